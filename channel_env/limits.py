@@ -1,0 +1,11 @@
+"""The sizes and ranges that an env accepts. Within them no step hangs or exhausts memory."""
+
+MAX_CHANNELS = 65_536
+MAX_ENVS = 10_000_000
+MAX_CHANNELS_IN_BATCH = 50_000_000  # about 60 bytes each
+MAX_FLIPS_PER_STEP = 10_000_000  # expected, over all envs; only a slot holds more than a few
+
+MIN_GAMMA = 1e-12  # and as far from 1
+MIN_RATE, MAX_RATE = 1e-15, 1e15
+MIN_TIME, MAX_TIME = 1e-18, 1e18
+MAX_SWITCH_COST = 1e18

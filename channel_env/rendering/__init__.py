@@ -1,0 +1,1 @@
+"""The timeline of an episode, as a picture or as text."""

@@ -1,0 +1,1 @@
+"""Recorded channels: reading them, and fitting the model to them."""

@@ -1,0 +1,214 @@
+"""An env's arguments, checked and with defaults filled in, and what follows from them."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from gymnasium import spaces
+
+from channel_env import checks, limits
+
+if TYPE_CHECKING:
+    from channel_env.traces.trace import Trace
+
+ENV_IDS = {"partial": "ChannelSelect-Partial-v0", "full": "ChannelSelect-Full-v0"}
+TIMINGS = ("event", "timed", "slotted")
+ARGUMENTS = ("n_channels", "gamma", "recovery_rate", "switch_cost", "timing", "dt", "horizon")
+DEFAULT_HORIZON = "default"  # None is taken: it means no horizon
+_SAMPLES_PER_EPISODE = 1000
+
+
+@dataclasses.dataclass(frozen=True)
+class World:
+    """Everything that defines an env but its seed. Build one with `make_world`."""
+
+    observation: str
+    n_channels: float
+    gammas: tuple[float, ...]
+    recovery_rates: tuple[float, ...]
+    switch_cost: float
+    timing: str
+    dt: float
+    horizon: float | None
+    trace: Trace | None
+
+    @property
+    def n(self) -> int:
+        """The number of actions: n_channels, or the two slots of the n = ∞ model."""
+        return len(self.gammas)
+
+    @property
+    def partial(self) -> bool:
+        return self.observation == "partial"
+
+    @property
+    def fresh(self) -> bool:
+        return self.n_channels == math.inf
+
+    @property
+    def observation_size(self) -> int:
+        return self.n * (3 if self.partial else 2)
+
+    @functools.cached_property
+    def equal(self) -> bool:
+        return len(set(self.gammas)) == len(set(self.recovery_rates)) == 1
+
+    @functools.cached_property
+    def time_scale(self) -> float:
+        """T, the unit of ages and waits: 1 / the mean recovery rate."""
+        return self.n / math.fsum(self.recovery_rates)
+
+    @property
+    def forgetting_rates(self) -> np.ndarray:
+        """λ/γ, the rate at which each channel forgets its state."""
+        return np.divide(self.recovery_rates, self.gammas)
+
+    @property
+    def cycle_times(self) -> np.ndarray:
+        """Each channel's mean good spell plus its mean bad spell."""
+        return 1 / np.multiply(self.recovery_rates, np.subtract(1, self.gammas))
+
+    def observation_space(self) -> spaces.Box:
+        return spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
+
+    def action_space(self) -> spaces.Space[Any]:
+        channel: spaces.Space[Any] = spaces.Discrete(self.n)
+        if self.timing == "timed":
+            return spaces.Tuple((channel, spaces.Box(0.0, 1.0, (1,), np.float64)))
+        return channel
+
+    def arguments(self) -> dict[str, Any]:
+        """The plain arguments that make this world again, given its observation and trace."""
+        gamma, rate = (
+            values[0] if len(set(values)) == 1 else list(values)
+            for values in (self.gammas, self.recovery_rates)
+        )
+        values = (self.n_channels, gamma, rate, self.switch_cost, self.timing, self.dt, self.horizon)
+        return dict(zip(ARGUMENTS, values, strict=True))
+
+    def replace(self, **changes: Any) -> World:
+        """This world with some arguments changed, checked again."""
+        kept = {"observation": self.observation, "trace": self.trace, **self.arguments()}
+        return make_world(**(kept | changes))
+
+
+def make_world(
+    observation: str = "partial",
+    *,
+    n_channels: Any = None,
+    gamma: Any = None,
+    recovery_rate: Any = None,
+    switch_cost: Any = 0.04,
+    timing: Any = "event",
+    dt: Any = None,
+    horizon: Any = DEFAULT_HORIZON,
+    trace: Any = None,
+) -> World:
+    """Check an env's arguments. Those left out take their defaults, or follow the trace."""
+    checks.choice("observation", observation, ENV_IDS)
+    checks.choice("timing", timing, TIMINGS)
+    default_dt, default_horizon = 0.1, 100.0
+    if trace is not None:
+        trace = _as_trace(trace)
+        if n_channels not in (None, trace.n_channels):
+            raise ValueError(f"n_channels is {n_channels}, but the trace has {trace.n_channels}")
+        n_channels = trace.n_channels
+        default_dt, default_horizon = trace.period, _SAMPLES_PER_EPISODE * trace.period
+    elif n_channels is None:
+        lists = [value for value in (gamma, recovery_rate) if _is_list(value)]
+        n_channels = len(lists[0]) if lists else 4
+    n_channels = check_n_channels(n_channels, limits.MAX_CHANNELS)
+    if trace is not None and (gamma is None or recovery_rate is None):
+        from channel_env.traces.fitting import belief_model
+
+        fitted_gamma, fitted_rate = belief_model(trace)
+        gamma = fitted_gamma if gamma is None else gamma
+        recovery_rate = fitted_rate if recovery_rate is None else recovery_rate
+    if n_channels == math.inf and observation != "partial":
+        raise ValueError("n_channels=inf needs partial observation")
+    if isinstance(horizon, str) and horizon == DEFAULT_HORIZON:
+        horizon = default_horizon
+    world = World(
+        observation,
+        n_channels,
+        _per_channel("gamma", 0.4 if gamma is None else gamma, n_channels),
+        _per_channel("recovery_rate", 1.0 if recovery_rate is None else recovery_rate, n_channels),
+        checks.number("switch_cost", switch_cost, 0.0, limits.MAX_SWITCH_COST),
+        timing,
+        _time("dt", default_dt if dt is None else dt),
+        None if horizon is None else _time("horizon", horizon),
+        trace,
+    )
+    check_batch_size(world, 1)
+    return world
+
+
+def check_n_channels(n_channels: Any, limit: float = math.inf) -> float:
+    if isinstance(n_channels, float) and n_channels == math.inf:
+        return math.inf
+    return checks.whole_number("n_channels", n_channels, 2, limit)
+
+
+def check_gamma(gamma: Any) -> float:
+    if not 0 < checks.number("gamma", gamma, -math.inf) < 1:
+        raise ValueError(f"gamma must lie strictly between 0 and 1, not {gamma}")
+    if not limits.MIN_GAMMA <= gamma <= 1 - limits.MIN_GAMMA:
+        raise ValueError(f"gamma is {gamma}, past the limit of {limits.MIN_GAMMA:g} from 0 and 1")
+    return float(gamma)
+
+
+def check_batch_size(world: World, num_envs: Any) -> int:
+    num_envs = checks.whole_number("num_envs", num_envs, 1, limits.MAX_ENVS)
+    if num_envs * world.n > limits.MAX_CHANNELS_IN_BATCH:
+        raise ValueError(
+            f"num_envs × n_channels is {num_envs * world.n:,}, "
+            f"past the limit of {limits.MAX_CHANNELS_IN_BATCH:,}"
+        )
+    if world.timing == "slotted" and world.trace is None:
+        flips = 2 * world.dt / world.cycle_times.min() * num_envs
+        if flips > limits.MAX_FLIPS_PER_STEP:
+            raise ValueError(
+                f"dt and recovery_rate give about {flips:.3g} flips per step, "
+                f"past the limit of {limits.MAX_FLIPS_PER_STEP:,}"
+            )
+    return int(num_envs)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _check_rate(rate: Any) -> float:
+    return checks.number("recovery_rate", rate, limits.MIN_RATE, limits.MAX_RATE)
+
+
+def _per_channel(name: str, value: Any, n_channels: float) -> tuple[float, ...]:
+    check = check_gamma if name == "gamma" else _check_rate
+    if not _is_list(value):
+        value = value.item() if isinstance(value, np.ndarray) else value
+        return (check(value),) * (2 if n_channels == math.inf else int(n_channels))
+    if n_channels == math.inf:
+        raise ValueError(f"n_channels=inf needs one {name} for all channels, not a list")
+    if len(value) != n_channels:
+        raise ValueError(f"{name} has {len(value)} values, but n_channels is {n_channels}")
+    return tuple(check(item) for item in value)
+
+
+def _time(name: str, value: Any) -> float:
+    return checks.number(name, checks.positive(name, value), limits.MIN_TIME, limits.MAX_TIME)
+
+
+def _as_trace(source: Any) -> Trace:
+    from channel_env.traces.reader import read_trace
+    from channel_env.traces.trace import Trace
+
+    if isinstance(source, Trace):
+        return source
+    if isinstance(source, str | os.PathLike | np.ndarray):
+        return read_trace(source)
+    raise ValueError(f"trace must be a Trace, a path or an array, not {type(source).__name__}")

@@ -1,0 +1,1 @@
+"""Wrappers that make the world easier to learn. Each serves single and vector envs."""

@@ -1,0 +1,66 @@
+"""Pay r − ρ·duration, with ρ a running estimate of the reward per unit of time.
+
+Steps differ in length. An agent that discounts per step sees a zero-length step as a lost one,
+and gains by making steps long. With the going rate ρ charged for time, it no longer does.
+"""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from channel_env import checks
+
+
+def centre_reward(env: Any, memory: float = 50_000) -> Any:
+    """Wrap a single or a vector env so that it pays r − ρ·duration.
+
+    ρ is Σ reward / Σ duration over about the last `memory` steps, of all envs together. The
+    true reward stays in `info["true_reward"]`.
+    """
+    wrapper = VectorCentreReward if isinstance(env, VectorEnv) else CentreReward
+    return wrapper(env, memory)
+
+
+class _RewardRate:
+    def __init__(self, memory: float, num_envs: int) -> None:
+        self._kept = (1 - 1 / checks.number("memory", memory, 1.0)) ** num_envs
+        self._reward = self._time = self.value = 0.0
+
+    def update(self, reward: float, time: float) -> float:
+        self._reward = self._kept * self._reward + reward
+        self._time = self._kept * self._time + time
+        if self._time > 0:
+            self.value = self._reward / self._time
+        return self.value
+
+
+class CentreReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    def __init__(self, env: gym.Env[Any, Any], memory: float) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
+        gym.Wrapper.__init__(self, env)
+        self.rate = _RewardRate(memory, 1)
+
+    def step(self, action: Any) -> Any:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        info["true_reward"] = reward = float(reward)
+        centred = reward - self.rate.update(reward, info["duration"]) * info["duration"]
+        return observation, centred, terminated, truncated, info
+
+
+class VectorCentreReward(VectorWrapper):
+    def __init__(self, env: VectorEnv, memory: float) -> None:
+        super().__init__(env)
+        self.rate = _RewardRate(memory, env.num_envs)
+
+    def step(self, actions: Any) -> Any:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        durations = info["duration"]
+        if "final_info" in info:  # the info above it belongs to the next episode
+            final, ended = info["final_info"], info["_final_info"]
+            durations = np.where(ended, final["duration"], durations)
+            final["true_reward"], final["_true_reward"] = rewards * ended, ended.copy()
+        info["true_reward"], info["_true_reward"] = rewards, np.ones(self.num_envs, bool)
+        centred = rewards - self.rate.update(rewards.sum(), durations.sum()) * durations
+        return observations, centred, terminated, truncated, info

@@ -1,0 +1,115 @@
+"""Order the channels by belief, so that an agent learns one rule in place of n! copies of it."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from channel_env import inputs
+from channel_env.world import World
+from channel_env.wrappers.layers import world_of
+
+
+def order_by_belief(env: Any) -> Any:
+    """Wrap a single or a vector env so that its channels come in order of belief.
+
+    Place 0 holds the current channel, so action 0 stays. The others follow from the highest
+    belief down. Every block of the observation takes that order, and actions are mapped back.
+    Unequal channels get two more blocks, as their places no longer tell them apart: each
+    channel's γ, and its recovery rate λ as λT / (λT + 1).
+    """
+    return VectorOrderByBelief(env) if isinstance(env, VectorEnv) else OrderByBelief(env)
+
+
+class Ordering:
+    """The change of view itself, on batches. It keeps no state."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        rates = np.multiply(world.recovery_rates, world.time_scale)
+        traits = np.concatenate([world.gammas, rates / (rates + 1)])
+        self._traits = np.empty(0, np.float32) if world.equal else traits.astype(np.float32)
+        self._good_spells = world.cycle_times * world.gammas
+        size = world.observation_size + len(self._traits)
+        self.space = gym.spaces.Box(0.0, 1.0, (size,), np.float32)
+
+    def order(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ordered observations, and the channel in each place."""
+        count, n = len(observations), self.world.n
+        if len(self._traits):
+            observations = np.hstack([observations, np.tile(self._traits, (count, 1))])
+        blocks = observations.reshape(count, -1, n)
+        tie_break = blocks[:, 2] if self.world.partial else np.tile(self._good_spells, (count, 1))
+        channels = np.lexsort((-tie_break, -blocks[:, 0], -blocks[:, 1]))
+        return np.take_along_axis(blocks, channels[:, None], 2).reshape(count, -1), channels
+
+    def restore(self, actions: Any, channels: np.ndarray) -> Any:
+        """The plain env's actions for these ordered ones."""
+        timed = self.world.timing == "timed"
+        places, waits = inputs.split_action(actions) if timed else (actions, None)
+        places = inputs.as_channels(places, len(channels), self.world.n)
+        chosen = channels[np.arange(len(channels)), places]
+        return (chosen, waits) if timed else chosen
+
+
+def _ordering_for(env: Any, space: gym.Space[Any]) -> Ordering:
+    world = world_of(env)
+    if space != world.observation_space():
+        raise ValueError("order_by_belief needs the plain observation: apply it before others")
+    return Ordering(world)
+
+
+def _reset_first(channels: np.ndarray | None) -> np.ndarray:
+    if channels is None:
+        raise gym.error.ResetNeeded("call reset() first: no episode has started")
+    return channels
+
+
+class OrderByBelief(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self._ordering = _ordering_for(env, env.observation_space)
+        self.observation_space = self._ordering.space
+        self._channels: np.ndarray | None = None
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, Any]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self._order(observation), info
+
+    def step(self, action: Any) -> Any:
+        plain = self._ordering.restore(action, _reset_first(self._channels))
+        plain = (plain[0][0], plain[1]) if isinstance(plain, tuple) else plain[0]
+        observation, *rest = self.env.step(plain)
+        return self._order(observation), *rest
+
+    def _order(self, observation: np.ndarray) -> np.ndarray:
+        ordered, self._channels = self._ordering.order(observation[None])
+        return ordered[0]
+
+
+class VectorOrderByBelief(VectorWrapper):
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self._ordering = _ordering_for(env, env.single_observation_space)
+        self.single_observation_space = self._ordering.space
+        self.observation_space = batch_space(self._ordering.space, env.num_envs)
+        self._channels: np.ndarray | None = None
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, Any]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        ordered, self._channels = self._ordering.order(observations)
+        return ordered, info
+
+    def step(self, actions: Any) -> Any:
+        plain = self._ordering.restore(actions, _reset_first(self._channels))
+        observations, rewards, terminated, truncated, info = self.env.step(plain)
+        ordered, self._channels = self._ordering.order(observations)
+        if "final_obs" in info:
+            ended = np.flatnonzero(info["_final_obs"])
+            finals, _ = self._ordering.order(np.stack(info["final_obs"][ended]))
+            for index, final in zip(ended, finals, strict=True):
+                info["final_obs"][index] = final
+        return ordered, rewards, terminated, truncated, info
