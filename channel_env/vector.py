@@ -41,7 +41,9 @@ class ChannelSelectVectorEnv(VectorEnv):
         if max_episode_steps is None or max_episode_steps == -1:
             max_episode_steps = -1
         else:
-            max_episode_steps = checks.whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
+            max_episode_steps = checks.whole_number(
+                "max_episode_steps", max_episode_steps, 1, 2**62
+            )
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)

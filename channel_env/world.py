@@ -88,7 +88,15 @@ class World:
             values[0] if len(set(values)) == 1 else list(values)
             for values in (self.gammas, self.recovery_rates)
         )
-        values = (self.n_channels, gamma, rate, self.switch_cost, self.timing, self.dt, self.horizon)
+        values = (
+            self.n_channels,
+            gamma,
+            rate,
+            self.switch_cost,
+            self.timing,
+            self.dt,
+            self.horizon,
+        )
         return dict(zip(ARGUMENTS, values, strict=True))
 
     def replace(self, **changes: Any) -> World:

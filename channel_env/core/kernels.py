@@ -17,7 +17,16 @@ Array = np.ndarray[Any, Any]
 JOB = np.dtype(
     [
         (name, "i8")
-        for name in ("handle", "channels", "waits", "observations", "numbers", "marks", "low", "high")
+        for name in (
+            "handle",
+            "channels",
+            "waits",
+            "observations",
+            "numbers",
+            "marks",
+            "low",
+            "high",
+        )
     ]
 )
 job_at = accessor(JOB)

@@ -1,0 +1,126 @@
+"""What a baseline should earn, and the scale on which any reward is scored.
+
+A score is (reward − stay's) / (best − stay's), where the best is that of the best known
+continuous-time policy with the same information.
+"""
+
+import dataclasses
+import functools
+import math
+from typing import Any
+
+from baselines import analytic, catalogue, policies, tuning
+from baselines.evaluation import Result, evaluate
+from baselines.policy import Policy
+from baselines.solvers import call_gapping
+from channel_env import checks
+from channel_env.world import World
+from channel_env.wrappers.layers import world_of
+
+_REFERENCE_SEED = 2**128 + 2  # apart from the seeds that users pick
+_REFERENCE_RUNS = 4
+
+
+@dataclasses.dataclass(frozen=True)
+class Reference:
+    """The two ends of the scale. `half_width` is that of `best`, and 0 if it is solved."""
+
+    stay: float
+    best: float
+    half_width: float
+    name: str
+
+    def score(self, reward: float) -> float | None:
+        """None where the best is to stay."""
+        return None if self.name == "stay" else (reward - self.stay) / (self.best - self.stay)
+
+
+def score(result: Result | float, env: Any) -> float | None:
+    """0 for never switching and 1 for `reference(env).best`. None where the best is to stay."""
+    reward = result.reward if isinstance(result, Result) else result
+    return reference(env).score(checks.number("reward", reward, -math.inf))
+
+
+def reference(env: Any) -> Reference:
+    """The rewards of `stay` and of the best known continuous-time policy in `env`."""
+    return _reference(dataclasses.replace(world_of(env), timing="timed", horizon=None))
+
+
+@functools.lru_cache(maxsize=64)
+def _reference(world: World) -> Reference:
+    stay, units = max(world.gammas), tuning.paper_units(world)
+    if units is None:
+        return best_of([catalogue.make(name, world) for name in contenders(world)], world)
+    n, gamma, cost = units
+    if cost >= (gamma**2 if world.partial else gamma):
+        return Reference(stay, stay, 0.0, "stay")
+    if not world.partial or cost == 0:  # free switching shows every channel
+        best = analytic.full_reward(n, gamma, cost)
+    elif analytic.has_optimum(n):
+        best = analytic.partial_optimum(n, gamma, cost)
+    else:
+        return best_of([catalogue.make("cool-off", world)], world)
+    return Reference(stay, best, 0.0, "the optimum" if best > stay else "stay")
+
+
+def contenders(world: World) -> list[str]:
+    return [name for name in catalogue.names_for(world) if name not in ("stay", "random")]
+
+
+def best_of(candidates: list[Policy], world: World, stay: Policy | None = None) -> Reference:
+    """The best of these policies by simulation, if it clearly beats staying."""
+    winner = candidates[0]
+    if len(candidates) > 1:
+        winner = max(candidates, key=lambda p: evaluate(p, world, seed=_REFERENCE_SEED).reward)
+    if world.trace is None:
+        # Fresh seeds, as the winner's first figure is biased upwards.
+        runs = [
+            evaluate(winner, world, seed=_REFERENCE_SEED + 1 + run)
+            for run in range(_REFERENCE_RUNS)
+        ]
+        best = math.fsum(run.reward for run in runs) / len(runs)
+        half_width = math.hypot(*(run.half_width for run in runs)) / len(runs)
+        floor, margin = max(world.gammas), half_width
+    else:
+        result = evaluate(winner, world)
+        best, half_width = result.reward, result.half_width
+        floor, margin = evaluate(stay or policies.stay(world), world).reward, 1e-9
+    if best - floor <= margin or winner.threshold == math.inf:
+        return Reference(floor, floor, 0.0, "stay")
+    return Reference(
+        floor,
+        best,
+        half_width,
+        winner.name if winner.threshold is None else f"the best {winner.name}",
+    )
+
+
+def exact_reward(policy: Policy) -> float | None:
+    """What the policy earns in its own world, where a formula or a solver tells."""
+    world, name = policy.world, policy.name
+    if world.trace is not None:
+        return None
+    if name == "stay":
+        return max(world.gammas)
+    if name == "random" and world.timing == "slotted":
+        cost = world.switch_cost * (1 - 1 / world.n) / world.dt
+        return math.fsum(world.gammas) / world.n - cost
+    units = tuning.paper_units(world)
+    if units is None:
+        return None
+    n, gamma, cost = units
+    if policy.threshold == math.inf:
+        return gamma
+    if not world.partial and world.timing != "slotted":  # these act at flips, and need no deadline
+        if name == "switch-to-good":
+            good_fraction, switch_rate = analytic.switch_to_good_rates(n, gamma)
+            return good_fraction - cost * switch_rate
+        if name in ("whittle", "optimal"):
+            return analytic.full_reward(n, gamma, cost)
+    if not world.partial or world.timing != "timed" or (policy.threshold == 0 and n < math.inf):
+        return None  # the last would have to switch without end
+    if name == "optimal":
+        return analytic.partial_optimum(n, gamma, cost)
+    if policy.threshold is not None and tuning.has_formula(catalogue.CATALOGUE[name].build, n):
+        return call_gapping.reward(n, gamma, cost, policy.threshold * world.recovery_rates[0])
+    return None

@@ -1,0 +1,174 @@
+"""Run a policy through the core, and add up what it earns in given spans of time.
+
+A *plan* lists, for each of several independent runs, its seed and the ends of its spans. A step
+counts in the span in which it began. Spans therefore start and end alike, at the first step to
+pass a fixed time, and in the steady state the two edges cancel.
+"""
+
+import concurrent.futures
+import dataclasses
+import threading
+
+import numpy as np
+
+from baselines.policy import Policy
+from baselines.turn import ROUNDING, decide
+from channel_env.core.batch import Batch
+from channel_env.core.dynamics import advance, decode_time, encode_time
+from channel_env.core.jit import inlined, kernel
+from channel_env.core.layout import EVENT, TIMED, Record, env_at, settings_at
+from channel_env.core.machine import float32s
+from channel_env.core.observation import observe
+from channel_env.core.streams import substream
+from channel_env.core.team import thread_count
+from channel_env.world import World
+
+GOOD_TIME, SWITCHES, TIME = range(3)
+_WORK_PER_CALL = 20_000_000  # about 0.05 s, so that Ctrl-C is soon heard
+_PILOT_WORK = 100_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    seeds: np.ndarray  # [run]
+    ends: np.ndarray  # [run, span]
+
+    def new_totals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Totals indexed [run, span, quantity], and the span that each run has reached."""
+        return np.zeros((*self.ends.shape, 3)), np.zeros(len(self.seeds), np.int64)
+
+
+def step_work(world: World) -> float:
+    """Roughly what a step costs, in channels observed."""
+    flips = 2 * world.dt / world.cycle_times.min() if world.timing == "slotted" else 0
+    return world.n + 12 + (5 * flips if world.trace is None else 0)
+
+
+def simulate(policy: Policy, world: World, plan: Plan) -> np.ndarray:
+    """The plan's totals. They do not depend on the number of threads."""
+    totals, spans = plan.new_totals()
+    threads = min(thread_count(), len(plan.seeds))
+    cancelled = threading.Event()
+
+    def run(runs: np.ndarray, turn: np.ndarray) -> None:
+        part = slice(runs[0], runs[-1] + 1)
+        runner = _Runner(policy, turn, world, plan.seeds[part])
+        while not cancelled.is_set():
+            if runner.run(plan.ends[part], totals[part], spans[part], _WORK_PER_CALL):
+                return
+
+    shares = np.array_split(np.arange(len(plan.seeds)), threads)
+    with concurrent.futures.ThreadPoolExecutor(threads) as pool:
+        try:
+            for future in [pool.submit(run, runs, policy.new_turn()) for runs in shares]:
+                future.result()
+        finally:
+            cancelled.set()
+    return totals
+
+
+def work_per_time(policy: Policy, world: World) -> float:
+    """What simulating one unit of time costs, from a short run."""
+    plan = Plan(np.zeros(1, np.uint64), np.full((1, 1), 1e25))
+    totals, spans = plan.new_totals()
+    runner = _Runner(policy, policy.new_turn(), world, plan.seeds)
+    work = max(_PILOT_WORK, 4 * world.n * step_work(world))  # time moves once in n steps
+    work = min(work, _WORK_PER_CALL)
+    runner.run(plan.ends, totals, spans, work)
+    steps = int(runner.batch.envs["steps"][0])
+    return steps * step_work(world) / max(float(totals[0, 0, TIME]), 1e-3 * world.time_scale)
+
+
+class _Runner:
+    def __init__(self, policy: Policy, turn: np.ndarray, world: World, seeds: np.ndarray) -> None:
+        self.batch = Batch(dataclasses.replace(world, horizon=None), len(seeds))
+        self.batch.seed(slice(None), seeds)
+        self.batch.reset(start=0.0)
+        self._turn, self._key = turn, policy.key
+        self._skips = policy.predictable and policy.world.time_scale == world.time_scale
+        self._observation = np.empty(world.observation_size + 32, np.float32)
+
+    def run(self, ends: np.ndarray, totals: np.ndarray, spans: np.ndarray, work: float) -> bool:
+        steps = max(1, int(work / step_work(self.batch.world)))
+        policy = (self._turn, self._key, self._skips, self._observation)
+        return _run(self.batch.handle, *policy, ends, totals, spans, steps)
+
+
+@inlined
+def _wait(settings: Record, turn: Record, skips: bool, time_left: float) -> float:
+    if settings.timing == TIMED:  # written and read back, as it is through `step`
+        return decode_time(encode_time(turn.wait, turn.time_scale), settings.time_scale)
+    if settings.timing != EVENT or not skips:
+        return 0.0
+    # Skip the ticks at which the rule would do nothing, but none that rounding might decide.
+    wait, scale = min(turn.wait, time_left), turn.time_scale
+    return max(0.0, wait - settings.dt / 2 - ROUNDING * 8 * (wait + scale))
+
+
+@inlined
+def _tally(
+    totals: np.ndarray,
+    ends: np.ndarray,
+    run: int,
+    span: int,
+    step: tuple[float, float, float, bool],
+) -> int:
+    """Count a step, and return the span of the next one."""
+    now, good_time, duration, switched = step
+    totals[run, span, GOOD_TIME] += good_time
+    totals[run, span, SWITCHES] += switched
+    totals[run, span, TIME] += duration
+    while span < ends.shape[1] and now >= ends[run, span]:
+        span += 1
+    return span
+
+
+@kernel
+def _run(
+    handle: int,
+    turns: np.ndarray,
+    key: np.uint64,
+    skips: bool,
+    observation: np.ndarray,
+    ends: np.ndarray,
+    totals: np.ndarray,
+    spans: np.ndarray,
+    steps: int,
+) -> bool:
+    """Go on for at most `steps`, and tell whether every run has finished."""
+    settings, turn, address = settings_at(handle, 0), turns[0], np.int64(observation.ctypes.data)
+    for run in range(settings.num_envs):
+        env, span = env_at(settings.envs, run), spans[run]
+        noise_key = substream(key, env.seed)
+        while span < ends.shape[1] and steps > 0:
+            observe(settings, run, float32s(address, 0))
+            decide(turn, address, substream(noise_key, env.steps))
+            wait = _wait(settings, turn, skips, ends[run, span] - env.now)
+            good_time, duration, switched = advance(settings, run, turn.channel, wait)
+            step = (env.now, good_time, duration, switched and env.steps > 1)
+            span = _tally(totals, ends, run, span, step)
+            steps -= 1
+        spans[run] = span
+        if span < ends.shape[1]:
+            return False
+    return True
+
+
+@kernel
+def tally_steps(
+    totals: np.ndarray,
+    ends: np.ndarray,
+    spans: np.ndarray,
+    times: np.ndarray,
+    good_times: np.ndarray,
+    durations: np.ndarray,
+    switched: np.ndarray,
+) -> bool:
+    """Count one step of a vector env, and tell whether every run has finished."""
+    finished = True
+    for run in range(len(spans)):
+        if spans[run] < ends.shape[1]:
+            step = (times[run], good_times[run], durations[run], switched[run])
+            spans[run] = _tally(totals, ends, run, spans[run], step)
+            finished &= spans[run] == ends.shape[1]
+    return finished
