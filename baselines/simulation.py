@@ -16,7 +16,7 @@ from baselines.turn import ROUNDING, decide
 from channel_env.core.batch import Batch
 from channel_env.core.dynamics import advance, decode_time, encode_time
 from channel_env.core.jit import inlined, kernel
-from channel_env.core.layout import EVENT, TIMED, Record, env_at, settings_at
+from channel_env.core.layout import EVENT, TIMED, Record, env_at, read_settings
 from channel_env.core.machine import float32s
 from channel_env.core.observation import observe
 from channel_env.core.streams import substream
@@ -136,7 +136,7 @@ def _run(
     steps: int,
 ) -> bool:
     """Go on for at most `steps`, and tell whether every run has finished."""
-    settings, turn, address = settings_at(handle, 0), turns[0], np.int64(observation.ctypes.data)
+    settings, turn, address = read_settings(handle), turns[0], np.int64(observation.ctypes.data)
     for run in range(settings.num_envs):
         env, span = env_at(settings.envs, run), spans[run]
         noise_key = substream(key, env.seed)

@@ -48,6 +48,7 @@ class Batch:
             observation_size=world.observation_size,
             partial=world.partial,
             fresh=world.fresh,
+            usual=world.partial and world.timing == "event" and not (world.fresh or world.trace),
             timing=_TIMINGS[world.timing],
             dt=world.dt,
             tick_rate=1 / world.dt,

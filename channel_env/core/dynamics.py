@@ -7,7 +7,7 @@ import numpy as np
 from channel_env.core import paths
 from channel_env.core.jit import inlined, subroutine
 from channel_env.core.layout import EVENT, NEVER, SLOTTED, Record, env_at, law_at, path_at
-from channel_env.core.machine import float32s, float64s
+from channel_env.core.machine import float32s, float64s, pick
 from channel_env.core.streams import uniform
 
 SHORTEST_WAIT = 1e-9  # in units of the time scale
@@ -60,7 +60,7 @@ def _tick_after(settings: Record, origin: float, time: float) -> float:
     # Counted from the origin each time, so that rounding errors do not add up.
     ticks = np.rint((time - origin) * settings.tick_rate)
     passed = origin + ticks * settings.dt <= time + settings.slack
-    return origin + (ticks + 1.0 if passed else ticks) * settings.dt
+    return origin + pick(passed, ticks + 1.0, ticks) * settings.dt
 
 
 @inlined
@@ -108,7 +108,7 @@ def advance(settings: Record, index: int, channel: int, wait: float) -> tuple[fl
         _land_on_fresh_channel(settings, index, channel)
         unseen = True
     env.channel = channel
-    env.tick_origin = now if switched else env.tick_origin
+    env.tick_origin = pick(switched, now, env.tick_origin)
     paths.catch_up(settings, env, channel, path, now + settings.slack)
 
     deadline = _deadline(settings, env, wait)
@@ -120,9 +120,9 @@ def advance(settings: Record, index: int, channel: int, wait: float) -> tuple[fl
         if not settings.partial:
             for other in range(settings.n):
                 news = min(news, path_at(settings.paths, first_path + other).next_flip)
-        end = news if news <= deadline + settings.slack else deadline
+        end = pick(news <= deadline + settings.slack, news, deadline)
         end = _clip_to_episode(settings, env, end)
-        end = now if settings.partial & unseen & (path.good == 0) else end
+        end = pick(settings.partial & unseen & (path.good == 0), now, end)
         good_time = path.good * (end - now)
 
     shown = shown_time(settings, end)

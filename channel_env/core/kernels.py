@@ -7,8 +7,8 @@ import numpy as np
 from channel_env.core import paths
 from channel_env.core.dynamics import advance, decode_time, episode_time, shown_time, start_episode
 from channel_env.core.jit import brief_kernel, inlined, kernel, subroutine
-from channel_env.core.layout import TIMED, Record, env_at, path_at, settings_at
-from channel_env.core.machine import accessor, flags, float32s, float64s, int64s
+from channel_env.core.layout import TIMED, Record, as_usual, env_at, path_at, read_settings
+from channel_env.core.machine import BLOCK, accessor, flags, float32s, float64s, int64s
 from channel_env.core.observation import observe
 
 Array = np.ndarray[Any, Any]
@@ -48,7 +48,7 @@ def step_one(
     handle: int, channel: int, wait_code: float, observation: Array
 ) -> tuple[float, float, float, bool, bool]:
     """Step a batch of one. Returns reward, time, duration, switched and truncated."""
-    settings = settings_at(handle, 0)
+    settings = read_settings(handle)
     reward, duration, switched = _step(settings, 0, channel, wait_code)
     observe(settings, 0, float32s(observation.ctypes.data, 0))
     env = env_at(settings.envs, 0)
@@ -58,11 +58,23 @@ def step_one(
 @subroutine
 def run_job(job: Record) -> None:
     """Step some envs of a batch. One whose episode has ended starts the next instead."""
-    settings = settings_at(job.handle, 0)
+    settings = read_settings(job.handle)
+    for low in range(job.low, job.high, BLOCK):
+        high = min(low + BLOCK, job.high)
+        if settings.usual:
+            _run_block(as_usual(settings), job, low, high)
+        else:
+            _run_block(settings, job, low, high)
+
+
+@inlined
+def _run_block(settings: Record, job: Record, low: int, high: int) -> None:
     count, timed = settings.num_envs, settings.timing == TIMED
     channels, waits = int64s(job.channels, 0), float64s(job.waits, 0)
     numbers, marks = float64s(job.numbers, 0), flags(job.marks, 0)
-    for index in range(job.low, job.high):
+    if settings.partial and not settings.fresh:
+        paths.catch_up_block(settings, channels, low, high)
+    for index in range(low, high):
         env = env_at(settings.envs, index)
         if env.ended:
             start_episode(settings, index, -1.0)
@@ -76,7 +88,7 @@ def run_job(job: Record) -> None:
         marks[TRUNCATED * count + index] = env.ended
         marks[SWITCHED * count + index] = switched
     # A loop of its own has no branch to mispredict, so many envs' beliefs overlap.
-    for index in range(job.low, job.high):
+    for index in range(low, high):
         observe(settings, index, float32s(job.observations, index * settings.observation_size))
 
 
@@ -101,14 +113,14 @@ def write_constant_marks(marks: Array) -> None:
 
 @kernel
 def reset(handle: int, indices: Array, start: float) -> None:
-    settings = settings_at(handle, 0)
+    settings = read_settings(handle)
     for index in indices:
         start_episode(settings, index, start)
 
 
 @kernel
 def observe_some(handle: int, indices: Array, observations: Array) -> None:
-    settings = settings_at(handle, 0)
+    settings = read_settings(handle)
     for index in indices:
         out = float32s(observations.ctypes.data, index * settings.observation_size)
         observe(settings, index, out)
@@ -117,7 +129,7 @@ def observe_some(handle: int, indices: Array, observations: Array) -> None:
 @kernel
 def true_states(handle: int, spare_env: Array, spare_path: Array, states: Array) -> None:
     """Every channel's state now. Paths are followed in spare records, so nothing changes."""
-    settings = settings_at(handle, 0)
+    settings = read_settings(handle)
     path = spare_path[0]
     for index in range(settings.num_envs):
         env = env_at(settings.envs, index)
@@ -140,7 +152,7 @@ def list_flips(
 
     Returns its state at span[1] and the number of flips written.
     """
-    settings = settings_at(handle, 0)
+    settings = read_settings(handle)
     path = spare_path[0]
     paths.begin(settings, env[0], channel, path, span[0])
     paths.catch_up(settings, env[0], channel, path, span[1])

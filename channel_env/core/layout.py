@@ -1,10 +1,11 @@
 """The records that hold a batch of envs, as compiled code sees them."""
 
+import collections
 from typing import Any
 
 import numpy as np
 
-from channel_env.core.machine import accessor
+from channel_env.core.machine import accessor, pinner, reader
 
 Record = Any  # one element of a structured array, by reference
 Pointer = Any
@@ -26,6 +27,7 @@ SETTINGS = record_type(
     partial="?",
     fresh="?",  # n = ∞
     replay="?",
+    usual="?",  # partial observation, event timing, and finitely many modelled channels
     timing="i8",
     dt="f8",
     tick_rate="f8",
@@ -81,7 +83,10 @@ LAW = record_type(
     starts_good="i8",
 )
 
-settings_at = accessor(SETTINGS)
+Settings = collections.namedtuple("Settings", SETTINGS.names)  # type: ignore[misc]
+read_settings = reader(SETTINGS, Settings)
+# The same rules compile to shorter code for the usual world, as the other modes drop out.
+as_usual = pinner(partial=True, timing=EVENT, fresh=False, replay=False, slack=0.0)
 env_at = accessor(ENV)
 path_at = accessor(PATH)
 law_at = accessor(LAW)

@@ -13,8 +13,8 @@ channel's key alone, and each refresh reseeds the stream, so a look starts from 
 import numpy as np
 
 from channel_env.core.jit import inlined, subroutine
-from channel_env.core.layout import Record, law_at
-from channel_env.core.machine import bits_of, float64s
+from channel_env.core.layout import Pointer, Record, env_at, law_at, path_at
+from channel_env.core.machine import bits_of, float64s, pick, scratch_block
 from channel_env.core.streams import STRIDE, exponential, substream, uniform
 
 CYCLES_PER_REFRESH = 32
@@ -65,7 +65,7 @@ def _refresh(key: np.uint64, law: Record, path: Record, time: float) -> int:
 @inlined
 def _draw_flip(law: Record, path: Record, since: float) -> None:
     path.stream += STRIDE
-    mean = law.mean_good if path.good else law.mean_bad
+    mean = pick(path.good != 0, law.mean_good, law.mean_bad)
     path.next_flip = max(since + mean * exponential(path.stream), just_after(since))
 
 
@@ -150,6 +150,30 @@ def catch_up(settings: Record, env: Record, channel: int, path: Record, time: fl
             _skip_ahead(settings, env, channel, path, time)
         while path.next_flip <= time:
             flip(settings, env, channel, path)
+
+
+@inlined
+def catch_up_block(settings: Record, channels: Pointer, low: int, high: int) -> None:
+    """Bring one channel of each env in a block near its present, ahead of need.
+
+    Whether a path has a flip to pass is a coin toss. Listing those that do, and passing one flip
+    of each in turn, spares the processor a wrong guess per flip and lets the draws overlap.
+    """
+    behind, count = scratch_block(), 0
+    for index in range(low, high):
+        path = path_at(settings.paths, index * settings.n + channels[index])
+        lag = env_at(settings.envs, index).now - path.next_flip
+        behind[count] = index
+        count += (lag >= 0) & (lag < law_at(settings.laws, channels[index]).refresh_gap)
+    while count:
+        listed, count = count, 0
+        for place in range(listed):
+            index = behind[place]
+            env = env_at(settings.envs, index)
+            path = path_at(settings.paths, index * settings.n + channels[index])
+            flip(settings, env, channels[index], path)
+            behind[count] = index
+            count += path.next_flip <= env.now
 
 
 def model_law(gamma: np.ndarray, recovery_rate: np.ndarray) -> dict[str, np.ndarray]:

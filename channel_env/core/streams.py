@@ -8,8 +8,11 @@ import math
 import numpy as np
 
 from channel_env.core.jit import inlined
+from channel_env.core.machine import bits_of, from_bits
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_LN2 = math.log(2)
+_ROOT_OF_HALF = np.float64(math.sqrt(0.5)).view(np.uint64)
 
 
 @inlined
@@ -33,4 +36,21 @@ def uniform(state: np.uint64) -> float:
 
 @inlined
 def exponential(state: np.uint64) -> float:
-    return -math.log(uniform(state))
+    return -log(uniform(state))
+
+
+@inlined
+def log(value: float) -> float:
+    """The logarithm of a positive number, to a few roundings.
+
+    The C library's costs a call and a branch, and its last bit differs between platforms.
+    """
+    twos = np.int64(bits_of(value) - _ROOT_OF_HALF) >> 52
+    mantissa = from_bits(bits_of(value) - np.uint64(twos << 52))  # from √½ to √2
+    s = (mantissa - 1.0) / (mantissa + 1.0)  # its logarithm is 2·artanh(s)
+    z = s * s
+    z2 = z * z
+    z4 = z2 * z2
+    low = (2 / 3 + 2 / 5 * z) + z2 * (2 / 7 + 2 / 9 * z)
+    high = (2 / 11 + 2 / 13 * z) + z2 * (2 / 15 + 2 / 17 * z)
+    return float(twos * _LN2 + 2.0 * s + s * z * (low + z4 * high))

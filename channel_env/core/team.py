@@ -22,7 +22,7 @@ from channel_env.core.kernels import (
     run_job,
     write_constant_marks,
 )
-from channel_env.core.layout import settings_at
+from channel_env.core.layout import read_settings
 from channel_env.core.machine import int64s, load_acquire, replace_if, yield_processor
 
 _EMPTY, _POSTED, _CLAIMED = range(3)
@@ -81,7 +81,7 @@ def step_all(
     marks: Array,
 ) -> bool:
     """Step every env, one job per mailbox. Returns False, and does nothing, on a bad action."""
-    settings = settings_at(handle, 0)
+    settings = read_settings(handle)
     if not actions_are_valid(settings, channels, waits):
         return False
     jobs = len(mailboxes)
