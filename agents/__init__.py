@@ -1,0 +1,10 @@
+"""Train agents with Stable-Baselines3, save them, and load them as plain policies.
+
+Loading and running a saved agent needs no torch. Training needs the `agents` extra.
+"""
+
+from agents.agent import Agent
+from agents.saving import load
+from agents.training import make_vec_env, train
+
+__all__ = ["Agent", "load", "make_vec_env", "train"]

@@ -1,4 +1,4 @@
-"""The policies of Wang, Nazarathy and Taimre (2022), what they should earn, and how to measure it."""
+"""The policies of Wang, Nazarathy and Taimre (2022), their exact rewards, and evaluation."""
 
 from baselines import analytic
 from baselines.catalogue import make

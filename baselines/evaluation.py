@@ -53,7 +53,7 @@ def evaluate(policy: Any, env: Any, duration: float | None = None, seed: int = 0
     rhythm = policy.threshold if compiled else None
     work = simulation.work_per_time(policy, world) if compiled else _guess_work(world)
     if duration is None:
-        duration = math.inf if world.trace else default_duration(world, work)
+        duration = default_duration(world, work)
     else:
         duration = checks.positive("duration", duration)
     plan = make_plan(world, duration, seed, rhythm or 0.0)
@@ -62,8 +62,23 @@ def evaluate(policy: Any, env: Any, duration: float | None = None, seed: int = 0
     return summarise(stepping.step_through(policy, world, plan, stepping.is_ordered(env)), world)
 
 
+def lead(
+    policy: Policy, other: Policy, world: World, duration: float | None = None, seed: Any = 0
+) -> tuple[float, float]:
+    """How much more `policy` earns than `other` on the same channel paths, and the half-width."""
+    if duration is None:
+        work = max(simulation.work_per_time(one, world) for one in (policy, other))
+        duration = default_duration(world, work)
+    plan = make_plan(world, duration, seed)
+    first, second = run_plan(policy, world, plan), run_plan(other, world, plan)
+    difference = summarise(first, world).reward - summarise(second, world).reward
+    return difference, half_width(errors(first, world) - errors(second, world), world)
+
+
 def default_duration(world: World, work_per_time: float) -> float:
-    return min(DEFAULT_CYCLES * float(world.cycle_times.max()), _DEFAULT_WORK / work_per_time)
+    if world.trace is not None:
+        return world.trace.duration
+    return min(DEFAULT_CYCLES * world.settling_time, _DEFAULT_WORK / work_per_time)
 
 
 def make_plan(world: World, duration: float, seed: Any, rhythm: float = 0.0) -> Plan:
@@ -72,7 +87,7 @@ def make_plan(world: World, duration: float, seed: Any, rhythm: float = 0.0) -> 
     if world.trace is not None:
         ends = np.linspace(0, min(duration, world.trace.duration), _TRACE_SPANS + 1)[None, 1:]
         return Plan(sequence.generate_state(1, np.uint64), ends.copy())
-    cycle = float(world.cycle_times.max())
+    cycle = world.settling_time
     rhythm = max(rhythm if rhythm < duration else 0.0, world.dt if world.timing == "slotted" else 0)
     warm_up = _WARM_UP_CYCLES * max(cycle, rhythm)
     most = max(_FEWEST_RUNS, min(_MOST_RUNS, 2**20 // world.n))

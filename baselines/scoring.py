@@ -43,14 +43,22 @@ def score(result: Result | float, env: Any) -> float | None:
 
 def reference(env: Any) -> Reference:
     """The rewards of `stay` and of the best known continuous-time policy in `env`."""
-    return _reference(dataclasses.replace(world_of(env), timing="timed", horizon=None))
+    world = world_of(env)
+    return held_out_reference(world, world)
+
+
+def held_out_reference(practice: World, world: World) -> Reference:
+    """The reference in `world`, for policies that are tuned and chosen in `practice`."""
+    timed = (dataclasses.replace(one, timing="timed", horizon=None) for one in (practice, world))
+    return _reference(*timed)
 
 
 @functools.lru_cache(maxsize=64)
-def _reference(world: World) -> Reference:
+def _reference(practice: World, world: World) -> Reference:
     stay, units = max(world.gammas), tuning.paper_units(world)
     if units is None:
-        return best_of([catalogue.make(name, world) for name in contenders(world)], world)
+        names = [name for name in catalogue.names_for(practice) if name != "random"]
+        return _simulated(choose([catalogue.make(name, practice) for name in names]), world)
     n, gamma, cost = units
     if cost >= (gamma**2 if world.partial else gamma):
         return Reference(stay, stay, 0.0, "stay")
@@ -59,40 +67,31 @@ def _reference(world: World) -> Reference:
     elif analytic.has_optimum(n):
         best = analytic.partial_optimum(n, gamma, cost)
     else:
-        return best_of([catalogue.make("cool-off", world)], world)
+        return _simulated(catalogue.make("cool-off", world), world)
     return Reference(stay, best, 0.0, "the optimum" if best > stay else "stay")
 
 
-def contenders(world: World) -> list[str]:
-    return [name for name in catalogue.names_for(world) if name not in ("stay", "random")]
+def choose(candidates: list[Policy]) -> Policy:
+    """The one that earns most in its own world. Of equals, the first."""
+    return max(candidates, key=lambda one: evaluate(one, one.world, seed=_REFERENCE_SEED).reward)
 
 
-def best_of(candidates: list[Policy], world: World, stay: Policy | None = None) -> Reference:
-    """The best of these policies by simulation, if it clearly beats staying."""
-    winner = candidates[0]
-    if len(candidates) > 1:
-        winner = max(candidates, key=lambda p: evaluate(p, world, seed=_REFERENCE_SEED).reward)
+def _simulated(winner: Policy, world: World) -> Reference:
     if world.trace is None:
-        # Fresh seeds, as the winner's first figure is biased upwards.
-        runs = [
-            evaluate(winner, world, seed=_REFERENCE_SEED + 1 + run)
-            for run in range(_REFERENCE_RUNS)
-        ]
+        # Fresh seeds, as the figure that made it the winner is biased upwards.
+        seeds = range(_REFERENCE_SEED + 1, _REFERENCE_SEED + 1 + _REFERENCE_RUNS)
+        runs = [evaluate(winner, world, seed=seed) for seed in seeds]
         best = math.fsum(run.reward for run in runs) / len(runs)
         half_width = math.hypot(*(run.half_width for run in runs)) / len(runs)
-        floor, margin = max(world.gammas), half_width
+        stay, margin = max(world.gammas), half_width
     else:
         result = evaluate(winner, world)
         best, half_width = result.reward, result.half_width
-        floor, margin = evaluate(stay or policies.stay(world), world).reward, 1e-9
-    if best - floor <= margin or winner.threshold == math.inf:
-        return Reference(floor, floor, 0.0, "stay")
-    return Reference(
-        floor,
-        best,
-        half_width,
-        winner.name if winner.threshold is None else f"the best {winner.name}",
-    )
+        stay, margin = evaluate(policies.stay(world), world).reward, 1e-9
+    if best - stay <= margin or winner.name == "stay" or winner.threshold == math.inf:
+        return Reference(stay, stay, 0.0, "stay")
+    name = winner.name if winner.threshold is None else f"the best {winner.name}"
+    return Reference(stay, best, half_width, name)
 
 
 def exact_reward(policy: Policy) -> float | None:

@@ -43,7 +43,7 @@ def is_ordered(env: Any) -> bool:
 def step_through(policy: Any, world: World, plan: Plan, ordered: bool) -> np.ndarray:
     """The plan's totals."""
     # With no cost, a reward is the good time.
-    arguments = world.arguments() | {"switch_cost": 0.0, "horizon": None, "trace": world.trace}
+    arguments = world.arguments(switch_cost=0.0, horizon=None)
     envs: Any = ChannelSelectVectorEnv(world.observation, len(plan.seeds), **arguments)
     envs = VectorOrderByBelief(envs) if ordered else envs
     start = {"start": 0.0} if world.trace is not None else None

@@ -95,7 +95,7 @@ def _search(family: Family, world: World, smooth: bool) -> float:
     cycle = math.inf
     if world.trace is None:
         work = simulation.work_per_time(family(world, float(memories.min()) / 4), world)
-        cycle = min(float(world.cycle_times.max()), _WORK_PER_CYCLE / work)
+        cycle = min(world.settling_time, _WORK_PER_CYCLE / work)
 
     surveyed: dict[float, float] = {}
     for threshold in _candidates(world, memories):

@@ -6,7 +6,7 @@ import numpy as np
 
 from channel_env.core.dynamics import decode_time
 from channel_env.core.jit import inlined
-from channel_env.core.layout import Record, record_type
+from channel_env.core.layout import Pointer, Record, record_type
 from channel_env.core.machine import call, float32s, float64s
 
 # One decision. A rule answers by setting `channel` or `wait`; left alone, they mean "stay".
@@ -31,7 +31,7 @@ ROUNDING = 4e-7  # a few float32 roundings, relative
 
 
 @inlined
-def decide(turn: Record, observation: int, noise: np.uint64) -> None:
+def decide(turn: Record, observation: Pointer, noise: np.uint64) -> None:
     """Apply the rule to the observation at this address."""
     one_hot, current = float32s(observation, turn.n), 0
     for channel in range(turn.n):

@@ -11,7 +11,8 @@ def number(
     name: str, value: Any, low: float = 0.0, high: float = math.inf, *, finite: bool = True
 ) -> float:
     """`value` as a float from `low` to `high`, both included."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value != value:
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_real or value != value:
         raise ValueError(f"{name} must be a number, not {value!r}")
     if not low <= value <= high:
         limits = f"at least {low:.10g}" if high == math.inf else f"from {low:.10g} to {high:.10g}"

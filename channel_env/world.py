@@ -20,7 +20,7 @@ ENV_IDS = {"partial": "ChannelSelect-Partial-v0", "full": "ChannelSelect-Full-v0
 TIMINGS = ("event", "timed", "slotted")
 ARGUMENTS = ("n_channels", "gamma", "recovery_rate", "switch_cost", "timing", "dt", "horizon")
 DEFAULT_HORIZON = "default"  # None is taken: it means no horizon
-_SAMPLES_PER_EPISODE = 1000
+SAMPLES_PER_EPISODE = 1000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,6 +73,12 @@ class World:
         """Each channel's mean good spell plus its mean bad spell."""
         return 1 / np.multiply(self.recovery_rates, np.subtract(1, self.gammas))
 
+    @property
+    def settling_time(self) -> float:
+        """The longest cycle that matters. A channel that all but never flips has a longer one."""
+        busiest = max(self.cycle_times.min(), 1 / self.forgetting_rates.min())
+        return float(min(self.cycle_times.max(), 100 * busiest))
+
     def observation_space(self) -> spaces.Box:
         return spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
 
@@ -82,27 +88,16 @@ class World:
             return spaces.Tuple((channel, spaces.Box(0.0, 1.0, (1,), np.float64)))
         return channel
 
-    def arguments(self) -> dict[str, Any]:
-        """The plain arguments that make this world again, given its observation and trace."""
-        gamma, rate = (
-            values[0] if len(set(values)) == 1 else list(values)
-            for values in (self.gammas, self.recovery_rates)
-        )
-        values = (
-            self.n_channels,
-            gamma,
-            rate,
-            self.switch_cost,
-            self.timing,
-            self.dt,
-            self.horizon,
-        )
-        return dict(zip(ARGUMENTS, values, strict=True))
+    def arguments(self, **changes: Any) -> dict[str, Any]:
+        """The arguments of `gym.make` that give this world again, with any changes."""
+        found = {name: getattr(self, name, None) for name in (*ARGUMENTS, "trace")}
+        for name, values in (("gamma", self.gammas), ("recovery_rate", self.recovery_rates)):
+            found[name] = values[0] if len(set(values)) == 1 else list(values)
+        return found | changes
 
     def replace(self, **changes: Any) -> World:
         """This world with some arguments changed, checked again."""
-        kept = {"observation": self.observation, "trace": self.trace, **self.arguments()}
-        return make_world(**(kept | changes))
+        return make_world(**self.arguments(observation=self.observation) | changes)
 
 
 def make_world(
@@ -126,7 +121,7 @@ def make_world(
         if n_channels not in (None, trace.n_channels):
             raise ValueError(f"n_channels is {n_channels}, but the trace has {trace.n_channels}")
         n_channels = trace.n_channels
-        default_dt, default_horizon = trace.period, _SAMPLES_PER_EPISODE * trace.period
+        default_dt, default_horizon = trace.period, SAMPLES_PER_EPISODE * trace.period
     elif n_channels is None:
         lists = [value for value in (gamma, recovery_rate) if _is_list(value)]
         n_channels = len(lists[0]) if lists else 4

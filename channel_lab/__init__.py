@@ -1,0 +1,1 @@
+"""The `channel-select` command: tables, figures and sweeps."""

@@ -14,7 +14,7 @@ from channel_env import checks
 from channel_env.world import check_gamma
 
 State = tuple[int, int]
-_STATES = [(x, u) for x, u in itertools.product((0, 1), repeat=2)]  # noqa: C416
+_STATES = [(x, u) for x, u in itertools.product((0, 1), repeat=2)]
 _DISCOUNT = 1 - Fraction(1, 10**60)
 
 

@@ -47,7 +47,8 @@ def solve(n: int, gamma: float, cost: float) -> Solution:
     fine = _solve_on_grid(n, gamma, cost, 2 * _GRID_POINTS[n])
     change = fine.reward - coarse.reward
     error = max(abs(change), 1e-8 * gamma)  # both grids may miss a threshold by the same amount
-    return dataclasses.replace(fine, reward=fine.reward + change / 3, error=error)
+    reward = float(f"{fine.reward + change / 3:.10g}")  # later digits vary with BLAS's threads
+    return dataclasses.replace(fine, reward=reward, error=error)
 
 
 def _solve_on_grid(n: int, gamma: float, cost: float, points: int) -> Solution:

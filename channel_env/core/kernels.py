@@ -96,7 +96,7 @@ def _run_block(settings: Record, job: Record, low: int, high: int) -> None:
 def actions_are_valid(settings: Record, channels: Array, waits: Array) -> bool:
     valid = True
     for index in range(channels.size):
-        valid &= np.uint64(channels[index]) < np.uint64(settings.n)
+        valid &= (channels[index] >= 0) & (channels[index] < settings.n)
     for index in range(waits.size):
         valid &= (waits[index] >= 0.0) & (waits[index] <= 1.0)
     return valid

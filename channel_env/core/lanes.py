@@ -113,7 +113,7 @@ def load(_: Any, pointer: Any, index: Any) -> Any:
     """The float32 numbers from `pointer[index]` on."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.load(_place(builder, *args, _FLOATS), align=4)
+        return builder.load(_place(builder, args[0], args[1], _FLOATS), align=4)
 
     return _LANES(pointer, types.int64), generate
 

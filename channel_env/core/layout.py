@@ -83,7 +83,7 @@ LAW = record_type(
     starts_good="i8",
 )
 
-Settings = collections.namedtuple("Settings", SETTINGS.names)  # type: ignore[misc]
+Settings = collections.namedtuple("Settings", SETTINGS.names)  # type: ignore[misc, arg-type]
 read_settings = reader(SETTINGS, Settings)
 # The same rules compile to shorter code for the usual world, as the other modes drop out.
 as_usual = pinner(partial=True, timing=EVENT, fresh=False, replay=False, slack=0.0)

@@ -68,7 +68,9 @@ def pinner(**constants: Any) -> Any:
             copy = args[0]
             for name, value in constants.items():
                 place = original.fields.index(name)
-                copy = builder.insert_value(copy, context.get_constant(original[place], value), place)
+                copy = builder.insert_value(
+                    copy, context.get_constant(original[place], value), place
+                )
             return copy
 
         return original(original), generate

@@ -4,6 +4,7 @@ Every constant is a uint64, as numba turns a mix of signed and unsigned integers
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def scramble(word: np.uint64) -> np.uint64:
 
 
 @inlined
-def substream(key: np.uint64, label: int) -> np.uint64:
+def substream(key: np.uint64, label: Any) -> np.uint64:
     """The key of an independent stream, one for each label."""
     return scramble(scramble(key + STRIDE) + np.uint64(label) * STRIDE)
 

@@ -74,7 +74,7 @@ class Viewer:
 
         moments = []
         for envs, beliefs in reversed(self._history):
-            env = np.frombuffer(envs, batch.envs.dtype)[index : index + 1].copy()
+            env: Any = np.frombuffer(envs, batch.envs.dtype)[index : index + 1].copy()
             moments.append(Moment(env, beliefs[index]))
             if env["steps"][0] == 0:
                 break

@@ -1,0 +1,148 @@
+"""One Stable-Baselines3 run, from a `Job` to an `Agent`."""
+
+import importlib.metadata
+import threading
+from typing import Any
+
+import numpy as np
+import stable_baselines3 as sb3
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+
+from agents.agent import Agent
+from agents.training import Job, Progress, make_vec_env
+from baselines import evaluate
+from channel_env.world import ENV_IDS, World
+
+_LIBRARIES = ("channel-select", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
+_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
+_TRAINING_STREAM = 1
+_CURVE_SEED = 2**128 + 1  # apart from the seeds that users pick
+_CURVE_POINTS, _CURVE_STEPS = 20, 200_000
+# Stable-Baselines3 draws from global generators, so two runs in one process would mix.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def learning_world(world: World, shortest_tick: float) -> World:
+    """Where to learn: `world`, unless its ticks are so short that exploring is ruinous.
+
+    An observation holds ages and beliefs, never ticks, so the policy carries over.
+    """
+    tick = shortest_tick * _memory(world)
+    if world.dt >= tick / 2 or world.trace is not None:
+        return world
+    horizon = world.horizon and max(world.horizon, 100 * tick)
+    return world.replace(timing="event", dt=tick, horizon=horizon)
+
+
+def _memory(world: World) -> float:
+    """The time in which a typical channel forgets its state."""
+    return float(np.median(1 / world.forgetting_rates))
+
+
+class Learner(BaseCallback):
+    def __init__(self, job: Job, progress: Progress | None = None) -> None:
+        super().__init__()
+        self._job, self._progress, self._settings = job, progress, job.settings()
+        self._world = learning_world(job.world, self._settings["shortest_tick"])
+        self._curve: list[dict[str, float]] = []
+        self._finished = False
+        self.steps = 0
+
+    def learn(self) -> None:
+        with _ONE_AT_A_TIME:
+            threads = torch.get_num_threads()
+            torch.set_num_threads(1)  # the result then does not depend on the machine's cores
+            try:
+                self._new_model().learn(self._settings["steps"], callback=self)
+            finally:
+                torch.set_num_threads(threads)
+        self._add_to_curve()
+        self._finished = True
+
+    def _new_model(self) -> Any:
+        settings, world = self._settings, self._world
+        arguments = world.arguments(order=True, centre=True)
+        env = make_vec_env(ENV_IDS[world.observation], settings["n_envs"], **arguments)
+        env = _ScaleReward(env, settings["reward_scale"] / max(_memory(world), world.dt))
+        # Env i takes seed + i, so neighbouring seeds are spread first.
+        sequence = np.random.SeedSequence(int(self._job.seed), spawn_key=(_TRAINING_STREAM,))
+        extra = dict(settings["arguments"])
+        if "buffer_size" in extra:  # at most about 400 MB
+            extra["buffer_size"] = min(extra["buffer_size"], 10_000_000 // world.n)
+        model = {"ppo": sb3.PPO, "dqn": sb3.DQN}[self._job.algo](
+            "MlpPolicy",
+            env,
+            gamma=settings["discount"],
+            learning_rate=lambda remaining: settings["learning_rate"] * max(remaining, 0.02),
+            policy_kwargs={
+                "net_arch": settings["hidden"],
+                "activation_fn": _ACTIVATIONS[settings["activation"]],
+            },
+            seed=int(sequence.generate_state(1)[0]),
+            device="cpu",
+            **extra,
+        )
+        model.set_logger(Logger(None, []))  # the default one leaves a folder behind
+        return model
+
+    def _on_step(self) -> bool:
+        total = self._settings["steps"]
+        self.steps = self.num_timesteps
+        points = min(_CURVE_POINTS, 1 + total // 50_000)
+        if len(self._curve) < points and self.steps >= len(self._curve) * total / points:
+            self._add_to_curve()
+        if self._progress is not None:
+            self._progress(min(self.steps, total), total)
+        return True
+
+    def _add_to_curve(self) -> None:
+        world = self._world
+        step_length = min(world.dt, float(world.cycle_times.min()))
+        duration = _CURVE_STEPS * step_length * (1 if world.trace is None else 0.025)
+        result = evaluate(self.agent(), world, duration, _CURVE_SEED)
+        point = {"steps": self.steps, "reward": result.reward, "half_width": result.half_width}
+        self._curve.append(point)
+
+    def agent(self, world: World | None = None) -> Agent:
+        """The policy as it stands, for the job's world or for another with the same model."""
+        policy = self.model.policy
+        if self._job.algo == "ppo":
+            modules = [*policy.mlp_extractor.policy_net, policy.action_net]  # type: ignore[misc, union-attr]
+        else:
+            modules = list(policy.q_net.q_net)  # type: ignore[arg-type, union-attr]
+        layers = [
+            (module.weight.detach().numpy().T.copy(), module.bias.detach().numpy().copy())
+            for module in modules
+            if isinstance(module, torch.nn.Linear)
+        ]
+        learnt_at = {"timing": self._world.timing, "dt": self._world.dt}
+        run = {
+            "algo": self._job.algo,
+            "wrappers": ["order_by_belief", "centre_reward"],
+            "settings": self._settings | {"learnt_at": learnt_at},
+            "seed": int(self._job.seed),
+            "steps": self.steps,
+            "finished": self._finished,
+            "curve": list(self._curve),
+            "libraries": _VERSIONS,
+        }
+        return Agent(world or self._job.world, layers, run, self._job.world)
+
+
+class _ScaleReward(VecEnvWrapper):
+    def __init__(self, venv: VecEnv, scale: float) -> None:
+        super().__init__(venv)
+        self._scale = scale
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        return observations, rewards * self._scale, ended, infos
+
+
+_VERSIONS = {name: importlib.metadata.version(name) for name in _LIBRARIES}

@@ -1,0 +1,126 @@
+"""A saved run: `run.json`, and the arrays that it names. Loading one runs no code from it.
+
+Each array file is named after its content, and `run.json` is written last. So a save that is cut
+short leaves the earlier run whole.
+"""
+
+import hashlib
+import io
+import os
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.agent import ACTIVATIONS, Agent
+from channel_env import checks, storage
+from channel_env.traces.trace import Trace
+from channel_env.world import make_world
+
+VERSION = 1
+RUN_FILE = "run.json"
+_ARRAY_FILE = re.compile(r"(model|trace)-([0-9a-f]{16})\.npz")
+_MAX_ARRAY_BYTES = 4 * 2**30
+_RUN_KEYS = ("algo", "wrappers", "settings", "seed", "steps", "finished", "curve", "libraries")
+
+
+def check_free(folder: Path, overwrite: bool) -> None:
+    if (folder / RUN_FILE).exists() and not overwrite:
+        raise ValueError(
+            f"{folder} already holds a run: pick another folder, or give overwrite=True"
+        )
+    storage.check_writable(folder)
+
+
+def save(agent: Agent, folder: Path) -> None:
+    weights: dict[str, np.ndarray] = {}
+    for number, (matrix, biases) in enumerate(agent.layers):
+        weights |= {f"weights{number}": matrix, f"biases{number}": biases}
+    files = {"model": _write_arrays(folder, "model", weights)}
+    for role, trace in (("trace", agent.world.trace), ("practice_trace", agent.practice.trace)):
+        if trace is not None:
+            parts = {"times": trace.times, "samples": trace.samples, "names": np.array(trace.names)}
+            files[role] = _write_arrays(folder, "trace", {**parts, "period": trace.period})
+    fields = {"env": storage.env_fields(agent.world), **agent.run, "files": files}
+    storage.write_record(folder / RUN_FILE, "run", VERSION, fields)
+    for path in folder.iterdir():
+        if _ARRAY_FILE.fullmatch(path.name) and path.name not in files.values():
+            path.unlink()
+
+
+def load(folder: str | os.PathLike[str]) -> Agent:
+    """The agent saved in `folder`, as a policy for the plain env."""
+    folder = Path(folder)
+    folder = folder.parent if folder.name == RUN_FILE else folder
+    if not folder.is_dir():
+        raise ValueError(f"{folder} {'is not a folder' if folder.exists() else 'does not exist'}")
+    if not (folder / RUN_FILE).exists():
+        raise ValueError(f"{folder} is not a saved run: {RUN_FILE} is missing")
+    record = storage.read_record(folder / RUN_FILE, "run", VERSION)
+    try:
+        return _rebuild(folder, record)
+    except KeyError as error:
+        raise ValueError(f"the run in {folder} is damaged: it has no {error}") from None
+    except (ValueError, TypeError, AttributeError, IndexError, zipfile.BadZipFile) as error:
+        raise ValueError(f"the run in {folder} is damaged: {error}") from None
+
+
+def _rebuild(folder: Path, record: dict[str, Any]) -> Agent:
+    run = {key: record[key] for key in _RUN_KEYS}
+    checks.choice("activation", run["settings"]["activation"], ACTIVATIONS)
+    for wrapper in run["wrappers"]:
+        checks.choice("wrapper", wrapper, ("order_by_belief", "centre_reward"))
+    env = storage.env_arguments(record["env"])
+    fields = {key: env[key] for key in storage.env_fields(make_world())}
+    world, practice = (
+        make_world(**fields, trace=_read_trace(folder, record["files"].get(role)))
+        for role in ("trace", "practice_trace")
+    )
+    weights = _read_arrays(folder, record["files"]["model"])
+    layers = [(weights[f"weights{k}"], weights[f"biases{k}"]) for k in range(len(weights) // 2)]
+    agent = Agent(world, layers, run, practice)
+    try:
+        agent(np.zeros(world.observation_size))
+        fits = layers[-1][1].shape == (world.n,)
+    except ValueError:
+        fits = False
+    if not fits:
+        raise ValueError("the model does not fit the env that run.json describes")
+    return agent
+
+
+def _read_trace(folder: Path, name: str | None) -> Trace | None:
+    if name is None:
+        return None
+    parts = _read_arrays(folder, name)
+    return Trace(parts["samples"], parts["times"], parts["names"].tolist(), float(parts["period"]))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _write_arrays(folder: Path, kind: str, arrays: dict[str, Any]) -> str:
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    name = f"{kind}-{_digest(buffer.getvalue())}.npz"
+    storage.write_atomically(folder / name, buffer.getvalue())
+    return name
+
+
+def _read_arrays(folder: Path, name: str) -> dict[str, np.ndarray]:
+    match = _ARRAY_FILE.fullmatch(name)
+    if match is None:
+        raise ValueError(f"{name!r} is not the name of one of its files")
+    if not (folder / name).is_file():
+        raise ValueError(f"{name} is missing")
+    content = (folder / name).read_bytes()
+    if _digest(content) != match[2]:
+        raise ValueError(f"{name} has changed since it was saved")
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _MAX_ARRAY_BYTES:
+            raise ValueError(f"{name} unpacks to more than {_MAX_ARRAY_BYTES // 2**30} GB")
+    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+        return dict(arrays)

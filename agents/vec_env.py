@@ -1,0 +1,103 @@
+"""The native vector env behind Stable-Baselines3's `VecEnv` interface."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import VectorEnv
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import VecEnv
+
+from channel_env.wrappers.centring import VectorCentreReward
+from channel_env.wrappers.layers import layers, world_of
+
+_INFO_KEYS = ("time", "duration", "switched")
+
+
+class NativeVecEnv(VecEnv):
+    """Behaves as a `DummyVecEnv` of single envs. `env` must reset in the same step.
+
+    Under `centre_reward` it also acts as a `Monitor` of the true rewards, which a monitor
+    outside it could not see.
+    """
+
+    def __init__(self, env: VectorEnv) -> None:
+        self.env, self.world = env, world_of(env)
+        self._monitors = any(isinstance(layer, VectorCentreReward) for layer in layers(env))
+        self._returns, self._lengths = np.zeros(env.num_envs), np.zeros(env.num_envs, int)
+        self._started = time.time()
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+        self.metadata = env.metadata
+
+    def reset(self) -> np.ndarray:
+        options = [option or {} for option in self._options]
+        observations = None
+        # Envs with the same options start together. The first reset must cover them all.
+        for option in [o for k, o in enumerate(options) if o not in options[:k]]:
+            mask = np.array([other == option for other in options])
+            if not mask.all() and observations is None:
+                self.env.reset(seed=self._seeds)  # type: ignore[arg-type]
+            options_here = {**option, "reset_mask": mask}
+            observations, _ = self.env.reset(seed=self._seeds, options=options_here)  # type: ignore[arg-type]
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:], self._lengths[:] = 0, 0
+        self.reset_infos = [dict(zip(_INFO_KEYS, (0.0, 0.0, False), strict=True)) for _ in options]
+        return np.asarray(observations)
+
+    def step_async(self, actions: Any) -> None:
+        if self.world.timing == "timed":  # one (channel, wait) pair for each env
+            actions = tuple(np.ravel([action[part] for action in actions]) for part in (0, 1))
+        self._actions = actions
+
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        observations, rewards, _, ended, info = self.env.step(self._actions)
+        infos: list[dict[str, Any]] = [
+            {"time": now, "duration": duration, "switched": switched, "TimeLimit.truncated": False}
+            for now, duration, switched in zip(*(info[k].tolist() for k in _INFO_KEYS), strict=True)
+        ]
+        if self._monitors:
+            self._returns += info["true_reward"]
+            self._lengths += 1
+            for one_info, reward in zip(infos, info["true_reward"].tolist(), strict=True):
+                one_info["true_reward"] = reward
+        for index in np.flatnonzero(ended):
+            infos[index] |= {key: info["final_info"][key][index].item() for key in _INFO_KEYS}
+            infos[index]["TimeLimit.truncated"] = True
+            infos[index]["terminal_observation"] = info["final_obs"][index]
+            if self._monitors:
+                infos[index]["episode"] = self._close_episode(int(index))
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def _close_episode(self, index: int) -> dict[str, float]:
+        episode = {"r": float(self._returns[index]), "l": int(self._lengths[index])}
+        self._returns[index], self._lengths[index] = 0, 0
+        return {**episode, "t": time.time() - self._started}
+
+    def close(self) -> None:
+        self.env.close()
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        frames: Any = self.env.render()
+        return list(frames or [None] * self.num_envs)
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        if attr_name in ("observation_space", "action_space"):
+            attr_name = f"single_{attr_name}"
+        owner = self.env if hasattr(self.env, attr_name) else self.env.unwrapped
+        return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise ValueError("the envs share one object, so an attribute is set for all or none")
+        setattr(self.env.unwrapped, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        if method_name not in ("channel_states", "render"):
+            raise ValueError(f"env_method offers channel_states and render, not {method_name}")
+        results = getattr(self.env.unwrapped, method_name)(*args, **kwargs)
+        return [results[index] for index in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        return [self._monitors and wrapper_class is Monitor for _ in self._get_indices(indices)]

@@ -1,0 +1,160 @@
+"""Find a table's header, and tell its time and index columns from its channels."""
+
+import collections
+import dataclasses
+import itertools
+import re
+
+from channel_env.traces import cells
+from channel_env.traces.source import Row, is_comment
+
+_TIME_NAME = re.compile(
+    r"(t|ts|s|ms|us|secs?|seconds?|millis\w*|epoch|utc|unix\w*|elapsed\w*|date\w*|\w*time\w*|zeit\w*)"
+    r"([ _\[(/].*)?"
+)
+_INDEX_NAME = re.compile(r"|#|i|n|k|id|idx|index|no\.?|nr\.?|row|sample|slot|step|unnamed: 0")
+
+
+@dataclasses.dataclass(frozen=True)
+class Heading:
+    header: list[str] | None
+    first_line: int
+    width: int  # the cells that a row must have
+    names: list[str]  # of the channels
+    channel_columns: list[int]
+    time_columns: list[int]  # two, if the date and the time of day stand apart
+
+
+def read_heading(head: list[Row]) -> Heading:
+    rows = [row for row in head if not is_comment(row.cells)]
+    full = [row for row in rows if _is_mostly_values(row.cells)]
+    if not full:
+        raise ValueError("it has no rows of samples, only text")
+    widths = collections.Counter(len(row.cells) for row in full)
+    width = max(widths, key=lambda size: (widths[size], size))
+    body = [row for row in full if len(row.cells) == width]
+    header, first_line = _find_header(head, body)
+    body = [row for row in body if row.line >= first_line]
+    if not body:
+        raise ValueError("it has a header, but no rows of samples")
+
+    titles = [cells.tidy(title) for title in (header or [])]
+    titles = (titles + [""] * width)[: max(width, len(_trimmed(titles)))]
+    columns = [[row.cells[k] for row in body] if k < width else [] for k in range(len(titles))]
+    used = [k for k, title in enumerate(titles) if title or any(map(cells.tidy, columns[k]))]
+    if header is None:  # an empty column between others is a channel with no sample yet
+        used = list(range(used[0], used[-1] + 1))
+    times, indices = _time_and_index_columns(used, titles, columns, header is not None)
+    channel_columns = [k for k in used if k not in times + indices]
+    if not channel_columns:
+        raise ValueError("it has times, but no column of samples")
+    names = [titles[k] or f"channel{place}" for place, k in enumerate(channel_columns)]
+    return Heading(header, first_line, used[-1] + 1, _distinct(names), channel_columns, times)
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return list(itertools.dropwhile(lambda cell: not cells.tidy(cell), row[::-1]))[::-1]
+
+
+def _texts(row: list[str]) -> set[str]:
+    return {cell for cell in row if not cells.is_value(cell)}
+
+
+def _is_mostly_values(row: list[str]) -> bool:
+    filled = [cell for cell in row[:64] if cells.tidy(cell)]
+    return 2 * sum(map(cells.is_value, filled)) >= len(filled)
+
+
+def _find_header(head: list[Row], body: list[Row]) -> tuple[list[str] | None, int]:
+    """The header's cells, if there is one, and the line on which the samples begin."""
+    # A column of remarks is text in every row, and says nothing about which row is the header.
+    late = body[len(body) // 2 :]
+    width = len(body[0].cells)
+    checked = [k for k in range(min(width, 64)) if all(cells.is_value(r.cells[k]) for r in late)]
+    clean = [row for row in body if all(cells.is_value(row.cells[k]) for k in checked)]
+    first = (clean or body)[0]
+    needed = max(len(_trimmed(row.cells)) for row in late)
+
+    above = [row for row in head if row.line < first.line]
+    fitting = [
+        Row(line, [row[0].lstrip("#/ "), *row[1:]]) if is_comment(row) else Row(line, row)
+        for line, row in above
+        if (len(_trimmed(row)) >= needed or (needed > 2 and len(_texts(row)) >= needed - 1))
+        and (not is_comment(row) or (line == above[-1].line and len(row) == width > 1))
+    ]
+    plain = [row for row in fitting if row in above] or fitting
+    named = [row for row in plain if not _is_mostly_values(row.cells) or _texts(row.cells[:1])]
+    if named:
+        header = max(reversed(named), key=lambda row: min(len(_texts(row.cells)), needed))
+        # Lines of units or dashes may follow. Any line with a value in it is a sample.
+        samples = [r for r in above if r.line > header.line and _has_value(r.cells)]
+        return header.cells, (samples or [first])[0].line
+    if _is_numeric_header(first.cells, [row.cells for row in body if row.line > first.line]):
+        return first.cells, first.line + 1
+    samples = [r for r in above if len(_trimmed(r.cells)) > 1 and not _texts(r.cells[:1])]
+    return None, (samples or [first])[0].line
+
+
+def _has_value(row: list[str]) -> bool:
+    return not is_comment(row) and any(cells.is_value(c) and c.strip(" -") for c in row)
+
+
+def _is_numeric_header(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a first row of numbers names the channels, as 0, 1, 2 or 2412, 2437 do."""
+    start = 0 if cells.tidy(row[0]) else 1
+    if not below or not all(map(cells.is_number, row)):
+        return False
+    labels = [cells.number(cell) for cell in _trimmed(row)[start:]]
+    if len(labels) < 2 or not all(a < b for a, b in itertools.pairwise(labels)):
+        return False
+    rest = [cell for other in below[:20] for cell in other[1:64]]
+    if all(map(cells.is_state, rest)):
+        return labels[-1] > 1 or (start == 1 and all(cells.tidy(other[0]) for other in below))
+    return labels[0] >= 0 and not any(cells.is_number(c) and cells.number(c) >= 0 for c in rest)
+
+
+def _time_and_index_columns(
+    used: list[int], titles: list[str], columns: list[list[str]], has_header: bool
+) -> tuple[list[int], list[int]]:
+    dates: list[int] = []
+    clocks: list[int] = []
+    numbers, indices = [], []
+    for k in dict.fromkeys(used[:4] + used[-2:]):
+        filled, title = [cell for cell in columns[k] if cells.tidy(cell)], titles[k].lower()
+        moments = [match for match in map(cells.moment, filled) if match]
+        holds_states = len(filled) > 2 and all(map(cells.is_state, filled))
+        if 2 * len(moments) > len(filled):
+            (dates if moments[0]["date"] else clocks).append(k)
+        elif holds_states or not filled:
+            continue
+        elif _TIME_NAME.fullmatch(title):
+            numbers.append(k)
+        elif has_header and _INDEX_NAME.fullmatch(title) and (title or k == used[0]):
+            indices.append(k)
+        elif k == used[0] and _counts_up(filled, [columns[other] for other in used[1:9]]):
+            numbers.append(k)
+    with_clock = [k for k in dates if any(":" in cell for cell in columns[k])]
+    times = with_clock[:1] or (dates[:1] + clocks[:1] if clocks else numbers[-1:] or dates[:1])
+    return times, [k for k in dates + clocks + numbers + indices if k not in times]
+
+
+def _counts_up(column: list[str], others: list[list[str]]) -> bool:
+    """Whether a first column with no telling name holds times."""
+    values = [cells.number(cell) for cell in column if cells.is_number(cell)]
+    rises = sum(a < b for a, b in itertools.pairwise(values))
+    if not others or all(map(cells.is_state, column)):
+        return False
+    if all(cells.is_state(cell) for other in others for cell in other):
+        return 2 * rises > len(values) - 1 and len(set(values)) > len(values) / 2
+    powers = [cells.number(cell) for other in others for cell in other if cells.is_number(cell)]
+    unlike_them = min(values, default=-1) >= 0 > max(powers, default=0)
+    return rises >= 0.8 * (len(values) - 1) and (unlike_them or len(values) > 20)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    seen: collections.Counter[str] = collections.Counter()
+    result = []
+    for name in names:
+        seen[name] += 1
+        result.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return result

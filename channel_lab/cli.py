@@ -1,0 +1,77 @@
+"""The command's entry point, and how it reports a user's mistake: in one line, with status 2."""
+
+import importlib.metadata
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from channel_lab import output
+from channel_lab.commands import compare, evaluate, fit, reproduce, sweep, train
+from channel_lab.options import with_option_groups
+
+INTERRUPTED = 130
+_ARGUMENT = re.compile(
+    r"\b(threshold|sample_period|channels|date_order|sort_times|encoding|overwrite)=(True)?(\S?)"
+)
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for _command in (
+    compare.compare,
+    reproduce.reproduce,
+    train.train,
+    evaluate.evaluate,
+    fit.fit,
+    sweep.sweep,
+):
+    app.command()(with_option_groups(_command))
+
+
+@app.callback(invoke_without_command=True)
+def _start(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Radio channel selection: a reinforcement-learning benchmark whose optimum is known."""
+    if version:
+        print(importlib.metadata.version("channel-select"))
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # not every terminal has γ and ±
+    try:
+        status = app(arguments, prog_name="channel-select", standalone_mode=False)
+    except (KeyboardInterrupt, typer.Abort):
+        status = INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 1
+    except (ValueError, ModuleNotFoundError) as error:
+        _fail(_ARGUMENT.sub(_as_flag, str(error)))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer has no public base for its usage errors
+            raise
+        _fail(error.format_message())
+    sys.exit(status or 0)
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    """A hint that names a Python argument, reworded for the command line."""
+    is_value = match[3].isalnum() or match[3] == "-"
+    return f"--{match[1].replace('_', '-')}{' ' if is_value else ''}{match[3]}"
+
+
+def _fail(message: str) -> NoReturn:
+    output.note("error: " + " ".join(message.split()))
+    sys.exit(2)

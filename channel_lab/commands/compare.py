@@ -1,0 +1,132 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from channel_lab import output
+from channel_lab.options import Duration, EnvOptions, Json, ReadingOptions, Seed, Steps
+
+if TYPE_CHECKING:
+    from agents import Agent
+    from channel_lab.cases import Case
+    from channel_lab.comparison import Comparison
+
+
+def compare(
+    env: EnvOptions,
+    reading: ReadingOptions,
+    observation: Annotated[str, Option(metavar="partial|full|both")] = "both",
+    train: Annotated[bool, Option("--train", help="Train PPO, and add its row.")] = False,
+    steps: Steps = None,
+    agent: Annotated[
+        list[Path] | None, Option(help="Add a saved run. Its env becomes the default.")
+    ] = None,
+    duration: Duration = None,
+    seed: Seed = 0,
+    out: Annotated[Path | None, Option(help="A folder for the table and two pictures.")] = None,
+    as_json: Json = False,
+) -> None:
+    """What each baseline earns, beside theory. They run in timed mode unless --timing is given."""
+    import agents
+    from agents import training
+    from channel_env import checks, storage
+    from channel_lab import comparison
+
+    checks.choice("observation", observation, ("partial", "full", "both"))
+    if steps is not None and not train:
+        raise ValueError("--steps needs --train")
+    saved = {folder: agents.load(folder) for folder in agent or ()}
+    base = _base_case(env, reading, next(iter(saved.values()), None))
+    observations = (
+        [observation] if observation != "both" else ["full", "partial"][base.world.fresh :]
+    )
+    cases = [base.replace(observation=one) for one in observations]
+    for folder, one in saved.items():
+        _check_agent(folder, one, cases)
+    jobs = {}
+    if train:
+        training.require_extra()
+        for case in cases:
+            discrete = _for_learner(case, "event")
+            jobs[case] = training.Job(discrete.practice, "ppo", steps, seed, discrete.world)
+    if out is not None:
+        storage.check_writable(out)
+
+    results = []
+    for case in cases:
+        with output.progress_bar(f"baselines, {case.world.observation}") as advance:
+            result = comparison.compare_baselines(case, duration, seed, advance)
+        if train:
+            with output.progress_bar(f"PPO, {case.world.observation}") as advance:
+                learnt = training.run_job(jobs[case], progress=advance)
+            result.rows.append(_for_learner(case, "event").measure(learnt, duration, seed))
+        for folder, one in saved.items():
+            if one.world.observation == case.world.observation:
+                row = _for_learner(case, one.world.timing).measure(one, duration, seed)
+                result.rows.append(row | {"run": str(folder)})
+        results.append(result)
+    _report(results, comparison.recording_notes(base), as_json)
+    if out is not None:
+        _write(results, out, seed)
+
+
+def _base_case(env: EnvOptions, reading: ReadingOptions, agent: "Agent | None") -> "Case":
+    from channel_lab.cases import Case
+
+    if agent is None or env.trace or env.model:
+        return env.case(reading, timing="timed")
+    return Case(agent.practice, agent.world).replace(**{"timing": "timed", **env.arguments()})
+
+
+def _for_learner(case: "Case", timing: str) -> "Case":
+    """A learner's actions are Discrete, so it cannot join the baselines in timed mode."""
+    return case.replace(timing=timing) if case.world.timing == "timed" else case
+
+
+def _check_agent(folder: Path, agent: "Agent", cases: list["Case"]) -> None:
+    trained = agent.world
+    if not any(case.world.observation == trained.observation for case in cases):
+        raise ValueError(f"the agent in {folder} needs {trained.observation} observation")
+    if trained.n != cases[0].world.n:
+        raise ValueError(
+            f"the agent in {folder} has n_channels {trained.n_channels}, "
+            f"but the comparison has {cases[0].world.n_channels}"
+        )
+
+
+def _report(results: list["Comparison"], notes: list[str], as_json: bool) -> None:
+    if as_json:
+        output.print_json([row for result in results for row in result.rows])
+        for note in notes:
+            output.note(note)
+        return
+    header = ("policy", "reward", "exact", "score", "threshold", "timing")
+    for result in results:
+        output.print_table(result.case.describe(), header, map(_cells, result.rows))
+        output.say(result.case.describe_score())
+        if result.advice is not None:
+            output.say(result.advice)
+        output.say()
+    for note in ["Rewards are per unit of time, with 95% half-widths.", *notes]:
+        output.say(note)
+
+
+def _cells(row: dict[str, Any]) -> list[str]:
+    return [
+        f"{row['policy']} ({row['run']})" if "run" in row else row["policy"],
+        output.interval(row["reward"], row["half_width"]),
+        output.figure(row["exact"]),
+        output.figure(row["score"], 3),
+        output.significant(row["threshold"]),
+        row["timing"],
+    ]
+
+
+def _write(results: list["Comparison"], out: Path, seed: int) -> None:
+    from channel_lab.plots import comparison
+
+    rows = [row for result in results for row in result.rows]
+    output.write_csv(out / "compare.csv", rows, list({key: 0 for row in rows for key in row}))
+    comparison.plot_rewards(results, out / "compare.png")
+    comparison.plot_timeline(results[-1], seed, out / "timeline.png")
+    output.note(f"Wrote compare.csv, compare.png and timeline.png to {out}")

@@ -1,0 +1,39 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
+from channel_lab import output
+from channel_lab.options import Duration, Json, Seed
+
+if TYPE_CHECKING:
+    from agents import Agent
+
+
+def evaluate(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run that train saved.")],
+    duration: Duration = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Score a saved run on channel paths that its training never saw."""
+    import agents
+
+    report(agents.load(folder), duration, seed, as_json)
+
+
+def report(agent: "Agent", duration: float | None, seed: int, as_json: bool) -> None:
+    from channel_lab.cases import Case
+
+    case = Case(agent.practice, agent.world)
+    row = case.measure(agent, duration, seed)
+    if not agent.run["finished"]:
+        output.note(f"This run was interrupted after {agent.run['steps']} steps.")
+    if as_json:
+        del row["exact"], row["threshold"]
+        output.print_json(row)
+        return
+    reward = output.interval(row["reward"], row["half_width"])
+    cells = [row["policy"], reward, output.figure(row["score"], 3), row["timing"]]
+    output.print_table(case.describe(), ("agent", "reward", "score", "timing"), [cells])
+    output.say(case.describe_score())

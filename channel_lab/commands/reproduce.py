@@ -1,0 +1,41 @@
+import importlib
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from channel_lab import output
+from channel_lab.options import Json, Seed
+
+RESULTS = ("figure1", "figure2", "table1")
+
+
+def reproduce(
+    names: Annotated[list[str] | None, Argument(metavar="[figure1|figure2|table1|all]...")] = None,
+    out: Annotated[Path, Option(help="The folder for NAME.csv and NAME.png.")] = Path("out/paper"),
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Compute the paper's figures and its table anew."""
+    from channel_env import checks, storage
+
+    asked = [checks.choice("result", name, (*RESULTS, "all")) for name in names or ["all"]]
+    storage.check_writable(out)
+    results = {}
+    for name in RESULTS if "all" in asked else dict.fromkeys(asked):
+        module = importlib.import_module(f"channel_lab.paper.{name}")
+        with output.progress_bar(name) as advance:
+            rows = module.compute(seed, advance)
+        results[name] = rows = [
+            {key: _rounded(value) for key, value in row.items()} for row in rows
+        ]
+        output.write_csv(out / f"{name}.csv", rows)
+        module.plot(rows, out / f"{name}.png")
+        if not as_json:
+            output.say(f"{module.summary(rows)} See {out / name}.csv and .png.")
+    if as_json:
+        output.print_json(results)
+
+
+def _rounded(value: object) -> object:
+    return float(f"{value:.8g}") if isinstance(value, float) else value

@@ -1,0 +1,54 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from channel_lab import output
+from channel_lab.options import Json
+
+
+def sweep(
+    spec: Annotated[Path, Argument(metavar="SPEC", help='A TOML file, or "standard".')],
+    out: Annotated[Path, Option(help="The sweep's folder. Give it again to resume.")],
+    workers: Annotated[
+        int | None, Option(min=1, max=1024, help="Local processes.  [default: one per core]")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on Dask.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run every policy and seed of a spec in each of its envs. Finished cells are never rerun."""
+    from channel_lab.sweeps import pools, report, runner, store
+    from channel_lab.sweeps.spec import read_spec
+
+    if workers is not None and scheduler is not None:
+        raise ValueError("--workers is for local processes: a Dask cluster has its own")
+    cells = read_spec(spec)
+    pool = pools.LocalPool(workers) if scheduler is None else pools.DaskPool(scheduler)
+    with store.Store(out) as folder:
+        results = folder.finished(cells)
+        waiting = [cell for cell in cells if cell.key not in results]
+        if scheduler is None and any(cell.learns for cell in waiting):
+            from agents.training import require_extra
+
+            require_extra()
+        output.note(f"{len(cells)} cells: {len(results)} finished, {len(waiting)} to run")
+        failures = 0
+        try:
+            with output.progress_bar("sweep") as advance, pool:
+                advance(len(results), len(cells))
+                for cell, outcome in runner.run_cells(waiting, pool):
+                    if isinstance(outcome, BaseException):
+                        failures += 1
+                        output.note(f"failed: {cell}: {type(outcome).__name__}: {outcome}")
+                    else:
+                        folder.add(cell, outcome)
+                        results[cell.key] = outcome
+                    advance(len(results) + failures, len(cells))
+        except KeyboardInterrupt:
+            output.note(f"Interrupted: {len(results)} cells are kept, and the same command resumes")
+            raise
+        report.write(cells, results, out, as_json)
+    if failures:
+        output.note(f"{failures} cell(s) failed. The same command tries them again")
+        raise typer.Exit(1)

@@ -1,0 +1,52 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from channel_lab import output
+from channel_lab.commands.evaluate import report
+from channel_lab.options import EnvOptions, Json, ReadingOptions, Seed, Steps
+
+
+def train(
+    env: EnvOptions,
+    reading: ReadingOptions,
+    out: Annotated[Path, Option(help="The folder for the run and its pictures.")] = Path("out/run"),
+    algo: Annotated[str, Option(metavar="ppo|dqn")] = "ppo",
+    observation: Annotated[str, Option(metavar="partial|full")] = "partial",
+    steps: Steps = None,
+    seed: Seed = 0,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace a saved run.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Train an agent, save it, plot what it learnt, and score it. Ctrl-C saves the work so far."""
+    from agents import saving, training
+    from channel_lab.plots import learning
+
+    training.require_extra()
+    case = env.case(reading, observation=observation)
+    job = training.Job(case.practice, algo, steps, seed, case.world)
+    saving.check_free(out, overwrite)
+    pictures = out / "learning-curve.png", out / "policy.png"
+    before = _stamp(out / saving.RUN_FILE)
+    try:
+        with output.progress_bar(algo.upper()) as advance:
+            agent = training.run_job(job, out, overwrite, advance)
+    except KeyboardInterrupt:
+        saved = _stamp(out / saving.RUN_FILE) != before
+        output.note(
+            f"Interrupted: {f'the work so far is in {out}' if saved else 'nothing was learnt'}"
+        )
+        raise
+    finally:
+        if _stamp(out / saving.RUN_FILE) != before:  # they show the run that was replaced
+            for picture in pictures:
+                picture.unlink(missing_ok=True)
+    learning.plot_curve(agent, pictures[0])
+    learning.plot_switching(agent, pictures[1])
+    output.note(f"Saved the run, learning-curve.png and policy.png in {out}")
+    report(agent, None, seed, as_json)
+
+
+def _stamp(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.exists() else None

@@ -1,0 +1,120 @@
+"""The options that several commands share, and the envs that they describe."""
+
+import dataclasses
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from channel_env.traces.trace import Trace
+    from channel_lab.cases import Case
+
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Duration = Annotated[float | None, Option(help="The time to simulate for each figure.")]
+Steps = Annotated[int | None, Option(min=1, help="Training steps, if not the recipe's.")]
+
+
+def _text(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help, show_default=False)
+
+
+@dataclasses.dataclass(frozen=True)
+class ReadingOptions:
+    threshold: Annotated[float | None, Option(help="Powers below this are good.")] = None
+    sample_period: Annotated[
+        float | None, Option(help="The time between samples, in place of the file's times.")
+    ] = None
+    channels: Annotated[
+        str | None, _text("LIST", "Names, positions (0-3,7) or frequencies (88-108M).")
+    ] = None
+    date_order: Annotated[str | None, _text("dmy|mdy", "For dates that could be either.")] = None
+    sort_times: Annotated[bool, Option("--sort-times", help="Sort the rows by time.")] = False
+    encoding: Annotated[str | None, _text("NAME", "The file's code page, such as cp1251.")] = None
+
+    def read(self, path: Path) -> "Trace":
+        from channel_env.traces.reader import read_trace
+
+        return read_trace(path, **dataclasses.asdict(self))
+
+
+@dataclasses.dataclass(frozen=True)
+class EnvOptions:
+    n_channels: Annotated[str | None, _text("N", "2 or more, or inf.  [default: 4]")] = None
+    gamma: Annotated[
+        str | None,
+        _text("X[,X...]", "The share of time good, for all channels or each.  [default: 0.4]"),
+    ] = None
+    recovery_rate: Annotated[
+        str | None, _text("X[,X...]", "The rate at which a channel turns good.  [default: 1]")
+    ] = None
+    switch_cost: Annotated[float | None, Option(help="In units of good time.  [default: 0.04]")] = (
+        None
+    )
+    timing: Annotated[str | None, _text("event|timed|slotted", "When a step ends.")] = None
+    dt: Annotated[float | None, Option(help="The tick or slot length.  [default: 0.1]")] = None
+    horizon: Annotated[
+        str | None, _text("X|none", "The length of a training episode.  [default: 100]")
+    ] = None
+    model: Annotated[Path | None, Option(help="Channels as saved by fit --out.")] = None
+    trace: Annotated[
+        Path | None, Option(help="A recording: tune on its first half, report on the rest.")
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """The env arguments that were given, over those of the saved model."""
+        from channel_env.traces.fitting import load_env_arguments
+
+        given = {"switch_cost": self.switch_cost, "timing": self.timing, "dt": self.dt}
+        found = {key: value for key, value in given.items() if value is not None}
+        for key in ("n_channels", "gamma", "recovery_rate", "horizon"):
+            if (text := getattr(self, key)) is not None:
+                found[key] = _numbers(key, text)
+        return found if self.model is None else load_env_arguments(self.model) | found
+
+    def case(self, reading: ReadingOptions, **defaults: Any) -> "Case":
+        from channel_lab.cases import make_case
+
+        if self.trace is None and reading != ReadingOptions():
+            raise ValueError("the options that read a recording need --trace")
+        trace = None if self.trace is None else reading.read(self.trace)
+        return make_case(defaults | self.arguments(), trace)
+
+
+def _numbers(name: str, text: str) -> Any:
+    if name == "horizon" and text.lower() in ("none", "inf"):
+        return None
+    try:
+        values = [float(part) for part in text.strip("[] ").replace("∞", "inf").split(",")]
+    except ValueError:
+        raise ValueError(f"{name} must be a number, not {text!r}") from None
+    if name == "n_channels":
+        values = [
+            int(value) if math.isfinite(value) and value % 1 == 0 else value for value in values
+        ]
+    return values[0] if len(values) == 1 else values
+
+
+def with_option_groups(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Show Typer the fields of each dataclass parameter as options of their own."""
+    parameters = inspect.signature(command).parameters.values()
+    groups = {
+        p.name: p.annotation for p in parameters if p.annotation in (EnvOptions, ReadingOptions)
+    }
+    flat = [p for p in parameters if p.name not in groups]
+    flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+
+    @functools.wraps(command)
+    def run(**values: Any) -> Any:
+        for name, group in groups.items():
+            values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
+        return command(**values)
+
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in flat}
+    return run

@@ -1,0 +1,80 @@
+"""Figure 1: the best reward against the switch cost, at γ = 0.4.
+
+All is exact but cool-off at n = 3 and 4, whose lead over the exact call-gapping is simulated.
+"""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from baselines import analytic, evaluation, policies
+from channel_lab.output import Advance
+from channel_lab.paper.frontiers import confirmation_seed, paper_world, simulated_frontier
+from channel_lab.plots.style import COLOURS, new_figure, save
+
+GAMMA = 0.4
+SIZES = (2, 3, 4, math.inf)
+COSTS = [0.0, 0.001, 0.0025, *(k / 200 for k in range(1, 32)), *(k / 50 for k in range(8, 24))]
+_STYLES = {"full": "-", "cool-off": "--", "call-gapping": ":"}
+_DURATION = 300_000
+
+
+def compute(seed: int, advance: Advance) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = []
+    for n in SIZES:
+        frontier = None
+        if n in (3, 4):
+            world, thresholds = paper_world(int(n), GAMMA), np.geomspace(0.025, 2.5, 16)
+            frontier = simulated_frontier(policies.cool_off, world, thresholds, _DURATION, seed)
+        for cost in COSTS:
+            tau = analytic.best_tau(n, GAMMA, cost)
+            gapping = analytic.call_gapping_reward(n, GAMMA, cost, tau)
+            sigma, lead, half_width = tau, 0.0, 0.0
+            if frontier is not None and 0 < tau < math.inf:
+                sigma, world = frontier.best(cost)[0], paper_world(int(n), GAMMA, cost)
+                pair = policies.cool_off(world, sigma), policies.call_gapping(world, tau)
+                lead, half_width = evaluation.lead(*pair, world, _DURATION, confirmation_seed(seed))
+            for policy, reward, error, threshold in (
+                ("full", analytic.full_reward(n, GAMMA, cost), 0.0, None),
+                ("cool-off", gapping + lead, half_width, sigma),
+                ("call-gapping", gapping, 0.0, tau),
+            ):
+                row = {"n_channels": n, "switch_cost": cost, "policy": policy, "reward": reward}
+                rows.append(row | {"half_width": error, "threshold": threshold})
+            advance(len(rows), 3 * len(SIZES) * len(COSTS))
+    return rows
+
+
+def summary(rows: list[dict[str, Any]]) -> str:
+    widest = max(row["half_width"] for row in rows)
+    return f"Figure 1: {len(rows)} points, exact or with half-widths of at most {widest:.4f}."
+
+
+def plot(rows: list[dict[str, Any]], path: Path) -> None:
+    figure = new_figure(7.5, 4.6)
+    axes = figure.subplots()
+    for n, colour in zip(SIZES, COLOURS, strict=False):
+        for policy, style in _STYLES.items():
+            curve = [row for row in rows if (row["n_channels"], row["policy"]) == (n, policy)]
+            costs, rewards = ([row[key] for row in curve] for key in ("switch_cost", "reward"))
+            axes.plot(costs, rewards, style, color=colour, lw=1.5)
+    for cost, name in ((GAMMA**2, "c = γ²"), (GAMMA, "c = γ")):
+        axes.annotate(name, (cost, GAMMA), (0, -16), textcoords="offset points", ha="center")
+        axes.plot(cost, GAMMA, "o", color="black", markersize=3)
+    names = ("full observation", "partial, best cool-off", "partial, best call-gapping")
+    legend = [
+        Line2D([], [], color=colour, lw=3, label=f"n = {n}".replace("inf", "∞"))
+        for n, colour in zip(SIZES, COLOURS, strict=False)
+    ][::-1]
+    legend += [
+        Line2D([], [], color="black", ls=style, label=name)
+        for name, style in zip(names, _STYLES.values(), strict=True)
+    ]
+    axes.legend(handles=legend, frameon=False)
+    axes.set(xlabel="switch cost c", ylabel="reward per unit of time")
+    axes.set(xlim=(0, COSTS[-1]), ylim=(0.35, 1.01))
+    axes.set_title(f"The value of information and of cheap switching (γ = {GAMMA})", loc="left")
+    save(figure, path)

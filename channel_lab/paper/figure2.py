@@ -1,0 +1,44 @@
+"""Figure 2: what two-channel call-gapping loses when its τ is tuned for a wrong γ. All exact."""
+
+from pathlib import Path
+from typing import Any
+
+from baselines import analytic
+from channel_lab.output import Advance
+from channel_lab.plots.style import COLOURS, new_figure, save
+
+GAMMA = 0.4
+COSTS = (0.04, 0.08, 0.12, 0.16)
+ESTIMATES = [k / 500 for k in range(25, 476)]
+
+
+def compute(seed: int, advance: Advance) -> list[dict[str, Any]]:
+    rows = []
+    for cost in COSTS:
+        best = analytic.call_gapping_reward(2, GAMMA, cost, analytic.best_tau(2, GAMMA, cost))
+        for estimate in ESTIMATES:
+            tau = analytic.best_tau(2, estimate, cost)
+            reward = analytic.call_gapping_reward(2, GAMMA, cost, tau)
+            row = {"switch_cost": cost, "gamma_estimate": estimate, "tau": tau, "reward": reward}
+            rows.append(row | {"ratio": reward / best})
+        advance(len(rows), len(COSTS) * len(ESTIMATES))
+    return rows
+
+
+def summary(rows: list[dict[str, Any]]) -> str:
+    near = [row["ratio"] for row in rows if 0.3 <= row["gamma_estimate"] <= 0.5]
+    return f"Figure 2: an estimate of γ within 0.1 loses at most {1 - min(near):.1%} of the reward."
+
+
+def plot(rows: list[dict[str, Any]], path: Path) -> None:
+    figure = new_figure(7.5, 4.6)
+    axes = figure.subplots()
+    for cost, colour, style in zip(COSTS, COLOURS, ("-", "--", "-.", ":"), strict=False):
+        curve = [row for row in rows if row["switch_cost"] == cost]
+        estimates, ratios = ([row[key] for row in curve] for key in ("gamma_estimate", "ratio"))
+        axes.plot(estimates, ratios, style, color=colour, label=f"c = {cost}")
+    axes.axvline(GAMMA, color="grey", lw=0.8, zorder=0, label=f"the true γ = {GAMMA}")
+    axes.set(xlabel="the estimate of γ that τ was tuned for", ylabel="reward / best reward")
+    axes.set_title("The cost of a wrong estimate of γ (call-gapping, n = 2)", loc="left")
+    axes.legend(frameon=False, loc="lower right")
+    save(figure, path)

@@ -1,0 +1,81 @@
+"""Table 1: the largest lead of the best cool-off over the best call-gapping.
+
+A survey picks the cost and both thresholds. The lead is then measured there on new channel
+paths, the same for both policies, so the luck that won the survey does not inflate it.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines import evaluation, policies
+from baselines.solvers import call_gapping
+from baselines.tuning import Frontier
+from channel_lab.output import Advance
+from channel_lab.paper.frontiers import confirmation_seed, paper_world, simulated_frontier
+from channel_lab.plots.style import COLOURS, MARKERS, new_figure, save
+
+LARGEST_SIZES = {0.2: 20, 0.3: 15, 0.4: 10, 0.6: 5, 0.8: 5}
+GRID = [(gamma, n) for gamma, largest in LARGEST_SIZES.items() for n in range(3, largest + 1)]
+COST_SHARES = np.arange(1, 26) / 50  # of γ²
+DURATION = 300_000
+_SURVEY_DURATION = 40_000
+_QUICKLY_SOLVED = 11  # channels; past this, simulating call-gapping is the faster way
+
+
+def compute(seed: int, advance: Advance) -> list[dict[str, Any]]:
+    rows = []
+    for gamma, n in GRID:
+        rows.append(compute_row(gamma, n, seed))
+        advance(len(rows), len(GRID))
+    return rows
+
+
+def compute_row(gamma: float, n: int, seed: int) -> dict[str, Any]:
+    costs, world = COST_SHARES * gamma**2, paper_world(n, gamma)
+    shortest, longest = (call_gapping.best_gap(2, gamma, cost) for cost in costs[[0, -1]])
+    sigmas = np.geomspace(shortest / 1.5, longest * 1.2, 6)
+    cooling = simulated_frontier(policies.cool_off, world, sigmas, _SURVEY_DURATION, seed)
+    if n <= _QUICKLY_SOLVED:
+        taus = np.geomspace(shortest / n**2, longest, 16)
+        gapping = Frontier.through(taus, [call_gapping.rates(n, gamma, tau) for tau in taus], 12)
+    else:
+        low, high = (call_gapping.best_gap(_QUICKLY_SOLVED, gamma, cost) for cost in costs[[0, -1]])
+        taus = np.geomspace(low / 4, high, 8)
+        gapping = simulated_frontier(policies.call_gapping, world, taus, _SURVEY_DURATION, seed)
+    cost = float(max(costs, key=lambda cost: cooling.best(cost)[1] - gapping.best(cost)[1]))
+
+    sigma, tau, world = cooling.best(cost)[0], gapping.best(cost)[0], paper_world(n, gamma, cost)
+    pair = policies.cool_off(world, sigma), policies.call_gapping(world, tau)
+    gap, half_width = evaluation.lead(*pair, world, DURATION, confirmation_seed(seed))
+    row = {"gamma": gamma, "n_channels": n, "max_gap": gap, "half_width": half_width}
+    return row | {"switch_cost": cost, "sigma": sigma, "tau": tau}
+
+
+def summary(rows: list[dict[str, Any]]) -> str:
+    peaks = [
+        max((row for row in rows if row["gamma"] == gamma), key=lambda row: row["max_gap"])
+        for gamma in LARGEST_SIZES
+    ]
+    listed = ", ".join(
+        f"{r['max_gap']:.4f} (γ = {r['gamma']}, n = {r['n_channels']})" for r in peaks
+    )
+    return f"Table 1: cool-off's lead peaks at {listed}."
+
+
+def plot(rows: list[dict[str, Any]], path: Path) -> None:
+    figure = new_figure(7.5, 4.6)
+    axes = figure.subplots()
+    for gamma, colour, marker in zip(LARGEST_SIZES, COLOURS, MARKERS, strict=False):
+        sizes, gaps, errors = (
+            [row[key] for row in rows if row["gamma"] == gamma]
+            for key in ("n_channels", "max_gap", "half_width")
+        )
+        style = {"color": colour, "markersize": 4, "capsize": 2, "label": f"γ = {gamma}"}
+        axes.errorbar(sizes, gaps, errors, fmt=f"{marker}-", **style)  # type: ignore[arg-type]
+    axes.set(xlabel="number of channels n", ylabel="largest lead in reward, with 95% interval")
+    axes.set(xticks=range(3, 21), ylim=(0, None))
+    axes.set_title("How far the best cool-off leads the best call-gapping", loc="left")
+    axes.legend(frameon=False, loc="lower right")
+    save(figure, path)

@@ -1,0 +1,70 @@
+"""The pictures of `compare`."""
+
+import io
+from pathlib import Path
+
+from matplotlib import image
+
+from baselines.catalogue import CATALOGUE
+from channel_env.single import ChannelSelectEnv
+from channel_env.storage import write_atomically
+from channel_lab.comparison import Comparison
+from channel_lab.plots.style import COLOURS, new_figure, save
+
+_TIMELINE_CYCLES, _TIMELINE_SAMPLES, _MAX_STEPS = 6, 60, 1900
+
+
+def plot_rewards(results: list[Comparison], path: Path) -> None:
+    sizes = [len(result.rows) + 2 for result in results]
+    figure = new_figure(8, 0.8 + 0.33 * sum(sizes))
+    panels = figure.subplots(len(results), sharex=True, squeeze=False, height_ratios=sizes)[:, 0]
+    for axes, result in zip(panels, results, strict=True):
+        rows, reference = result.rows, result.case.reference
+        places = range(len(rows))
+        bars = axes.barh(
+            places,
+            [row["reward"] for row in rows],
+            xerr=[row["half_width"] for row in rows],
+            color=[_colour(row["policy"]) for row in rows],
+            height=0.65,
+        )
+        backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        axes.bar_label(bars, fmt="%.3f", padding=7, fontsize=9, bbox=backing)
+        exact = [(row["exact"], k) for k, row in enumerate(rows) if row["exact"] is not None]
+        axes.plot(*zip(*exact, strict=True), "D", color="black", markersize=4, label="exact value")
+        if reference.name != "stay":
+            axes.axvline(
+                reference.best, color="grey", ls="--", lw=1, zorder=0, label=reference.name
+            )
+        axes.set_yticks(places, [row["policy"] for row in rows])
+        axes.set_title(result.case.describe(), loc="left", fontsize=11)
+        axes.invert_yaxis()
+        axes.margins(x=0.12)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    panels[-1].set_xlabel("reward per unit of time")
+    save(figure, path)
+
+
+def _colour(policy: str) -> str:
+    if policy in CATALOGUE:
+        return COLOURS[5]
+    return "#bbbbbb" if policy in ("best-fixed", "clairvoyant") else COLOURS[4]
+
+
+def plot_timeline(result: Comparison, seed: int, path: Path) -> None:
+    """The best baseline at work."""
+    world = result.case.world
+    if world.trace is None:
+        span = _TIMELINE_CYCLES * float(world.cycle_times.mean())
+    else:
+        span = _TIMELINE_SAMPLES * world.trace.period
+    arguments = world.arguments(horizon=span)
+    env = ChannelSelectEnv(world.observation, "rgb_array", **arguments)
+    observation, _ = env.reset(seed=seed)
+    for _ in range(_MAX_STEPS):
+        observation, _, _, truncated, _ = env.step(result.best(observation))
+        if truncated:
+            break
+    buffer = io.BytesIO()
+    image.imsave(buffer, env.render(), format="png")
+    write_atomically(path, buffer.getvalue())

@@ -1,0 +1,1 @@
+"""Studies of many settings, policies and seeds, which survive interruption."""

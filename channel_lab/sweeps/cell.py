@@ -1,0 +1,81 @@
+"""One policy, in one env, with one seed. Its result depends on nothing else."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+from typing import Any
+
+import baselines
+from agents import training
+from channel_env import storage
+from channel_lab.cases import Case
+
+RESULT_KEYS = (
+    "reward",
+    "half_width",
+    "score",
+    "reference",
+    "exact",
+    "threshold",
+    "good_fraction",
+    "switch_rate",
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Cell:
+    case: Case  # with its recording, so a worker needs no file
+    policy: str
+    seed: int
+    duration: float | None
+    steps: int | None
+    trace_name: str | None = None
+
+    @property
+    def learns(self) -> bool:
+        return self.policy in training.ALGORITHMS
+
+    @functools.cached_property
+    def settings(self) -> dict[str, Any]:
+        """All that the result depends on, as plain data."""
+        traces = [world.trace for world in (self.case.practice, self.case.world)]
+        return {
+            **storage.env_fields(self.case.world),
+            "trace": "".join(trace.digest[:16] for trace in traces if trace) or None,
+            "policy": self.policy,
+            "seed": self.seed,
+            "duration": self.duration,
+            "steps": self.steps if self.learns else None,
+        }
+
+    @functools.cached_property
+    def key(self) -> str:
+        return key_of(self.settings)
+
+    def __str__(self) -> str:
+        return f"{self.policy}, seed {self.seed} ({self.case.describe()})"
+
+    def job(self) -> training.Job:
+        return training.Job(self.case.practice, self.policy, self.steps, self.seed, self.case.world)
+
+
+def key_of(settings: dict[str, Any]) -> str:
+    """A fitted model follows from the recording, and its last digits may vary between machines."""
+    text = json.dumps(settings, sort_keys=True)
+    if settings.get("trace"):
+        rounded = json.loads(text, parse_float=lambda number: float(f"{float(number):.4g}"))
+        fitted = {key: rounded[key] for key in ("gamma", "recovery_rate")}
+        text = json.dumps(settings | fitted, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def run_cell(cell: Cell) -> dict[str, Any]:
+    if cell.learns:
+        row = cell.case.measure(training.run_job(cell.job()), cell.duration, cell.seed)
+    else:
+        policy = baselines.make(cell.policy, cell.case.practice, seed=cell.seed)
+        row = cell.case.measure(policy, cell.duration, cell.seed)
+    # A study compares measured figures, so its scores all come from them.
+    row["score"] = cell.case.reference.score(row["reward"])
+    return {key: row[key] for key in RESULT_KEYS}

@@ -1,0 +1,107 @@
+"""Where cells run. Each pool offers a `concurrent.futures` executor.
+
+A worker imports this before numba, so it must stay light.
+"""
+
+import concurrent.futures
+import importlib.util
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from typing import Any
+
+_CONNECT_SECONDS = 10
+
+
+class Pool:
+    """`capacity` is the number of cells to hand over at a time."""
+
+    capacity = 1
+
+    def __init__(self) -> None:
+        self._executor: concurrent.futures.Executor | None = None
+
+    @property
+    def executor(self) -> concurrent.futures.Executor:
+        """Started on first use, and again after `stop`."""
+        self._executor = self._executor or self._start()
+        return self._executor
+
+    def _start(self) -> concurrent.futures.Executor:
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        """Drop the work in hand, without waiting for it."""
+        self._executor = None
+
+    def __enter__(self) -> "Pool":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+
+class LocalPool(Pool):
+    def __init__(self, workers: int | None) -> None:
+        super().__init__()
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.capacity = workers or cores or 1
+
+    def _start(self) -> concurrent.futures.Executor:
+        self._strangers = set(multiprocessing.active_children())
+        context = multiprocessing.get_context("spawn")
+        return concurrent.futures.ProcessPoolExecutor(self.capacity, context, _prepare_worker)
+
+    def stop(self) -> None:
+        if self._executor is not None:
+            for worker in set(multiprocessing.active_children()) - self._strangers:
+                worker.kill()
+            self._executor.shutdown(cancel_futures=True)
+        super().stop()
+
+
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the sweep hears Ctrl-C, and stops its workers
+    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ[name] = "1"
+
+    def exit_with_parent() -> None:
+        parent: Any = multiprocessing.parent_process()
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+class DaskPool(Pool):
+    capacity = 2048
+
+    def __init__(self, address: str) -> None:
+        super().__init__()
+        if importlib.util.find_spec("distributed") is None:
+            raise ModuleNotFoundError(
+                '--scheduler needs the cluster extra: pip install "channel-select[cluster]"'
+            )
+        self._address = address
+
+    def _start(self) -> concurrent.futures.Executor:
+        from distributed import Client
+
+        from channel_lab import output
+
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are ours to report
+        try:
+            self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise ValueError(f"no Dask scheduler answers at {self._address}: {error}") from None
+        if not self._client.nthreads():
+            output.note("The scheduler has no worker yet: waiting for one")
+        executor: concurrent.futures.Executor = self._client.get_executor(pure=False)
+        return executor
+
+    def stop(self) -> None:
+        if self._executor is not None:
+            self._client.close(timeout=1)
+        super().stop()

@@ -1,0 +1,47 @@
+"""Feed cells to a pool, and hand back each outcome as it comes."""
+
+import collections
+import concurrent.futures
+from collections.abc import Iterator
+from typing import Any
+
+from channel_lab.sweeps.cell import Cell, run_cell
+from channel_lab.sweeps.pools import Pool
+
+Outcome = tuple[Cell, dict[str, Any] | BaseException]
+
+
+def run_cells(cells: list[Cell], pool: Pool) -> Iterator[Outcome]:
+    """A dead local worker takes every running cell with it. Those run again one at a time, so
+    that only a cell that kills its worker is reported."""
+    waiting = collections.deque(cells)
+    while waiting:
+        lost = []
+        for cell, outcome in _until_broken(waiting, pool, pool.capacity):
+            if isinstance(outcome, concurrent.futures.BrokenExecutor):
+                lost.append(cell)
+            else:
+                yield cell, outcome
+        for cell in lost:
+            yield from _until_broken(collections.deque([cell]), pool, 1)
+
+
+def _until_broken(waiting: collections.deque[Cell], pool: Pool, capacity: int) -> Iterator[Outcome]:
+    running: dict[concurrent.futures.Future[Any], Cell] = {}
+    broken = False
+    while running or (waiting and not broken):
+        try:
+            while waiting and not broken and len(running) < capacity:
+                running[pool.executor.submit(run_cell, waiting[0])] = waiting[0]
+                waiting.popleft()
+        except concurrent.futures.BrokenExecutor:
+            broken = True
+        done, _ = concurrent.futures.wait(running, return_when=concurrent.futures.FIRST_COMPLETED)
+        for future in sorted(done, key=lambda future: future.cancelled()):
+            if future.cancelled():
+                raise ValueError("the scheduler was lost: the same command resumes the sweep")
+            error = future.exception()
+            broken |= isinstance(error, concurrent.futures.BrokenExecutor)
+            yield running.pop(future), error or future.result()
+    if broken:
+        pool.stop()

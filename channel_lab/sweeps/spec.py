@@ -1,0 +1,123 @@
+"""Read a sweep's TOML spec, check it whole, and list its cells."""
+
+import importlib.resources
+import itertools
+import math
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from agents import training
+from baselines import catalogue
+from channel_env import checks
+from channel_env.traces.reader import read_trace
+from channel_env.traces.source import likely_encodings
+from channel_env.world import ARGUMENTS
+from channel_lab.cases import Case, make_case
+from channel_lab.sweeps.cell import Cell
+
+MAX_CELLS = 100_000
+ENV_KEYS = ("observation", *ARGUMENTS, "trace")
+_KEYS = ("policies", "seeds", "duration", "steps", "env")
+_MAX_BYTES = 2**22
+
+
+def read_spec(path: Path) -> list[Cell]:
+    """A policy is left out of the envs that it cannot run in, but must fit at least one."""
+    try:
+        return _cells(tomllib.loads(_text(path)), path.parent)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _text(path: Path) -> str:
+    if str(path) == "standard" and not path.is_file():
+        return importlib.resources.files(__package__).joinpath("standard.toml").read_text("utf-8")
+    if not path.is_file():
+        raise ValueError("there is no such file")
+    if path.stat().st_size > _MAX_BYTES:
+        raise ValueError(f"it is past the limit of {_MAX_BYTES // 2**20} MB")
+    content = path.read_bytes()
+    *strict, last = likely_encodings(content[:4096])
+    for encoding in strict:
+        try:
+            return content.decode(encoding)
+        except UnicodeError:
+            continue
+    return content.decode(last)
+
+
+def _axis(name: str, value: Any) -> list[Any]:
+    values = value if isinstance(value, list) else [value]
+    if not values:
+        raise ValueError(f"{name} is an empty list")
+    return values
+
+
+def _cells(spec: dict[str, Any], folder: Path) -> list[Cell]:
+    for key in spec:
+        if key in ENV_KEYS:
+            raise ValueError(f"{key} belongs under [env]")
+        checks.choice("key", key, _KEYS)
+    if "policies" not in spec and "policies" not in spec.get("env", {}):
+        raise ValueError("it lists no policies")
+    blocks = [_axes(block) for block in _axis("env", spec.get("env", {}))]
+    known = (*catalogue.CATALOGUE, *training.ALGORITHMS)
+    names = [checks.choice("policy", name, known) for name in _axis("policies", spec["policies"])]
+    seeds = [checks.whole_number("seed", seed) for seed in _axis("seeds", spec.get("seeds", 0))]
+    duration = checks.positive("duration", spec["duration"]) if "duration" in spec else None
+    steps = checks.whole_number("steps", spec["steps"], 1) if "steps" in spec else None
+    count = sum(math.prod(map(len, axes.values())) for axes in blocks) * len(names) * len(seeds)
+    if count > MAX_CELLS:
+        raise ValueError(f"it has {count:,} cells, past the limit of {MAX_CELLS:,}")
+
+    cells: dict[str, Cell] = {}
+    obstacles = {}
+    for case, trace_name in itertools.chain(*(_cases(axes, folder) for axes in blocks)):
+        for name in names:
+            if reason := _obstacle(Cell(case, name, 0, duration, steps)):
+                obstacles[name] = reason
+                continue
+            for seed in seeds:
+                cell = Cell(case, name, seed, duration, steps, trace_name)
+                cells.setdefault(cell.key, cell)
+    for name in obstacles.keys() - {cell.policy for cell in cells.values()}:
+        raise ValueError(obstacles[name])
+    return list(cells.values())
+
+
+def _axes(block: Any) -> dict[str, list[Any]]:
+    if not isinstance(block, dict):
+        raise ValueError("env must be a table, written [env] or [[env]]")
+    for key in block:
+        if key in _KEYS:
+            raise ValueError(f"{key} belongs above [env]")
+        checks.choice("[env] key", key, ENV_KEYS)
+    return {key: _axis(key, value) for key, value in block.items()}
+
+
+def _cases(axes: dict[str, list[Any]], folder: Path) -> Iterator[tuple[Case, str | None]]:
+    if not all(isinstance(name, str) for name in axes.get("trace", ())):
+        raise ValueError("trace must be the path of a file")
+    traces = {name: read_trace(folder / name) for name in axes.get("trace", ())}
+    for values in itertools.product(*axes.values()):
+        arguments = dict(zip(axes, values, strict=True))
+        if arguments.get("n_channels") == "inf":
+            arguments["n_channels"] = math.inf
+        if arguments.get("horizon") in ("none", math.inf):  # TOML has no null
+            arguments["horizon"] = None
+        name = arguments.pop("trace", None)
+        yield make_case(arguments, traces.get(name)), name
+
+
+def _obstacle(cell: Cell) -> str | None:
+    if not cell.learns:
+        return catalogue.obstacle(cell.policy, cell.case.world)
+    try:
+        cell.job()
+    except ValueError as error:
+        return str(error)
+    return None

@@ -1,0 +1,77 @@
+"""A sweep's folder: a small file for each finished cell, and a lock that dies with its process."""
+
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from channel_env import storage
+from channel_lab.sweeps.cell import RESULT_KEYS, Cell, key_of
+
+VERSION = 1
+_KIND = "sweep cell"
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._cells = folder, folder / "cells"
+        self._lock = filelock.FileLock(folder / ".lock")
+
+    def __enter__(self) -> "Store":
+        storage.check_writable(self._folder)
+        try:
+            self._lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise ValueError(f"{self._folder} is in use by another sweep") from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    def finished(self, cells: list[Cell]) -> dict[str, dict[str, Any]]:
+        """The stored results by key. Each must belong to one of `cells`."""
+        wanted, results = {cell.key for cell in cells}, {}
+        for path in sorted(self._cells.glob("*.json")):
+            settings, result = _read(path)
+            if key_of(settings) not in wanted:
+                raise ValueError(
+                    f"the spec contradicts {self._folder}, which holds a finished cell with "
+                    f"{_difference(settings, cells)}: keep it in the spec, or use another folder"
+                )
+            results[key_of(settings)] = result
+        for draft in self._cells.glob(f".*{storage.PARTIAL_SUFFIX}"):
+            draft.unlink()
+        return results
+
+    def add(self, cell: Cell, result: dict[str, Any]) -> None:
+        fields = {"settings": cell.settings, "result": result}
+        storage.write_record(self._cells / f"{cell.key}.json", _KIND, VERSION, fields)
+
+
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    advice = "; delete it to run its cell again"
+    try:
+        record = storage.read_record(path, _KIND, VERSION)
+    except ValueError as error:
+        raise ValueError(f"{error}{advice * ('damaged' in str(error))}") from None
+    settings, result = record.get("settings"), record.get("result")
+    if not (
+        isinstance(settings, dict)
+        and isinstance(result, dict)
+        and result.keys() >= set(RESULT_KEYS)
+        and all(isinstance(result[key], float) for key in ("reward", "half_width"))
+    ):
+        raise ValueError(f"{path} is damaged: it lacks its settings or its result{advice}")
+    threshold = result["threshold"]
+    return settings, result | {"threshold": None if threshold is None else float(threshold)}
+
+
+def _difference(settings: dict[str, Any], cells: list[Cell]) -> str:
+    """How a stored cell differs from the nearest one in the spec."""
+    differences = (
+        [key for key, value in cell.settings.items() if settings.get(key) != value]
+        for cell in cells
+    )
+    keys = min(differences, key=len)
+    values = ["its default" if settings.get(key) is None else settings[key] for key in keys]
+    return ", ".join(f"{key} = {value}" for key, value in zip(keys, values, strict=True))
