@@ -5,15 +5,19 @@ A rule sees the observation alone, through a TURN record. `baselines.policies` f
 
 import math
 
+import numpy as np
+
 from baselines.turn import ROUNDING, age, age_code, belief, on_good_channel, other, table
-from channel_env.core.dynamics import encode_time
+from channel_env.core.dynamics import decode_time, encode_time
 from channel_env.core.jit import inlined
 from channel_env.core.layout import Record
+from channel_env.core.machine import bits_of
 from channel_env.core.streams import uniform
 
 # With a threshold of 0 and every channel just seen bad, look again after this share of T.
 _POLL = 1e-3
 _LONG_AGO = 1e30
+_PLACE_BITS = 2**29 - 1  # those of a float64 that a float32 leaves at 0
 
 
 def stay(turn: Record) -> None:
@@ -50,40 +54,52 @@ def whittle(turn: Record) -> None:
 
 
 @inlined
+def _promise(turn: Record, channel: int, floored: bool) -> float:
+    chance = belief(turn, channel)
+    return max(chance, table(turn, 0, channel)) if floored else chance
+
+
+@inlined
 def _most_promising(turn: Record, floored: bool) -> int:
     """The other channel with the highest belief, raised if `floored` to its table entry.
 
-    Of beliefs that float32 cannot tell apart, the one unused the longest.
+    Of beliefs that float32 cannot tell apart, the oldest, and then the next round the circle.
     """
-    best, highest, oldest = 0, -1.0, -1.0
+    highest = 0.0
+    for channel in range(turn.n):
+        highest = max(highest, _promise(turn, channel, floored) * (channel != turn.current))
+    # An age's lowest bits are free to hold the place, so one maximum finds both without a branch.
+    best = np.int64(0)
     for offset in range(1, turn.n):
         channel = other(turn, offset)
-        chance = belief(turn, channel)
-        chance = max(chance, table(turn, 0, channel)) if floored else chance
-        older = age_code(turn, channel) > oldest
-        if chance > highest * (1 - 2 * ROUNDING if older else 1 + 2 * ROUNDING):
-            best, highest, oldest = channel, chance, age_code(turn, channel)
-    return best
+        rank = np.int64(bits_of(abs(age_code(turn, channel)))) + (turn.n - offset)
+        best = max(best, rank * (_promise(turn, channel, floored) >= highest * (1 - 2 * ROUNDING)))
+    return other(turn, turn.n - max(best & _PLACE_BITS, 1))
 
 
 @inlined
-def _youngest(turn: Record) -> int:
-    """The channel last left. Its age is the time since the last switch."""
-    best, lowest = 0, 2.0
+def _time_since_switch(turn: Record) -> float:
+    """As an age code: that of the channel last left."""
+    lowest = 1.0
     for channel in range(turn.n):
-        if (channel != turn.current) & (age_code(turn, channel) < lowest):
-            best, lowest = channel, age_code(turn, channel)
-    return best
+        lowest = min(lowest, age_code(turn, channel) + (channel == turn.current))
+    return lowest
 
 
 @inlined
-def _switch_at_age(turn: Record, target: int, watched: int, threshold: float) -> None:
-    """Go to `target` once `watched` is as old as the threshold."""
+def _has_reached(turn: Record, code: float, threshold: float) -> bool:
+    """Whether an age has reached the threshold. If not, wait until it does."""
     if threshold == math.inf:
-        return
-    if age_code(turn, watched) < encode_time(threshold, turn.time_scale) * (1 - ROUNDING):
-        turn.wait = threshold - age(turn, watched)
-    elif belief(turn, target) > 0:
+        return False
+    if code < encode_time(threshold, turn.time_scale) * (1 - ROUNDING):
+        turn.wait = threshold - decode_time(code, turn.time_scale)
+        return False
+    return True
+
+
+@inlined
+def _try(turn: Record, target: int) -> None:
+    if belief(turn, target) > 0:
         turn.channel = target
     else:
         turn.wait = _POLL * turn.time_scale
@@ -91,15 +107,16 @@ def _switch_at_age(turn: Record, target: int, watched: int, threshold: float) ->
 
 def call_gapping(turn: Record) -> None:
     """Parameter: τ."""
-    if not on_good_channel(turn):
-        _switch_at_age(turn, _most_promising(turn, False), _youngest(turn), turn.parameter)
+    if not on_good_channel(turn) and _has_reached(turn, _time_since_switch(turn), turn.parameter):
+        _try(turn, _most_promising(turn, False))
 
 
 def cool_off(turn: Record) -> None:
     """Parameter: σ. Table: each channel's belief once it has cooled off."""
     if not on_good_channel(turn):
         target = _most_promising(turn, True)
-        _switch_at_age(turn, target, target, turn.parameter)
+        if _has_reached(turn, age_code(turn, target), turn.parameter):
+            _try(turn, target)
 
 
 @inlined
@@ -120,8 +137,8 @@ def optimal(turn: Record) -> None:
     last = int(table(turn, 1, 0))
     row = min(_grid_point(turn, second - first), last) if turn.n > 2 else 0
     column = min(_grid_point(turn, third - second), turn.columns - 1)
-    threshold = table(turn, 2 + row, column)
-    _switch_at_age(turn, _most_promising(turn, False), _youngest(turn), threshold)
+    if _has_reached(turn, _time_since_switch(turn), table(turn, 2 + row, column)):
+        _try(turn, _most_promising(turn, False))
 
 
 @inlined

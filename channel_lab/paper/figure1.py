@@ -19,7 +19,7 @@ GAMMA = 0.4
 SIZES = (2, 3, 4, math.inf)
 COSTS = [0.0, 0.001, 0.0025, *(k / 200 for k in range(1, 32)), *(k / 50 for k in range(8, 24))]
 _STYLES = {"full": "-", "cool-off": "--", "call-gapping": ":"}
-_DURATION = 300_000
+_DURATION = 400_000
 
 
 def compute(seed: int, advance: Advance) -> list[dict[str, Any]]:

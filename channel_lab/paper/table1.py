@@ -19,8 +19,8 @@ from channel_lab.plots.style import COLOURS, MARKERS, new_figure, save
 LARGEST_SIZES = {0.2: 20, 0.3: 15, 0.4: 10, 0.6: 5, 0.8: 5}
 GRID = [(gamma, n) for gamma, largest in LARGEST_SIZES.items() for n in range(3, largest + 1)]
 COST_SHARES = np.arange(1, 26) / 50  # of γ²
-DURATION = 300_000
-_SURVEY_DURATION = 40_000
+DURATION = 120_000
+_SURVEY_DURATION = 20_000
 _QUICKLY_SOLVED = 11  # channels; past this, simulating call-gapping is the faster way
 
 
