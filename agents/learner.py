@@ -31,7 +31,7 @@ def learning_world(world: World, shortest_tick: float) -> World:
     An observation holds ages and beliefs, never ticks, so the policy carries over.
     """
     tick = shortest_tick * _memory(world)
-    if world.dt >= tick / 2 or world.trace is not None:
+    if world.dt >= 0.99 * tick or world.trace is not None:
         return world
     horizon = world.horizon and max(world.horizon, 100 * tick)
     return world.replace(timing="event", dt=tick, horizon=horizon)

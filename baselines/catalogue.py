@@ -1,7 +1,6 @@
 """The baselines by name, and what each needs of an env."""
 
 import dataclasses
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from baselines import analytic, policies, rules, tuning
 from baselines.policy import Policy
-from baselines.solvers import partial_optimum
+from baselines.solvers import call_gapping, partial_optimum
 from channel_env import checks
 from channel_env.world import World
 from channel_env.wrappers.layers import layers, world_of
@@ -37,8 +36,8 @@ def _optimal(world: World) -> Policy:
     gamma, cost = world.gammas[0], world.switch_cost * rate
     if not world.partial:
         policy = _whittle(world)  # Proposition 1
-    elif world.fresh or not 0 < cost < gamma**2:
-        policy = policies.cool_off(world, 0.0 if cost < gamma**2 else math.inf)
+    elif world.fresh or cost == 0 or call_gapping.staying_is_best(gamma, cost):
+        policy = policies.cool_off(world, call_gapping.best_gap(world.n_channels, gamma, cost))
     else:
         solution = partial_optimum.solve(world.n, gamma, cost)
         rows, columns = solution.thresholds.shape

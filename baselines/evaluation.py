@@ -20,7 +20,7 @@ from channel_env import checks
 from channel_env.world import World
 from channel_env.wrappers.layers import world_of
 
-MAX_WORK = 1e13  # in channels observed: a few hours
+MAX_WORK = 2e12  # in channels observed: about an hour
 DEFAULT_CYCLES = 600_000  # 1e6 units of time at the default arguments
 _DEFAULT_WORK = 1.5e9
 _WARM_UP_CYCLES = 20

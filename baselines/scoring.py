@@ -60,7 +60,7 @@ def _reference(practice: World, world: World) -> Reference:
         names = [name for name in catalogue.names_for(practice) if name != "random"]
         return _simulated(choose([catalogue.make(name, practice) for name in names]), world)
     n, gamma, cost = units
-    if cost >= (gamma**2 if world.partial else gamma):
+    if call_gapping.staying_is_best(gamma, cost) if world.partial else cost >= gamma:
         return Reference(stay, stay, 0.0, "stay")
     if not world.partial or cost == 0:  # free switching shows every channel
         best = analytic.full_reward(n, gamma, cost)
@@ -68,7 +68,7 @@ def _reference(practice: World, world: World) -> Reference:
         best = analytic.partial_optimum(n, gamma, cost)
     else:
         return _simulated(catalogue.make("cool-off", world), world)
-    return Reference(stay, best, 0.0, "the optimum" if best > stay else "stay")
+    return Reference(stay, best, 0.0, "the optimum" if best > stay * (1 + 1e-14) else "stay")
 
 
 def choose(candidates: list[Policy]) -> Policy:

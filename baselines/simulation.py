@@ -76,7 +76,7 @@ def work_per_time(policy: Policy, world: World) -> float:
     work = min(work, _WORK_PER_CALL)
     runner.run(plan.ends, totals, spans, work)
     steps = int(runner.batch.envs["steps"][0])
-    return steps * step_work(world) / max(float(totals[0, 0, TIME]), 1e-3 * world.time_scale)
+    return steps * step_work(world) / (float(totals[0, 0, TIME]) or 1e-3 * world.time_scale)
 
 
 class _Runner:

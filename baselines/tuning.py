@@ -77,7 +77,7 @@ def _best_threshold(family: Family, world: World) -> float:
     units = paper_units(world)
     if units is not None:
         n, gamma, cost = units
-        if cost >= gamma**2:
+        if call_gapping.staying_is_best(gamma, cost):
             return math.inf
         if world.timing == "timed" and (has_formula(family, n) or cost == 0):
             return call_gapping.best_gap(n, gamma, cost) / world.recovery_rates[0]

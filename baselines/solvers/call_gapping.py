@@ -29,6 +29,11 @@ def is_solvable(n: float) -> bool:
     return n <= MAX_CHANNELS or n == math.inf
 
 
+def staying_is_best(gamma: float, cost: float) -> bool:
+    """Whether c ≥ γ², as written: in binary, 0.16 falls just short of 0.4²."""
+    return cost >= gamma**2 * (1 - 1e-14)
+
+
 def rates(n: float, gamma: float, tau: float) -> tuple[float, float]:
     """The good fraction and the switch rate."""
     if tau == math.inf:
@@ -73,7 +78,7 @@ def _entered_good(n: float, gamma: float, tau: float) -> float:
 
 @functools.lru_cache(maxsize=1024)
 def best_gap(n: float, gamma: float, cost: float) -> float:
-    if cost >= gamma**2:
+    if staying_is_best(gamma, cost):
         return math.inf
     if cost == 0 or n == math.inf:
         return 0.0
@@ -97,6 +102,4 @@ def _root_of_equation_2(gamma: float, cost: float) -> float:
         return float(cost / gamma**2 - gain / (2 - gamma + gamma * math.exp(-2 * s)))
 
     low, high = math.log(cost / gamma**2) / 2 - 2, math.log(50)
-    if excess(high) >= 0:  # the cost is within rounding of γ²
-        return 50 * gamma
     return gamma * math.exp(optimize.brentq(excess, low, high, xtol=1e-15))

@@ -149,7 +149,7 @@ def _fit_channel(
     notes = []
     if not likelihood.shows_memory:
         notes.append(TOO_SLOW)
-    elif math.exp(-rate / gamma * trace.period) < _WEAK_CORRELATION:
+    elif np.exp(-rate / gamma * gaps).mean() < _WEAK_CORRELATION:
         notes.append(WEAK_MEMORY)
     if diagnosis.fits_badly(states, gaps, gamma, rate, trace.n_channels):
         notes.append(FITS_BADLY)

@@ -148,7 +148,8 @@ def _counts_up(column: list[str], others: list[list[str]]) -> bool:
         return 2 * rises > len(values) - 1 and len(set(values)) > len(values) / 2
     powers = [cells.number(cell) for other in others for cell in other if cells.is_number(cell)]
     unlike_them = min(values, default=-1) >= 0 > max(powers, default=0)
-    return rises >= 0.8 * (len(values) - 1) and (unlike_them or len(values) > 20)
+    steady = rises == len(values) - 1 >= 3 and values[0] >= 0
+    return steady or (rises >= 0.7 * (len(values) - 1) and (unlike_them or len(values) > 20))
 
 
 def _distinct(names: list[str]) -> list[str]:

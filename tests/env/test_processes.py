@@ -1,0 +1,104 @@
+"""Threads, forks, fresh processes and numba's cache."""
+
+import concurrent.futures
+import shutil
+
+import gymnasium as gym
+import numpy as np
+from support import PARTIAL, ROOT, run_python
+
+PLAY = """
+import hashlib, gymnasium as gym, numpy as np
+def play(num_envs=4096):
+    envs = gym.make_vec("channel_env:ChannelSelect-Partial-v0", num_envs, horizon=2.0)
+    envs.reset(seed=0)
+    digest = hashlib.sha256()
+    for actions in np.random.default_rng(0).integers(4, size=(60, num_envs)):
+        observations, rewards, _, truncated, info = envs.step(actions)
+        for values in (observations, rewards, truncated, info["time"]):
+            digest.update(values.tobytes())
+    return digest.hexdigest()
+"""
+
+
+def play_here():
+    names = {}
+    exec(PLAY, names)
+    return names["play"]()
+
+
+def test_results_do_not_depend_on_the_number_of_threads():
+    code = PLAY + "import threading; print(play(), threading.active_count())"
+    one, four = (run_python(code, NUMBA_NUM_THREADS=count).split() for count in ("1", "4"))
+    assert (one[1], four[1]) == ("1", "4")
+    assert one[0] == four[0] == play_here()
+
+
+def test_python_threads_may_each_step_an_env():
+    with concurrent.futures.ThreadPoolExecutor(4) as pool:
+        assert {future.result() for future in [pool.submit(play_here) for _ in range(8)]} == {
+            play_here()
+        }
+
+
+def test_workers_run_after_threads_have(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        PLAY
+        + """
+if __name__ == "__main__":
+    import multiprocessing
+    for method in multiprocessing.get_all_start_methods():
+        expected = play()
+        with multiprocessing.get_context(method).Pool(1) as pool:
+            print(pool.apply_async(play).get(100) == expected)
+"""
+    )
+    code = f"import subprocess, sys; subprocess.run([sys.executable, {str(script)!r}], check=True)"
+    assert set(run_python(code, NUMBA_NUM_THREADS="2").split()) == {"True"}
+
+
+def test_the_import_is_light_and_a_second_start_compiles_nothing():
+    env = gym.make(PARTIAL)
+    env.reset(seed=0)
+    env.step(0)
+    code = """
+        import sys, gymnasium as gym, channel_env
+        from numba.core import event
+        with event.install_recorder("numba:compile") as compilations:
+            env = gym.make("ChannelSelect-Partial-v0")
+            env.reset(seed=0)
+            env.step(0)
+        print(len(compilations.buffer), "torch" in sys.modules, "matplotlib" in sys.modules)
+    """
+    assert run_python(code).split() == ["0", "False", "False"]
+
+
+STATES = """
+    import gymnasium as gym, channel_env
+    env = gym.make("ChannelSelect-Full-v0", n_channels=64)
+    print(channel_env.__file__, env.reset(seed=0)[0].sum())
+"""
+
+
+def test_a_change_to_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path):
+    shutil.copytree(ROOT / "channel_env", tmp_path / "channel_env")
+    before = run_python(STATES, cwd=tmp_path).split()
+    paths = tmp_path / "channel_env/core/paths.py"
+    paths.write_text(paths.read_text().replace("< law.gamma", "< 2"))
+    after = run_python(STATES, cwd=tmp_path).split()
+    assert before[0].startswith(str(tmp_path))
+    assert float(before[1]) < float(after[1]) == 65
+
+
+def test_it_runs_where_no_cache_can_be_written(tmp_path):
+    # A file in a folder's place stops even the superuser, whom permissions do not.
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "channel_env", tmp_path / "channel_env", ignore=ignored)
+    for blocked in (tmp_path / "channel_env/core/__pycache__", tmp_path / "home"):
+        blocked.touch()
+    home = str(tmp_path / "home")
+    found = run_python(STATES, tmp_path, HOME=home, XDG_CACHE_HOME=home, NUMBA_CACHE_DIR="").split()
+    expected = gym.make("ChannelSelect-Full-v0", n_channels=64).reset(seed=0)[0]
+    assert float(found[1]) == np.sum(expected)
+    assert not list(tmp_path.rglob("*.nbi"))

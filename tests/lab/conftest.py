@@ -1,0 +1,30 @@
+import json
+from typing import NamedTuple
+
+import pytest
+
+from channel_lab.cli import main
+
+
+class Done(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run channel-select in this process, from an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        return Done(stop.value.code, *capsys.readouterr())
+
+    return run

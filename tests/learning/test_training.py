@@ -1,0 +1,156 @@
+import io
+import json
+import pickle
+import shutil
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import FULL, PARTIAL, run_python
+
+import agents
+import baselines
+from agents import learner, saving, training
+from channel_env.wrappers.ordering import Ordering
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    return agents.train(gym.make(PARTIAL), steps=150_000, out=folder), folder
+
+
+@pytest.fixture
+def folder(run, tmp_path):
+    return shutil.copytree(run[1], tmp_path / "run")
+
+
+def test_a_short_run_clearly_beats_staying_and_loads_without_torch(run):
+    result = baselines.evaluate(run[0], gym.make(PARTIAL), duration=2e4)
+    assert result.reward - result.half_width > 0.4 + 0.1
+    code = f"""
+        import sys, agents, baselines, gymnasium as gym
+        agent = agents.load({str(run[1])!r})
+        print(baselines.evaluate(agent, gym.make("{PARTIAL}"), 2e4).reward, "torch" in sys.modules)
+    """
+    assert run_python(code).split() == [str(result.reward), "False"]
+    record = json.loads((run[1] / "run.json").read_text())
+    assert (record["version"], record["seed"], record["env"]["gamma"]) == (1, 0, 0.4)
+    assert record["wrappers"] == ["order_by_belief", "centre_reward"]
+    assert record["libraries"]["numpy"] == np.__version__
+
+
+@pytest.mark.parametrize("algo", training.ALGORITHMS)
+def test_the_saved_network_acts_as_stable_baselines3s_own(algo):
+    envs = gym.make_vec(PARTIAL, 500, gamma=[0.2, 0.5, 0.6])
+    trained = learner.Learner(training.Job(envs.world, algo, steps=15_000))
+    trained.learn()
+    envs.reset(seed=0)
+    for _ in range(10):
+        observations, *_ = envs.step(envs.action_space.sample())
+    ordered, channels = Ordering(envs.world).order(observations)
+    places, _ = trained.model.predict(ordered, deterministic=True)
+    assert trained.agent()(observations).tolist() == channels[range(500), places].tolist()
+
+
+def test_a_seed_fixes_the_agent():
+    first, again, other = (
+        agents.train(gym.make(FULL), steps=1, seed=s).layers[0][0] for s in (1, 1, 2)
+    )
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+def test_very_short_ticks_are_learnt_at_longer_ones():
+    fine, usual = (gym.make(PARTIAL, dt=dt).unwrapped.world for dt in (0.001, 0.1))
+    assert learner.learning_world(fine, 0.125).dt == pytest.approx(0.05)
+    assert learner.learning_world(usual, 0.125) is usual
+
+
+def test_a_run_is_replaced_only_when_asked(folder):
+    before = {path.name: path.read_bytes() for path in folder.iterdir()}
+    with pytest.raises(ValueError, match="already holds a run"):
+        agents.train(gym.make(FULL), steps=1, out=folder)
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
+    agents.train(gym.make(FULL), steps=1, out=folder, overwrite=True)
+    assert agents.load(folder).world.observation == "full"
+    assert len(list(folder.iterdir())) == 2
+
+
+def test_a_save_that_fails_leaves_the_earlier_run_whole(folder, run, monkeypatch):
+    def full_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(saving.storage, "write_record", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        agents.train(gym.make(FULL), steps=1, out=folder, overwrite=True)
+    assert np.array_equal(agents.load(folder).layers[0][0], run[0].layers[0][0])
+
+
+def test_ctrl_c_keeps_the_work_so_far(tmp_path):
+    def interrupt(done, _):
+        if done >= 20_000:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        training.run_job(training.Job(gym.make(FULL).unwrapped.world), tmp_path, progress=interrupt)
+    saved = agents.load(tmp_path).run
+    assert not saved["finished"]
+    assert 20_000 <= saved["steps"] < 21_000
+
+
+def edit(folder, change):
+    record = json.loads((folder / "run.json").read_text())
+    change(record)
+    (folder / "run.json").write_text(json.dumps(record))
+
+
+def model_file(folder):
+    return next(folder.glob("model-*"))
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (shutil.rmtree, "does not exist"),
+        (lambda folder: (folder / "run.json").unlink(), "run.json is missing"),
+        (lambda folder: (folder / "run.json").write_text("{"), "not JSON"),
+        (lambda folder: (folder / "run.json").write_text("[]"), "not a channel-select run"),
+        (lambda folder: model_file(folder).unlink(), "npz is missing"),
+        (lambda folder: model_file(folder).write_bytes(b"PK"), "has changed"),
+        (lambda folder: edit(folder, lambda r: r.update(version=2)), "version 2, newer"),
+        (lambda folder: edit(folder, lambda r: r.pop("env")), "no 'env'"),
+        (lambda folder: edit(folder, lambda r: r["env"].update(n_channels=5)), "does not fit"),
+        (lambda folder: edit(folder, lambda r: r["files"].update(model="../x")), "not the name"),
+    ],
+)
+def test_a_damaged_run_is_refused_in_one_line(folder, damage, message):
+    damage(folder)
+    with pytest.raises(ValueError, match=message) as refusal:
+        agents.load(folder)
+    assert "\n" not in str(refusal.value)
+
+
+def test_loading_runs_no_code_from_the_folder(folder):
+    class Marker:
+        def __reduce__(self):
+            return open, (str(folder / "ran"), "w")
+
+    buffer = io.BytesIO()
+    np.savez(buffer, weights0=np.array([Marker()]), biases0=np.zeros(4))
+    name = f"model-{saving._digest(buffer.getvalue())}.npz"
+    (folder / name).write_bytes(buffer.getvalue())
+    edit(folder, lambda record: record["files"].update(model=name))
+    with pytest.raises(ValueError, match="damaged"):
+        agents.load(folder)
+    assert not (folder / "ran").exists()
+
+
+def test_an_agent_pickles(run):
+    observation, _ = gym.make(PARTIAL).reset(seed=0)
+    assert pickle.loads(pickle.dumps(run[0])).predict(observation) == (run[0](observation), None)
+
+
+def test_timed_mode_is_refused():
+    with pytest.raises(ValueError, match="Discrete"):
+        agents.train(gym.make(PARTIAL, timing="timed"))
