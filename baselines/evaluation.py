@@ -91,7 +91,7 @@ def make_plan(world: World, duration: float, seed: Any, rhythm: float = 0.0) -> 
     rhythm = max(rhythm if rhythm < duration else 0.0, world.dt if world.timing == "slotted" else 0)
     warm_up = _WARM_UP_CYCLES * max(cycle, rhythm)
     most = max(_FEWEST_RUNS, min(_MOST_RUNS, 2**20 // world.n))
-    runs = int(np.clip(duration / (20 * warm_up), _FEWEST_RUNS, most))
+    runs = int(np.clip(duration / (50 * warm_up), _FEWEST_RUNS, most))
     starts = warm_up * (1 + np.random.default_rng(sequence.spawn(1)[0]).random(runs) / 2)
     ends = np.column_stack([starts, starts + duration / runs])
     return Plan(sequence.generate_state(runs, np.uint64), ends)

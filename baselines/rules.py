@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from baselines.turn import ROUNDING, age, age_code, belief, on_good_channel, other, table
+from baselines.turn import ROUNDING, after, age, age_code, belief, on_good_channel, other, table
 from channel_env.core.dynamics import decode_time, encode_time
 from channel_env.core.jit import inlined
 from channel_env.core.layout import Record
@@ -65,16 +65,18 @@ def _most_promising(turn: Record, floored: bool) -> int:
 
     Of beliefs that float32 cannot tell apart, the oldest, and then the next round the circle.
     """
-    highest = 0.0
-    for channel in range(turn.n):
-        highest = max(highest, _promise(turn, channel, floored) * (channel != turn.current))
+    # Loops that count by hand are left as they are. The compiler's long forms of them are slower.
+    highest, channel = 0.0, other(turn, 1)
+    while channel != turn.current:
+        highest = max(highest, _promise(turn, channel, floored))
+        channel = after(turn, channel)
     # An age's lowest bits are free to hold the place, so one maximum finds both without a branch.
-    best = np.int64(0)
-    for offset in range(1, turn.n):
-        channel = other(turn, offset)
-        rank = np.int64(bits_of(abs(age_code(turn, channel)))) + (turn.n - offset)
+    best, place, channel = np.int64(1), turn.n - 1, other(turn, 1)
+    while channel != turn.current:
+        rank = np.int64(bits_of(age_code(turn, channel))) + place
         best = max(best, rank * (_promise(turn, channel, floored) >= highest * (1 - 2 * ROUNDING)))
-    return other(turn, turn.n - max(best & _PLACE_BITS, 1))
+        place, channel = place - 1, after(turn, channel)
+    return other(turn, turn.n - (best & _PLACE_BITS))
 
 
 @inlined

@@ -8,6 +8,7 @@ pass a fixed time, and in the steady state the two edges cancel.
 import concurrent.futures
 import dataclasses
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -16,16 +17,18 @@ from baselines.turn import ROUNDING, decide
 from channel_env.core.batch import Batch
 from channel_env.core.dynamics import advance, decode_time, encode_time
 from channel_env.core.jit import inlined, kernel
-from channel_env.core.layout import EVENT, TIMED, Record, env_at, read_settings
-from channel_env.core.machine import float32s
+from channel_env.core.layout import EVENT, TIMED, Record, as_usual, env_at, read_settings
+from channel_env.core.machine import BLOCK, float32s, int64s
 from channel_env.core.observation import observe
-from channel_env.core.streams import substream
+from channel_env.core.paths import catch_up_block
+from channel_env.core.streams import STRIDE
 from channel_env.core.team import thread_count
 from channel_env.world import World
 
 GOOD_TIME, SWITCHES, TIME = range(3)
 _WORK_PER_CALL = 20_000_000  # about 0.05 s, so that Ctrl-C is soon heard
 _PILOT_WORK = 100_000
+_CHANNELS_PER_BLOCK = 1024
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,11 +89,13 @@ class _Runner:
         self.batch.reset(start=0.0)
         self._turn, self._key = turn, policy.key
         self._skips = policy.predictable and policy.world.time_scale == world.time_scale
-        self._observation = np.empty(world.observation_size + 32, np.float32)
+        block = max(1, min(len(seeds), BLOCK // 2, _CHANNELS_PER_BLOCK // world.n))
+        observations = np.empty((block, world.observation_size), np.float32)
+        self._scratch = observations, np.zeros(len(seeds), np.int64), np.zeros(len(seeds))
 
     def run(self, ends: np.ndarray, totals: np.ndarray, spans: np.ndarray, work: float) -> bool:
         steps = max(1, int(work / step_work(self.batch.world)))
-        policy = (self._turn, self._key, self._skips, self._observation)
+        policy = (self._turn, self._key, self._skips, *self._scratch)
         return _run(self.batch.handle, *policy, ends, totals, spans, steps)
 
 
@@ -129,29 +134,59 @@ def _run(
     turns: np.ndarray,
     key: np.uint64,
     skips: bool,
-    observation: np.ndarray,
+    observations: np.ndarray,
+    channels: np.ndarray,
+    waits: np.ndarray,
     ends: np.ndarray,
     totals: np.ndarray,
     spans: np.ndarray,
     steps: int,
 ) -> bool:
-    """Go on for at most `steps`, and tell whether every run has finished."""
-    settings, turn, address = read_settings(handle), turns[0], np.int64(observation.ctypes.data)
-    for run in range(settings.num_envs):
-        env, span = env_at(settings.envs, run), spans[run]
-        noise_key = substream(key, env.seed)
-        while span < ends.shape[1] and steps > 0:
-            observe(settings, run, float32s(address, 0))
-            decide(turn, address, substream(noise_key, env.steps))
-            wait = _wait(settings, turn, skips, ends[run, span] - env.now)
-            good_time, duration, switched = advance(settings, run, turn.channel, wait)
-            step = (env.now, good_time, duration, switched and env.steps > 1)
-            span = _tally(totals, ends, run, span, step)
-            steps -= 1
-        spans[run] = span
-        if span < ends.shape[1]:
-            return False
+    """Go on for about `steps`, and tell whether every run has finished."""
+    settings, block = read_settings(handle), len(observations)
+    policy, scratch = (turns, key, skips), (observations, channels, waits)
+    for low in range(0, settings.num_envs, block):
+        high, stepped = min(low + block, settings.num_envs), 1
+        while stepped:
+            if steps <= 0:
+                return False
+            books = (ends, totals, spans, low, high)
+            if settings.usual:
+                stepped = _step_block(as_usual(settings), policy, scratch, books)
+            else:
+                stepped = _step_block(settings, policy, scratch, books)
+            steps -= stepped
     return True
+
+
+@inlined
+def _step_block(settings: Record, policy: Any, scratch: Any, books: Any) -> int:
+    """Step a block's unfinished runs, and count them.
+
+    They take each stage together, as one run alone would keep the processor waiting.
+    """
+    (turns, key, skips), (observations, channels, waits) = policy, scratch
+    ends, totals, spans, low, high = books
+    turn, last_span, stepped = turns[0], ends.shape[1], 0
+    first_row, row_size = np.int64(observations.ctypes.data), observations.strides[0]
+    for run in range(low, high):
+        observe(settings, run, float32s(first_row + (run - low) * row_size, 0))
+    for run in range(low, high):
+        if spans[run] < last_span:
+            env = env_at(settings.envs, run)
+            noise = (key ^ env.seed) + np.uint64(env.steps) * STRIDE
+            decide(turn, first_row + (run - low) * row_size, noise)
+            channels[run] = turn.channel
+            waits[run] = _wait(settings, turn, skips, ends[run, spans[run]] - env.now)
+    catch_up_block(settings, int64s(channels.ctypes.data, 0), low, high)
+    for run in range(low, high):
+        if spans[run] < last_span:
+            env = env_at(settings.envs, run)
+            good_time, duration, switched = advance(settings, run, channels[run], waits[run])
+            step = (env.now, good_time, duration, switched & (env.steps > 1))
+            spans[run] = _tally(totals, ends, run, spans[run], step)
+            stepped += 1
+    return stepped
 
 
 @kernel

@@ -20,7 +20,7 @@ TURN = record_type(
     table="i8",  # the address of the policy's own numbers, in rows
     columns="i8",
     observation="i8",
-    noise="u8",  # fresh random bits
+    noise="u8",  # a fresh state for `streams.uniform`
     current="i8",
     channel="i8",
     wait="f8",  # when to decide again, if nothing is learnt before
@@ -73,3 +73,8 @@ def other(turn: Record, offset: int) -> int:
     """The channel `offset` places after the current one, round the circle."""
     channel = turn.current + offset
     return int(channel - turn.n if channel >= turn.n else channel)
+
+
+@inlined
+def after(turn: Record, channel: int) -> int:
+    return (channel + 1) * (channel + 1 < turn.n)

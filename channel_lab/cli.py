@@ -5,6 +5,7 @@ import io
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated, NoReturn
 
@@ -48,6 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # not every terminal has γ and ±
+    warnings.formatwarning = lambda message, *_, **__: output.printable(f"note: {message}") + "\n"
     try:
         status = app(arguments, prog_name="channel-select", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):

@@ -72,8 +72,7 @@ def _run_block(settings: Record, job: Record, low: int, high: int) -> None:
     count, timed = settings.num_envs, settings.timing == TIMED
     channels, waits = int64s(job.channels, 0), float64s(job.waits, 0)
     numbers, marks = float64s(job.numbers, 0), flags(job.marks, 0)
-    if settings.partial and not settings.fresh:
-        paths.catch_up_block(settings, channels, low, high)
+    paths.catch_up_block(settings, channels, low, high)
     for index in range(low, high):
         env = env_at(settings.envs, index)
         if env.ended:

@@ -159,6 +159,8 @@ def catch_up_block(settings: Record, channels: Pointer, low: int, high: int) -> 
     Whether a path has a flip to pass is a coin toss. Listing those that do, and passing one flip
     of each in turn, spares the processor a wrong guess per flip and lets the draws overlap.
     """
+    if not settings.partial or settings.fresh:  # no path is ever behind
+        return
     behind, count = scratch_block(), 0
     for index in range(low, high):
         path = path_at(settings.paths, index * settings.n + channels[index])

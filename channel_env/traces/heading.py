@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import itertools
 import re
+import warnings
 
 from channel_env.traces import cells
 from channel_env.traces.source import Row, is_comment
@@ -27,9 +28,9 @@ class Heading:
 
 def read_heading(head: list[Row]) -> Heading:
     rows = [row for row in head if not is_comment(row.cells)]
-    full = [row for row in rows if _is_mostly_values(row.cells)]
+    full = [row for row in rows if _is_mostly_values(row.cells) and not _is_rule(row.cells)]
     if not full:
-        raise ValueError("it has no rows of samples, only text")
+        raise ValueError("it has no rows of samples: numbers, true/false, good/bad or idle/busy")
     widths = collections.Counter(len(row.cells) for row in full)
     width = max(widths, key=lambda size: (widths[size], size))
     body = [row for row in full if len(row.cells) == width]
@@ -48,12 +49,28 @@ def read_heading(head: list[Row]) -> Heading:
     channel_columns = [k for k in used if k not in times + indices]
     if not channel_columns:
         raise ValueError("it has times, but no column of samples")
+    remarks = [k for k in channel_columns if _is_remarks(columns[k])]
+    if len(remarks) < len(channel_columns):
+        for k in remarks:
+            warnings.warn(
+                f"column {titles[k] or k + 1!r} holds text, and is left out", stacklevel=1
+            )
+            channel_columns.remove(k)
     names = [titles[k] or f"channel{place}" for place, k in enumerate(channel_columns)]
     return Heading(header, first_line, used[-1] + 1, _distinct(names), channel_columns, times)
 
 
+def _is_remarks(column: list[str]) -> bool:
+    return bool(_texts(column)) and not _has_value(column)
+
+
 def _trimmed(row: list[str]) -> list[str]:
     return list(itertools.dropwhile(lambda cell: not cells.tidy(cell), row[::-1]))[::-1]
+
+
+def _is_rule(row: list[str]) -> bool:
+    """A line of dashes or of units, such as stands under a header."""
+    return len(row) > 1 and not _has_value(row) and (bool(_texts(row)) or "-" in "".join(row))
 
 
 def _texts(row: list[str]) -> set[str]:
@@ -88,6 +105,7 @@ def _find_header(head: list[Row], body: list[Row]) -> tuple[list[str] | None, in
         header = max(reversed(named), key=lambda row: min(len(_texts(row.cells)), needed))
         # Lines of units or dashes may follow. Any line with a value in it is a sample.
         samples = [r for r in above if r.line > header.line and _has_value(r.cells)]
+        samples = [row for row in samples if not is_comment(row.cells)]
         return header.cells, (samples or [first])[0].line
     if _is_numeric_header(first.cells, [row.cells for row in body if row.line > first.line]):
         return first.cells, first.line + 1
@@ -96,7 +114,7 @@ def _find_header(head: list[Row], body: list[Row]) -> tuple[list[str] | None, in
 
 
 def _has_value(row: list[str]) -> bool:
-    return not is_comment(row) and any(cells.is_value(c) and c.strip(" -") for c in row)
+    return any(cells.is_value(cell) and cell.strip(" -") for cell in row)
 
 
 def _is_numeric_header(row: list[str], below: list[list[str]]) -> bool:

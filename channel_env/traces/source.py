@@ -7,6 +7,7 @@ import functools
 import gzip
 import io
 import itertools
+import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,6 +19,7 @@ from channel_env.traces import cells
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _HEAD_LINES, _HEAD_CHARACTERS = 300, 2_000_000
 _LONGEST_LINE = 2**24
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])", re.IGNORECASE)
 _CELLS_PER_CHUNK = 100_000
 _BEST_GZIP_RATIO = 1032
 _MARKS = (
@@ -42,7 +44,7 @@ class Row(NamedTuple):
 
 def is_comment(row: list[str]) -> bool:
     first = row[0].lstrip()
-    return first.startswith(("#", "//")) and not first.upper().startswith("#N/A")
+    return first.startswith(("#", "//")) and not _SPREADSHEET_ERROR.fullmatch(first)
 
 
 @contextlib.contextmanager
@@ -147,9 +149,11 @@ def _fitness(lines: list[str], delimiter: str) -> float:
         rows = [row.cells for row in _rows(iter(lines), delimiter) if not is_comment(row.cells)]
     except ValueError:
         return 0.0
-    rows = [row[:64] for row in rows[-40:]]
+    rows = [row[:64] for row in rows[-40:]] or [[""]]
     split = sum(sum(map(cells.is_value, row)) / len(row) for row in rows if len(row) > 1)
     if delimiter == ",":  # also the choice for a single column
         return split + sum(len(row) == 1 and cells.is_value(row[0]) for row in rows) + 1e-9
+    if delimiter == " " and any(cell.count(",") > 1 or ";" in cell for cell in rows[-1]):
+        return 0.0
     # Rows that split in two ways, as "0,5;1" does, are split at the rarer character.
     return split + 1e-6 * (split >= 1 and delimiter != " ")

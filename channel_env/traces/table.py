@@ -30,6 +30,8 @@ def read_table(
     for rows, last in sheet.chunks(heading.first_line, heading.width):
         if last and sheet.ends_abruptly and len(rows[-1].cells) < heading.width:
             rows.pop()  # cut off while it was being written
+        while last and rows and heading.width > 1 and _is_footer(rows[-1].cells):
+            rows.pop()
         rows = [row for row in rows if row.cells != heading.header]  # joined files repeat it
         if not rows:
             continue
@@ -51,6 +53,10 @@ def read_table(
     times, lines = clock.finish(timing.date_order)
     order = in_order(times, lines, timing.sort_times)
     return Recording(samples[order], names, times[order])
+
+
+def _is_footer(row: list[str]) -> bool:
+    return not cells.is_value(row[0]) and not any(map(cells.tidy, row[1:]))
 
 
 def _check_widths(rows: list[Row], heading: Heading) -> None:

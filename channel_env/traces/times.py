@@ -29,7 +29,7 @@ class TimeColumn:
     order of day and month for the rest."""
 
     def __init__(self, example: str, commas_group_digits: bool = False) -> None:
-        self._numeric = cells.is_number(example)
+        self._numeric = cells.moment(example) is None
         self._commas_group_digits = commas_group_digits
         self._seconds: list[np.ndarray] = []
         self._days: list[np.ndarray] = []

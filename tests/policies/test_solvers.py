@@ -132,7 +132,7 @@ def test_the_optimum_matches_plain_value_iteration():
 @pytest.mark.parametrize(("p01", "p11"), [(0.2, 0.8), (0.1, 0.6), (0.3, 0.9)])
 def test_the_liu_zhao_index_matches_markovianbandit(p01, p11):
     # Two chains of beliefs, after a bad and a good slot. Both end in one state, at γ.
-    depth, gamma = 24, p01 / (1 - p11 + p01)
+    depth, gamma = 27, p01 / (1 - p11 + p01)
     chains = [gamma + (p - gamma) * (p11 - p01) ** np.arange(depth) for p in (p01, p11)]
     beliefs = np.concatenate([*chains, [gamma]])
     resting, acting = np.zeros((2, len(beliefs), len(beliefs)))

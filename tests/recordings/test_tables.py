@@ -57,6 +57,9 @@ SAME_AS_CLEAN = {
     "comments": "# site, roof, day, one\n" + table().replace("1.0,", "# pause\n1.0,"),
     "commented header": "# " + table(),
     "units": table().replace("east\n", "east\ns,state,state,state\n"),
+    "dashes for units": table().replace("east\n", "east\n,-,-,-\n"),
+    "some units": table().replace("east\n", "east\n,dBm,,\n"),
+    "footer": table() + "End of log\n",
     "blank rows": table(end="\n\n").replace("1.0,", ",,,\n1.0,"),
     "repeated header": table().replace("1.0,", "time,north,süd,east\n1.0,"),
     "true and false": table(words=("FALSE", "True")),
@@ -171,9 +174,10 @@ def test_channels_are_picked(read, channels, picked):
     assert read(table(), channels=channels).samples.tolist() == STATES[:, picked].tolist()
 
 
-def test_a_column_of_remarks_can_be_left_out(read):
+def test_a_column_of_remarks_is_left_out_with_a_warning(read):
     content = table(end=",all quiet\n").replace("all quiet", "remark", 1)
-    assert read(content, channels=NAMES).samples.tolist() == STATES.tolist()
+    with pytest.warns(UserWarning, match="'remark' holds text"):
+        assert read(content).samples.tolist() == STATES.tolist()
 
 
 @pytest.mark.parametrize(
@@ -185,6 +189,8 @@ def test_a_column_of_remarks_can_be_left_out(read):
         (table([0, 1, 3, 2, 4]), {}, "line 5: time runs backwards.*sort_times="),
         (table([0, 1, 3, 2, 4], header=None), {}, "line 4: time runs backwards"),
         (table([0, 1, 1, 2, 4]), {}, "line 4.*repeats.*line 3.*sample_period="),
+        (table(["#DIV/0!", 1, 2, 3, 4]), {}, "line 2: '#DIV/0!' is not a time"),
+        (table(words=("on", "off")), {}, "no rows of samples"),
         (table([0, 1, "", 2, 4]), {}, "line 4: the time is missing"),
         (table(["2024-01-01 10:00Z", *clock("2024-01-01 11:00:{}")[1:]]), {}, "line 3.*zone"),
         (table([*DAYS[:4], "31/02/2024"]), {}, "line 6.*not a date"),

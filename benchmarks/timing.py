@@ -1,0 +1,51 @@
+"""What the benchmarks share: contenders that take turns, and Markdown tables."""
+
+import os
+import statistics
+import subprocess
+import sys
+import textwrap
+import time
+
+PARTIAL = "channel_env:ChannelSelect-Partial-v0"
+FULL = "channel_env:ChannelSelect-Full-v0"
+
+
+def seconds(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def take_turns(first, second, rounds):
+    """The median seconds of each, and the median of second / first over the rounds.
+
+    A round's two timings are neighbours, so the machine's moods cancel in their ratio.
+    """
+    first(), second()
+    pairs = [(seconds(first), seconds(second)) for _ in range(rounds)]
+    return (
+        *(statistics.median(times) for times in zip(*pairs, strict=True)),
+        statistics.median(theirs / ours for ours, theirs in pairs),
+    )
+
+
+def in_new_process(code, **environment):
+    """The words that `code` prints."""
+    command = [sys.executable, "-c", textwrap.dedent(code)]
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=os.environ | environment)
+    return done.stdout.decode().split()
+
+
+def memory_mb(field):
+    """VmRSS for now, or VmHWM for the peak. Linux only."""
+    with open("/proc/self/status") as status:
+        return next(int(line.split()[1]) for line in status if line.startswith(field)) / 1024
+
+
+def print_header(*names):
+    print(f"\n| {' | '.join(names)} |\n|{'---|' * len(names)}")
+
+
+def print_row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
