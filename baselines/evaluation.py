@@ -2,8 +2,8 @@
 
 The model is run as many independent runs. Each throws away a warm-up of random length, so that
 neither the start nor a policy's rhythm leaves a bias, and the runs' spread gives the half-width.
-A recording is played once. Its half-width comes from the slowest swings in the reward, which
-stay nearly independent even when neighbouring samples are not (Müller's cosine method).
+A recording is played once. Its half-width comes from the slowest terms of the reward's cosine
+series, which stay nearly independent even when neighbouring samples are not.
 """
 
 import dataclasses

@@ -30,7 +30,7 @@ class Policy:
     ) -> None:
         self.name = rule.__name__.replace("_", "-")
         self.world, self.threshold = world, threshold
-        # Whether the rule's wait is a promise, so that an evaluation may skip the ticks in it.
+        # Whether a finite wait is a promise, so that an evaluation may skip the ticks in it.
         self.predictable = predictable
         self._rule, self._parameter = rule, parameter
         self._table = np.array(table, dtype=np.float64, order="C", ndmin=2)

@@ -167,7 +167,7 @@ def myopic(turn: Record) -> None:
 @inlined
 def liu_zhao_index(chance: float, p01: float, p11: float) -> float:
     """The average-reward Whittle index of a channel that is good in the next slot with `chance`
-    (Liu and Zhao 2010, Theorem 5). p01 ≤ p11 are the chances after a bad and a good slot."""
+    (Liu and Zhao 2010). p01 ≤ p11 are the chances after a bad and a good slot."""
     if chance <= p01 or chance >= p11:
         return chance
     memory = p11 - p01

@@ -7,6 +7,7 @@ pass a fixed time, and in the steady state the two edges cancel.
 
 import concurrent.futures
 import dataclasses
+import math
 import threading
 from typing import Any
 
@@ -43,8 +44,7 @@ class Plan:
 
 def step_work(world: World) -> float:
     """Roughly what a step costs, in channels observed."""
-    flips = 2 * world.dt / world.cycle_times.min() if world.timing == "slotted" else 0
-    return world.n + 12 + (5 * flips if world.trace is None else 0)
+    return world.n + 12 + 5 * world.flips_per_slot
 
 
 def simulate(policy: Policy, world: World, plan: Plan) -> np.ndarray:
@@ -103,7 +103,7 @@ class _Runner:
 def _wait(settings: Record, turn: Record, skips: bool, time_left: float) -> float:
     if settings.timing == TIMED:  # written and read back, as it is through `step`
         return decode_time(encode_time(turn.wait, turn.time_scale), settings.time_scale)
-    if settings.timing != EVENT or not skips:
+    if settings.timing != EVENT or not (skips or turn.wait == math.inf):
         return 0.0
     # Skip the ticks at which the rule would do nothing, but none that rounding might decide.
     wait, scale = min(turn.wait, time_left), turn.time_scale

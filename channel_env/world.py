@@ -79,6 +79,16 @@ class World:
         busiest = max(self.cycle_times.min(), 1 / self.forgetting_rates.min())
         return float(min(self.cycle_times.max(), 100 * busiest))
 
+    @property
+    def flips_per_slot(self) -> float:
+        """Of the fastest channel, on average. 0 unless slotted, as a flip then ends the step."""
+        if self.timing != "slotted":
+            return 0.0
+        if self.trace is None:
+            return float(2 * self.dt / self.cycle_times.min())
+        most = np.diff(self.trace.flips[1]).max() - 1
+        return float(most * min(1.0, self.dt / self.trace.duration))
+
     def observation_space(self) -> spaces.Box:
         return spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
 
@@ -172,13 +182,12 @@ def check_batch_size(world: World, num_envs: Any) -> int:
             f"num_envs × n_channels is {num_envs * world.n:,}, "
             f"past the limit of {limits.MAX_CHANNELS_IN_BATCH:,}"
         )
-    if world.timing == "slotted" and world.trace is None:
-        flips = 2 * world.dt / world.cycle_times.min() * num_envs
-        if flips > limits.MAX_FLIPS_PER_STEP:
-            raise ValueError(
-                f"dt and recovery_rate give about {flips:.3g} flips per step, "
-                f"past the limit of {limits.MAX_FLIPS_PER_STEP:,}"
-            )
+    if world.flips_per_slot * num_envs > limits.MAX_FLIPS_PER_STEP:
+        raise ValueError(
+            f"dt and {'the trace' if world.trace else 'recovery_rate'} give about "
+            f"{world.flips_per_slot * num_envs:.3g} flips per step over all envs, "
+            f"past the limit of {limits.MAX_FLIPS_PER_STEP:,}"
+        )
     return int(num_envs)
 
 

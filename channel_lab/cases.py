@@ -70,7 +70,10 @@ class Case:
     def describe_score(self) -> str:
         stay, best, half_width, name = dataclasses.astuple(self.reference)
         if name == "stay":
-            return f"No score: no known policy beats staying, which earns {stay:.4f}."
+            loser = "no known policy beats"
+            if self.world.trace is not None:
+                loser = "the best policy on the first half does not beat"
+            return f"No score: {loser} staying, which earns {stay:.4f}."
         error = f" ± {half_width:.4f}" if half_width else ""
         return f"Score: 0 is stay ({stay:.4f}), 1 is {name} in continuous time ({best:.4f}{error})."
 

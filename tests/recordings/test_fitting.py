@@ -97,5 +97,7 @@ def test_the_link_of_4_and_10_megabits():
     assert arguments["switch_cost"] * arguments["recovery_rate"] == pytest.approx(0.04)
     # 70% of the time at 10 Mbit/s and 30% at 4, less half a switch a second.
     assert link.bit_rate(0.7 - 0.5 * arguments["switch_cost"]) == pytest.approx(8.2e6 - 360e3)
+    papers = Link(mean_good=2, mean_bad=3, good_bit_rate=10e6, bad_bit_rate=0, bits_lost=1.2e6)
+    assert papers.bit_rate(papers.env_arguments()["gamma"]) == 4e6  # by never switching
     with pytest.raises(ValueError, match="good_bit_rate"):
         Link(mean_good=2, mean_bad=3, good_bit_rate=4, bad_bit_rate=4, bits_lost=0)

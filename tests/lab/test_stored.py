@@ -1,0 +1,34 @@
+"""What users stored with a release still opens. Add a folder here for each new format version."""
+
+import shutil
+
+import pytest
+from support import ROOT, Z
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path):
+    shutil.copytree(ROOT / "tests/stored", tmp_path, dirs_exist_ok=True)
+
+
+def test_a_version_1_run(command):
+    # PPO on two fully observed channels, which has learnt Theorem 2.1's policy.
+    result = command("evaluate run-1 --json --duration 2e4").json
+    assert abs(result["reward"] - 0.616) < Z / 1.96 * result["half_width"]
+
+
+def test_a_version_1_run_on_a_recording(command):
+    # The second half of its recording is good throughout.
+    assert command("evaluate trace-run-1 --json").json["good_fraction"] == 1
+
+
+def test_a_version_1_model(command):
+    # Fitted to two channels that are good in 3 and in 1 of every 4 samples.
+    rows = command("compare --model model-1.json --observation full --duration 100 --json").json
+    assert rows[0]["exact"] == pytest.approx(0.75, abs=0.01)
+
+
+def test_a_version_1_sweep(command):
+    done = command("sweep sweep-1/spec.toml --out sweep-1 --json")
+    assert "4 finished, 0 to run" in done.err
+    assert [row["policy"] for row in done.json] == ["stay", "cool-off"] * 2
