@@ -1,5 +1,7 @@
 """Give each rule the numbers that it needs in a world. `baselines.make` checks the world first."""
 
+import math
+
 import numpy as np
 
 from baselines import rules
@@ -21,13 +23,24 @@ def switch_to_good(world: World) -> Policy:
 
 
 def call_gapping(world: World, tau: float) -> Policy:
+    if tau == math.inf:
+        return _never_switching("call-gapping", world)
     return Policy(rules.call_gapping, world, tau, threshold=tau)
 
 
 def cool_off(world: World, sigma: float) -> Policy:
+    if sigma == math.inf:
+        return _never_switching("cool-off", world)
     cooled = model.belief(sigma, 0, *_laws(world))
     # Among unequal channels the best target can change during a wait.
     return Policy(rules.cool_off, world, sigma, cooled, threshold=sigma, predictable=world.equal)
+
+
+def _never_switching(name: str, world: World) -> Policy:
+    """An endless threshold is `stay`, which among unequal channels first moves to the best."""
+    policy = stay(world)
+    policy.name, policy.threshold = name, math.inf
+    return policy
 
 
 def myopic(world: World) -> Policy:

@@ -91,8 +91,6 @@ def _time_since_switch(turn: Record) -> float:
 @inlined
 def _has_reached(turn: Record, code: float, threshold: float) -> bool:
     """Whether an age has reached the threshold. If not, wait until it does."""
-    if threshold == math.inf:
-        return False
     if code < encode_time(threshold, turn.time_scale) * (1 - ROUNDING):
         turn.wait = threshold - decode_time(code, turn.time_scale)
         return False

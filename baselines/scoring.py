@@ -99,7 +99,7 @@ def exact_reward(policy: Policy) -> float | None:
     world, name = policy.world, policy.name
     if world.trace is not None:
         return None
-    if name == "stay":
+    if name == "stay" or policy.threshold == math.inf:
         return max(world.gammas)
     if name == "random" and world.timing == "slotted":
         cost = world.switch_cost * (1 - 1 / world.n) / world.dt
@@ -108,8 +108,6 @@ def exact_reward(policy: Policy) -> float | None:
     if units is None:
         return None
     n, gamma, cost = units
-    if policy.threshold == math.inf:
-        return gamma
     if not world.partial and world.timing != "slotted":  # these act at flips, and need no deadline
         if name == "switch-to-good":
             good_fraction, switch_rate = analytic.switch_to_good_rates(n, gamma)

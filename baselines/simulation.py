@@ -106,8 +106,8 @@ def _wait(settings: Record, turn: Record, skips: bool, time_left: float) -> floa
     if settings.timing != EVENT or not (skips or turn.wait == math.inf):
         return 0.0
     # Skip the ticks at which the rule would do nothing, but none that rounding might decide.
-    wait, scale = min(turn.wait, time_left), turn.time_scale
-    return max(0.0, wait - settings.dt / 2 - ROUNDING * 8 * (wait + scale))
+    wait = turn.wait * (1 - 8 * ROUNDING) - 8 * ROUNDING * turn.time_scale
+    return float(max(0.0, min(wait, time_left) - settings.dt / 2))
 
 
 @inlined

@@ -97,11 +97,14 @@ def _search(family: Family, world: World, smooth: bool) -> float:
         work = simulation.work_per_time(family(world, float(memories.min()) / 4), world)
         cycle = min(world.settling_time, _WORK_PER_CYCLE / work)
 
+    ceiling = 1.0  # on the good fraction
+    if world.trace is None and not world.fresh:
+        ceiling -= math.prod(1 - gamma for gamma in world.gammas)
     surveyed: dict[float, float] = {}
     for threshold in _candidates(world, memories):
         result = measure(threshold, _SURVEY_CYCLES)
         surveyed[threshold] = result.reward
-        if world.switch_cost * result.switch_rate > 1 - max(surveyed.values()):
+        if world.switch_cost * result.switch_rate > ceiling - max(surveyed.values()):
             break  # shorter thresholds cost more still, and cannot win
     centre = max(surveyed, key=surveyed.__getitem__)
 

@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from channel_env.traces.trace import Trace
     from channel_lab.cases import Case
 
-Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
+Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same result.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Duration = Annotated[float | None, Option(help="The time to simulate for each figure.")]
-Steps = Annotated[int | None, Option(min=1, help="Training steps, if not the recipe's.")]
+Steps = Annotated[
+    int | None, Option(min=1, metavar="N", help="Training steps, if not the recipe's.")
+]
 
 
 def _text(metavar: str, help: str) -> Any:

@@ -57,8 +57,14 @@ def significant(value: float | None) -> str:
     return "-" if value is None else "∞" if value == math.inf else f"{value:.4g}"
 
 
+def digits_for(half_width: float) -> int:
+    """Four decimals, or as many as show the half-width."""
+    return max(4, math.ceil(-math.log10(half_width))) if half_width > 1e-12 else 4
+
+
 def interval(value: float, half_width: float) -> str:
-    return f"{value:.4f} ± {half_width:.4f}"
+    digits = digits_for(half_width)
+    return f"{value:.{digits}f} ± {half_width:.{digits}f}"
 
 
 @contextlib.contextmanager

@@ -71,7 +71,9 @@ def test_commands_parse_and_links_resolve(page):
     known = typer.main.get_command(cli.app).commands
     for name, *arguments in (words for _, code in blocks(page, "sh") for words in commands(code)):
         assert known[name].make_context(name, arguments).args == []
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", PAGES[page].read_text("utf-8")):
+    for target, anchor in re.findall(
+        r"\]\((?!http)([^)#]+)#?([^)]*)\)", PAGES[page].read_text("utf-8")
+    ):
         path = PAGES[page].parent / target
         assert path.exists(), target
         if anchor:

@@ -19,7 +19,8 @@ def compare(
     train: Annotated[bool, Option("--train", help="Train PPO, and add its row.")] = False,
     steps: Steps = None,
     agent: Annotated[
-        list[Path] | None, Option(help="Add a saved run. Its env becomes the default.")
+        list[Path] | None,
+        Option(metavar="DIR", help="Add a saved run. Its env becomes the default."),
     ] = None,
     duration: Duration = None,
     seed: Seed = 0,
@@ -115,7 +116,7 @@ def _cells(row: dict[str, Any]) -> list[str]:
     return [
         f"{row['policy']} ({row['run']})" if "run" in row else row["policy"],
         output.interval(row["reward"], row["half_width"]),
-        output.figure(row["exact"]),
+        output.figure(row["exact"], output.digits_for(row["half_width"])),
         output.figure(row["score"], 3),
         output.significant(row["threshold"]),
         row["timing"],

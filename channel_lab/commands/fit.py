@@ -23,7 +23,7 @@ def fit(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Fit each channel's γ and recovery rate to a recording, and say how well the model holds."""
+    """Fit γ and the recovery rate to each channel of a recording."""
     from channel_env.traces.fitting import fit_trace
 
     trace = reading.read(file)

@@ -12,7 +12,8 @@ def sweep(
     spec: Annotated[Path, Argument(metavar="SPEC", help='A TOML file, or "standard".')],
     out: Annotated[Path, Option(help="The sweep's folder. Give it again to resume.")],
     workers: Annotated[
-        int | None, Option(min=1, max=1024, help="Local processes.  [default: one per core]")
+        int | None,
+        Option(min=1, max=1024, metavar="N", help="Local processes.  [default: one per core]"),
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on Dask.")] = None,
     as_json: Json = False,

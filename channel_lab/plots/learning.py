@@ -43,7 +43,7 @@ def plot_curve(agent: Agent, path: Path) -> None:
     axes.set(xlabel="training steps", ylabel="true reward per unit of time, without exploring")
     title = case.describe() if world.trace is None else "On the first half of the recording"
     axes.set_title(title, loc="left", fontsize=11)
-    axes.legend(loc="center right", fontsize=9)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     save(figure, path)
 
 
@@ -109,9 +109,9 @@ def _draw_by_age(
     counts = np.bincount(bins, minlength=_BINS)[:_BINS]
     shown = counts >= _FEWEST_IN_BIN
     centres = (np.arange(_BINS) + 0.5) * top / _BINS
-    for (name, switched), colour in zip(switches.items(), COLOURS, strict=False):
+    for (name, switched), colour, size in zip(switches.items(), COLOURS, (7, 3), strict=False):
         shares = np.bincount(bins, switched[~on_good], _BINS)[:_BINS][shown] / counts[shown]
-        axes.plot(centres[shown], shares, "o-", color=colour, markersize=4, label=name)
+        axes.plot(centres[shown], shares, "o-", color=colour, markersize=size, label=name)
     if threshold < np.inf:
         kind = "optimal" if world.n == 2 else "best cool-off"
         axes.axvline(

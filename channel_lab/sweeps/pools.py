@@ -91,7 +91,8 @@ class DaskPool(Pool):
 
         from channel_lab import output
 
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are ours to report
+        for name in ("distributed", "distributed.client"):  # failures are ours to report
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:

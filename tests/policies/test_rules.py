@@ -86,9 +86,13 @@ def test_whittle_weighs_unequal_channels_by_their_indices():
     assert whittle([0, 1, 1, 1, 0, 0]) == eager([0, 1, 1, 1, 0, 0]) == 2
 
 
-def test_stay_moves_once_to_the_best_channel():
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("stay", {}), ("call-gapping", {"tau": math.inf}), ("cool-off", {"sigma": math.inf})],
+)
+def test_stay_moves_once_to_the_best_channel(name, options):
     env = gym.make(PARTIAL, gamma=[0.2, 0.7, 0.5])
-    policy, (observation, _) = baselines.make("stay", env), env.reset(seed=0)
+    policy, (observation, _) = baselines.make(name, env, **options), env.reset(seed=0)
     switches = 0
     for _ in range(100):
         observation, _, _, _, info = env.step(policy(observation))
