@@ -63,6 +63,10 @@ class ChannelSelectVectorEnv(VectorEnv):
         self._resets_next_step = self.autoreset_mode is AutoresetMode.NEXT_STEP
         self._observation_shape = (self.num_envs, self.world.observation_size)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An unpickled array may be read-only, and a kernel would not notice.
+        self.__dict__.update(state, _own_mailbox=team.new_mailboxes(1))
+
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, Info]:

@@ -1,12 +1,17 @@
 """The command's entry point, and how it reports a user's mistake: in one line, with status 2."""
 
+import contextlib
 import importlib.metadata
 import io
 import os
 import re
+import signal
 import sys
+import threading
+import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from types import FrameType
 from typing import Annotated, NoReturn
 
 import typer
@@ -51,7 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             stream.reconfigure(errors="replace")  # not every terminal has γ and ±
     warnings.formatwarning = lambda message, *_, **__: output.printable(f"note: {message}") + "\n"
     try:
-        status = app(arguments, prog_name="channel-select", standalone_mode=False)
+        with _safe_interrupts():
+            status = app(arguments, prog_name="channel-select", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
         status = INTERRUPTED
     except BrokenPipeError:  # the reader, such as head, has seen enough
@@ -66,6 +72,26 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             raise
         _fail(error.format_message())
     sys.exit(status or 0)
+
+
+@contextlib.contextmanager
+def _safe_interrupts() -> Iterator[None]:
+    """Hold Ctrl-C back while LLVM is calling into Python, where it would be swallowed."""
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        if not any("llvmlite" in one.f_code.co_filename for one, _ in traceback.walk_stack(frame)):
+            raise KeyboardInterrupt
+        threading.Timer(0.02, signal.raise_signal, (number,)).start()
+
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not usual or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _as_flag(match: re.Match[str]) -> str:

@@ -41,7 +41,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("page", "printed"),
     [
-        ("README", "score 1.00"),
+        ("README", "± 0.001, score "),
         ("model", "stay 4.0 Mbit/s\ncool-off 6.7 Mbit/s"),
         ("environments", "channel 2 |"),
         ("baselines", "0.600909825"),

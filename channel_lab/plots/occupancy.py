@@ -24,7 +24,7 @@ def plot_occupancy(trace: Trace, model: Model, path: Path) -> None:
         vmax=1,
         aspect="auto",
         extent=(0, trace.duration, n - 0.5, -0.5),
-        interpolation="nearest" if n <= 500 else "auto",
+        interpolation="nearest" if n <= 500 else "antialiased",
     )
     labelled = range(0, n, -(-n // _MAX_LABELS))
     left.set_yticks(labelled, [printable(trace.names[k])[:24] for k in labelled], parse_math=False)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib import image
-from support import Z, sample_chain
+from support import Z, run_python, sample_chain
 
 
 def write_recording(path, samples, names):
@@ -161,3 +161,25 @@ def test_ctrl_c_ends_a_long_command_without_a_traceback(line, tmp_path):
     assert done.returncode == 128 + signal.SIGINT
     assert b"Traceback" not in done.stderr
     assert not list(tmp_path.rglob("*.csv"))
+
+
+def test_ctrl_c_is_heard_inside_the_compiler(tmp_path):
+    code = """
+        import signal, numba.core.codegen as codegen
+        from channel_lab import cli
+
+        hook, signals = codegen.CPUCodeLibrary._object_compiled_hook, [signal.SIGINT]
+
+        def interrupted_hook(module, buffer):
+            while signals:
+                signal.raise_signal(signals.pop())
+            hook(module, buffer)
+
+        codegen.CPUCodeLibrary._object_compiled_hook = staticmethod(interrupted_hook)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            cli.main(["compare"])
+        except SystemExit as stop:
+            print(stop.code, signals)
+    """
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "130 []\n"
