@@ -162,7 +162,7 @@ def measure_size(n, num_envs, horizon):
     steps = max(4, min(2000, 40_000_000 // (num_envs * n)))
     before = memory_mb("VmRSS")
     work = vector_work(PARTIAL, num_envs, steps, n_channels=n, horizon=horizon)
-    for _ in range(min(3, 400 // steps + 1)):  # until the channels' ages have settled
+    for _ in range(1 + max(60, min(2 * n, 1500)) // steps):  # until the ages have settled
         work()
     added = memory_mb("VmHWM") - before - steps * num_envs * 8 / 2**20
 

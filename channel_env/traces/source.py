@@ -20,7 +20,7 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 _HEAD_LINES, _HEAD_CHARACTERS = 300, 2_000_000
 _LONGEST_LINE = 2**24
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])", re.IGNORECASE)
-_CELLS_PER_CHUNK = 100_000
+_CELLS_PER_CHUNK = 2000  # few enough to stay in the cache, and to die before the collector looks
 _BEST_GZIP_RATIO = 1032
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -12,6 +12,7 @@ from channel_env.traces import cells
 
 DATE_ORDERS = ("dmy", "mdy")
 _DAY = 86_400
+_BEYOND_MICROSECONDS = re.compile(r"[.,]\d{7}")
 _THOUSANDS = re.compile(r"\s*[1-9]\d{0,2}(,\d{3})+\s*")
 
 
@@ -39,6 +40,11 @@ class TimeColumn:
 
     def add(self, column: Sequence[str], lines: Sequence[int]) -> None:
         self._lines.append(np.array(lines, dtype=np.uint32))
+        if not self._numeric and (offsets := _iso_offsets(column)) is not None:
+            day, seconds = self._moment(column[0], lines[0])
+            self._days.append(np.full(len(column), day, dtype=np.int32))
+            self._seconds.append(seconds + offsets)
+            return
         if not self._numeric:
             parsed = [self._moment(cell, line) for cell, line in zip(column, lines, strict=True)]
             self._days.append(np.array([day for day, _ in parsed], dtype=np.int32))
@@ -94,6 +100,17 @@ class TimeColumn:
         if not self._numeric:
             times += _DAY * _day_numbers(self._dates, date_order)[np.concatenate(self._days)]
         return times, np.concatenate(self._lines)
+
+
+def _iso_offsets(column: Sequence[str]) -> np.ndarray | None:
+    """The quick way for ISO dates of one kind: the seconds since the first. Else None."""
+    if not column or _BEYOND_MICROSECONDS.search(" ".join(column)):
+        return None
+    try:
+        moments = list(map(datetime.datetime.fromisoformat, column))
+        return np.array([(moment - moments[0]).total_seconds() for moment in moments])
+    except (ValueError, TypeError):
+        return None
 
 
 def _unreadable(cell: str, line: int) -> str:
