@@ -34,21 +34,23 @@ def compute(seed: int, advance: Advance) -> list[dict[str, Any]]:
 
 def compute_row(gamma: float, n: int, seed: int) -> dict[str, Any]:
     costs, world = COST_SHARES * gamma**2, paper_world(n, gamma)
+    # A high γ has fewer events in a unit of time and a smaller lead, so it is run for longer.
+    survey, duration = (time * (gamma / 0.2) ** 2 for time in (_SURVEY_DURATION, DURATION))
     shortest, longest = (call_gapping.best_gap(2, gamma, cost) for cost in costs[[0, -1]])
     sigmas = np.geomspace(shortest / 1.5, longest * 1.2, 6)
-    cooling = simulated_frontier(policies.cool_off, world, sigmas, _SURVEY_DURATION, seed)
+    cooling = simulated_frontier(policies.cool_off, world, sigmas, survey, seed)
     if n <= _QUICKLY_SOLVED:
         taus = np.geomspace(shortest / n**2, longest, 16)
         gapping = Frontier.through(taus, [call_gapping.rates(n, gamma, tau) for tau in taus], 12)
     else:
         low, high = (call_gapping.best_gap(_QUICKLY_SOLVED, gamma, cost) for cost in costs[[0, -1]])
         taus = np.geomspace(low / 4, high, 8)
-        gapping = simulated_frontier(policies.call_gapping, world, taus, _SURVEY_DURATION, seed)
+        gapping = simulated_frontier(policies.call_gapping, world, taus, survey, seed)
     cost = float(max(costs, key=lambda cost: cooling.best(cost)[1] - gapping.best(cost)[1]))
 
     sigma, tau, world = cooling.best(cost)[0], gapping.best(cost)[0], paper_world(n, gamma, cost)
     pair = policies.cool_off(world, sigma), policies.call_gapping(world, tau)
-    gap, half_width = evaluation.lead(*pair, world, DURATION, confirmation_seed(seed))
+    gap, half_width = evaluation.lead(*pair, world, duration, confirmation_seed(seed))
     row = {"gamma": gamma, "n_channels": n, "max_gap": gap, "half_width": half_width}
     return row | {"switch_cost": cost, "sigma": sigma, "tau": tau}
 

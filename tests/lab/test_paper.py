@@ -27,7 +27,8 @@ def test_table_1_peaks_where_the_authors_plot_does(command):
 
 def test_a_lead_that_does_not_exist_is_not_found(monkeypatch):
     # With two channels the policies are one. The best of many noisy gaps would still be positive.
-    monkeypatch.setattr(table1, "DURATION", 5000)
+    monkeypatch.setattr(table1, "DURATION", 1500)
+    monkeypatch.setattr(table1, "_SURVEY_DURATION", 1500)
     rows = [table1.compute_row(0.4, 2, seed) for seed in range(20)]
     error = math.hypot(*(row["half_width"] for row in rows)) / 1.96
     assert sum(row["max_gap"] for row in rows) < Z * error
