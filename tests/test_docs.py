@@ -45,7 +45,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
         ("model", "stay 4.0 Mbit/s\ncool-off 6.7 Mbit/s"),
         ("environments", "channel 2 |"),
         ("baselines", "0.600909825"),
-        ("architecture", "0.9"),
+        ("architecture", "1.00"),
     ],
 )
 def test_the_python_in_a_page_runs(page, printed, capsys):

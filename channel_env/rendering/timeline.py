@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -67,7 +68,8 @@ def build_timeline(batch: Batch, moments: Sequence[Moment]) -> Timeline:
     times = np.linspace(start, now, _POINTS)
     beliefs = _beliefs(world, moments, envs, spells, times) if world.partial else None
     if world.trace is not None:
-        names = [world.trace.names[lane] for lane in lanes]
+        # A control character in a name would steer the terminal.
+        names = [re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", world.trace.names[lane]) for lane in lanes]
     else:
         names = [f"{'slot' if world.fresh else 'channel'} {lane}" for lane in lanes]
     return Timeline(

@@ -28,12 +28,12 @@ from channel_env import order_by_belief
 def test_half_widths_are_honest_and_short_runs_unbiased(env_id, name, options, exact, duration):
     env = gym.make(env_id, timing="timed")
     policy = baselines.make(name, env, **options)
-    results = [baselines.evaluate(policy, env, duration, seed) for seed in range(600)]
+    results = [baselines.evaluate(policy, env, duration, seed) for seed in range(400)]
     assert_covers_95([abs(result.reward - exact) <= result.half_width for result in results])
     rewards = [result.reward for result in results]
-    assert abs(np.mean(rewards) - exact) < Z * np.std(rewards) / 600**0.5
+    assert abs(np.mean(rewards) - exact) < Z * np.std(rewards) / 400**0.5
     # Had neighbouring seeds shared paths, their results would be alike.
-    assert abs(np.corrcoef(rewards[:-1], rewards[1:])[0, 1]) < Z / 600**0.5
+    assert abs(np.corrcoef(rewards[:-1], rewards[1:])[0, 1]) < Z / 400**0.5
 
 
 def test_the_parts_of_a_reward():

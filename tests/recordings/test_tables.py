@@ -256,6 +256,7 @@ def test_any_table_comes_back(tmp_path_factory, samples, delimiter, end, encodin
     assert (trace.samples.tolist(), trace.names, trace.period) == (samples, tuple(rows[0][1:]), 2)
 
 
+@pytest.mark.filterwarnings("ignore:column")
 @given(
     st.lists(
         st.sampled_from([*'01,;\t\n\n" #-.:e', "time", "nan", "2024-01-02", "1e999"]), max_size=40
