@@ -3,16 +3,17 @@
 import collections
 import dataclasses
 import itertools
+import math
 import re
 import warnings
 
 from channel_env.traces import cells
 from channel_env.traces.source import Row, is_comment
 
-_TIME_NAME = re.compile(
-    r"(t|ts|s|ms|us|secs?|seconds?|millis\w*|epoch|utc|unix\w*|elapsed\w*|date\w*|\w*time\w*|zeit\w*)"
-    r"([ _\[(/].*)?"
-)
+_UNIT = r"([ _\[(/].*)?"
+_TIME_NAME = re.compile(r"(\w*time\w*|date\w*|zeit\w*|epoch|unix\w*|elapsed\w*|utc)" + _UNIT)
+# These could as well name a channel, so the numbers under them must agree.
+_SHORT_TIME_NAME = re.compile(r"(t|ts|s|ms|us|secs?|seconds?|millis\w*)" + _UNIT)
 _INDEX_NAME = re.compile(r"|#|i|n|k|id|idx|index|no\.?|nr\.?|row|sample|slot|step|unnamed: 0")
 
 
@@ -102,7 +103,7 @@ def _find_header(head: list[Row], body: list[Row]) -> tuple[list[str] | None, in
     plain = [row for row in fitting if row in above] or fitting
     named = [row for row in plain if not _is_mostly_values(row.cells) or _texts(row.cells[:1])]
     if named:
-        header = max(reversed(named), key=lambda row: min(len(_texts(row.cells)), needed))
+        header = max(reversed(named), key=lambda row: _likeness_to_header(row.cells, needed))
         # Lines of units or dashes may follow. Any line with a value in it is a sample.
         samples = [r for r in above if r.line > header.line and _has_value(r.cells)]
         samples = [row for row in samples if not is_comment(row.cells)]
@@ -111,6 +112,13 @@ def _find_header(head: list[Row], body: list[Row]) -> tuple[list[str] | None, in
         return first.cells, first.line + 1
     samples = [r for r in above if len(_trimmed(r.cells)) > 1 and not _texts(r.cells[:1])]
     return None, (samples or [first])[0].line
+
+
+def _likeness_to_header(row: list[str], width: int) -> tuple[bool, int]:
+    """A title may have as many cells as the header, but does not begin with a column's name."""
+    first = cells.tidy(row[0]).lower()
+    known = first == "t" or _TIME_NAME.fullmatch(first) or _INDEX_NAME.fullmatch(first or "?")
+    return bool(known), min(len(_texts(row)), width)
 
 
 def _has_value(row: list[str]) -> bool:
@@ -128,7 +136,9 @@ def _is_numeric_header(row: list[str], below: list[list[str]]) -> bool:
     rest = [cell for other in below[:20] for cell in other[1:64]]
     if all(map(cells.is_state, rest)):
         return labels[-1] > 1 or (start == 1 and all(cells.tidy(other[0]) for other in below))
-    return labels[0] >= 0 and not any(cells.is_number(c) and cells.number(c) >= 0 for c in rest)
+    powers = (cells.number(cell) for cell in rest if cells.is_number(cell))
+    highest = max(filter(math.isfinite, powers), default=0.0)
+    return labels[0] >= 0 > highest or labels[0] > 3 * abs(highest) + 100
 
 
 def _time_and_index_columns(
@@ -145,15 +155,27 @@ def _time_and_index_columns(
             (dates if moments[0]["date"] else clocks).append(k)
         elif holds_states or not filled:
             continue
-        elif _TIME_NAME.fullmatch(title):
+        elif _TIME_NAME.fullmatch(title) or (_SHORT_TIME_NAME.fullmatch(title) and _trends(filled)):
             numbers.append(k)
         elif has_header and _INDEX_NAME.fullmatch(title) and (title or k == used[0]):
-            indices.append(k)
+            indices += [k] * (_trends(filled) or not any("-" in cell for cell in filled))
+        elif title and len({re.sub(r"\d+", "", titles[other]) for other in used[:2]}) == 1:
+            continue  # named like the next channel
         elif k == used[0] and _counts_up(filled, [columns[other] for other in used[1:9]]):
             numbers.append(k)
     with_clock = [k for k in dates if any(":" in cell for cell in columns[k])]
     times = with_clock[:1] or (dates[:1] + clocks[:1] if clocks else numbers[-1:] or dates[:1])
     return times, [k for k in dates + clocks + numbers + indices if k not in times]
+
+
+def _trends(column: list[str]) -> bool:
+    """Whether numbers run one way, give or take a slip, as times do and powers do not."""
+    values = [cells.number(cell) for cell in column if cells.is_number(cell)]
+    rises = sum(a < b for a, b in itertools.pairwise(values))
+    falls = sum(a > b for a, b in itertools.pairwise(values))
+    if max(values, default=0) < 0 and len(values) < 20:
+        return False
+    return len(set(values)) > len(values) / 20 and min(rises, falls) <= 1 + len(values) // 10
 
 
 def _counts_up(column: list[str], others: list[list[str]]) -> bool:

@@ -20,6 +20,7 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 _HEAD_LINES, _HEAD_CHARACTERS = 300, 2_000_000
 _LONGEST_LINE = 2**24
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])", re.IGNORECASE)
+_PARTED_OTHERWISE = re.compile(r"[\t;|]|,.*,|^,|,$")
 _CELLS_PER_CHUNK = 2000  # few enough to stay in the cache, and to die before the collector looks
 _BEST_GZIP_RATIO = 1032
 _MARKS = (
@@ -43,7 +44,9 @@ class Row(NamedTuple):
 
 
 def is_comment(row: list[str]) -> bool:
-    first = row[0].lstrip()
+    first = row[0].strip()
+    if first == "#" and len(row) > 1:  # the name of an index column
+        return False
     return first.startswith(("#", "//")) and not _SPREADSHEET_ERROR.fullmatch(first)
 
 
@@ -133,7 +136,7 @@ class Sheet:
 
 def _rows(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
-        lines = (line.strip() for line in lines)
+        lines = (line.strip(" \r\n").replace("# ", "#", 1) for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
@@ -153,7 +156,9 @@ def _fitness(lines: list[str], delimiter: str) -> float:
     split = sum(sum(map(cells.is_value, row)) / len(row) for row in rows if len(row) > 1)
     if delimiter == ",":  # also the choice for a single column
         return split + sum(len(row) == 1 and cells.is_value(row[0]) for row in rows) + 1e-9
-    if delimiter == " " and any(cell.count(",") > 1 or ";" in cell for cell in rows[-1]):
+    if delimiter == " " and any(
+        _PARTED_OTHERWISE.search(cell) for row in rows[-3:] for cell in row
+    ):
         return 0.0
     # Rows that split in two ways, as "0,5;1" does, are split at the rarer character.
     return split + 1e-6 * (split >= 1 and delimiter != " ")

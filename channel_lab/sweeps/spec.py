@@ -62,9 +62,9 @@ def _cells(spec: dict[str, Any], folder: Path) -> list[Cell]:
         if key in ENV_KEYS:
             raise ValueError(f"{key} belongs under [env]")
         checks.choice("key", key, _KEYS)
-    if "policies" not in spec and "policies" not in spec.get("env", {}):
-        raise ValueError("it lists no policies")
     blocks = [_axes(block) for block in _axis("env", spec.get("env", {}))]
+    if "policies" not in spec:
+        raise ValueError("it lists no policies")
     known = (*catalogue.CATALOGUE, *training.ALGORITHMS)
     names = [checks.choice("policy", name, known) for name in _axis("policies", spec["policies"])]
     seeds = [checks.whole_number("seed", seed) for seed in _axis("seeds", spec.get("seeds", 0))]

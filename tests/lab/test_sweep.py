@@ -205,8 +205,9 @@ def test_a_newer_cell_is_refused(sweep, in_this_process):
         (SPEC + f"dt = {list(range(1, 99))}\nhorizon = {list(range(1, 99))}", "limit of 100,000"),
         ("policies = [", "not valid TOML"),
         ("", "no policies"),
+        ("env = 3", "must be a table"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_bad_spec_is_refused_before_anything_runs(sweep, spec, message):
     done = sweep(spec)

@@ -49,6 +49,9 @@ SAME_AS_CLEAN = {
     "semicolons and decimal commas": table(delimiter=";").replace(".", ","),
     "quoted decimal commas": table([f'"{time}"'.replace(".", ",") for time in TIMES]),
     "spaces for commas": table(delimiter="  "),
+    "numpy's savetxt": "# " + table(delimiter=" "),
+    "tabs and spaces": "Roof, day 1\n" + table(delimiter="\t "),
+    "dated title": "Recorded 2024-03-25 10:00\n" + table(delimiter=", "),
     "stray spaces": table(delimiter=" ,\t", end=" \n"),
     "trailing delimiters": table(end=",\n"),
     "title": "Survey of the roof, March\n\n" + table(),
@@ -104,6 +107,11 @@ def test_it_reads_as_the_clean_file(read, form):
         (table(None, header=("1", "6", "11")), ("1", "6", "11")),
         (table(range(5), header=("time", "1", "6", "11")), ("1", "6", "11")),
         (table(range(5), header=("", "0", "1", "2")), ("0", "1", "2")),
+        (table(range(5), header=("#", "1", "6", "11")), ("1", "6", "11")),
+        (
+            "Roof, east, day, one\n" + table(range(5), header=("t", "1", "6", "11")),
+            ("1", "6", "11"),
+        ),
         (table(None, header=("a", "a", "b")), ("a", "a (2)", "b")),
     ],
 )
@@ -118,6 +126,17 @@ def test_headers_and_indices_are_told_from_samples(read, content, names):
 def test_powers_below_the_threshold_are_good(read, words, times):
     trace = read(table(times, words, header=None), threshold=-70)
     assert trace.samples.tolist() == STATES.tolist()
+
+
+def test_powers_under_names_like_those_of_times_are_still_channels(read):
+    trace = read(table(None, ("-50", "-90"), header=("t_1", "s 2", "n")), threshold=-70)
+    assert trace.samples.tolist() == STATES.tolist()
+
+
+@pytest.mark.parametrize("words", [("-50", "-90"), ("70", "30")])
+def test_frequencies_may_head_columns_of_powers(read, words):
+    trace = read(table(None, words, header=("2412", "2437", "2462")), threshold=int(words[0]) - 1)
+    assert (trace.names[0], trace.samples.tolist()) == ("2412", STATES.tolist())
 
 
 def test_an_empty_cell_is_missing_and_holds_the_last_state(read):
