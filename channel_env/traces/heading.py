@@ -14,6 +14,7 @@ _UNIT = r"([ _\[(/].*)?"
 _TIME_NAME = re.compile(r"(\w*time\w*|date\w*|zeit\w*|epoch|unix\w*|elapsed\w*|utc)" + _UNIT)
 # These could as well name a channel, so the numbers under them must agree.
 _SHORT_TIME_NAME = re.compile(r"(t|ts|s|ms|us|secs?|seconds?|millis\w*)" + _UNIT)
+_ABOVE_ANY_POWER = 200  # in dB
 _INDEX_NAME = re.compile(r"|#|i|n|k|id|idx|index|no\.?|nr\.?|row|sample|slot|step|unnamed: 0")
 
 
@@ -102,13 +103,15 @@ def _find_header(head: list[Row], body: list[Row]) -> tuple[list[str] | None, in
     ]
     plain = [row for row in fitting if row in above] or fitting
     named = [row for row in plain if not _is_mostly_values(row.cells) or _texts(row.cells[:1])]
-    if named:
+    numeric = _is_numeric_header(first.cells, [row.cells for row in body if row.line > first.line])
+    frequencies = numeric and cells.number(_trimmed(first.cells)[-1]) > _ABOVE_ANY_POWER
+    if named and not frequencies:
         header = max(reversed(named), key=lambda row: _likeness_to_header(row.cells, needed))
         # Lines of units or dashes may follow. Any line with a value in it is a sample.
         samples = [r for r in above if r.line > header.line and _has_value(r.cells)]
         samples = [row for row in samples if not is_comment(row.cells)]
         return header.cells, (samples or [first])[0].line
-    if _is_numeric_header(first.cells, [row.cells for row in body if row.line > first.line]):
+    if numeric:
         return first.cells, first.line + 1
     samples = [r for r in above if len(_trimmed(r.cells)) > 1 and not _texts(r.cells[:1])]
     return None, (samples or [first])[0].line
@@ -138,7 +141,7 @@ def _is_numeric_header(row: list[str], below: list[list[str]]) -> bool:
         return labels[-1] > 1 or (start == 1 and all(cells.tidy(other[0]) for other in below))
     powers = (cells.number(cell) for cell in rest if cells.is_number(cell))
     highest = max(filter(math.isfinite, powers), default=0.0)
-    return labels[0] >= 0 > highest or labels[0] > 3 * abs(highest) + 100
+    return labels[0] >= 0 > highest or labels[0] > 2 * abs(highest) + _ABOVE_ANY_POWER
 
 
 def _time_and_index_columns(

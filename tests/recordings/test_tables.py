@@ -135,7 +135,8 @@ def test_powers_under_names_like_those_of_times_are_still_channels(read):
 
 @pytest.mark.parametrize("words", [("-50", "-90"), ("70", "30")])
 def test_frequencies_may_head_columns_of_powers(read, words):
-    trace = read(table(None, words, header=("2412", "2437", "2462")), threshold=int(words[0]) - 1)
+    content = "Roof, east, day one\n" + table(None, words, header=("2412", "2437", "2462"))
+    trace = read(content, threshold=int(words[0]) - 1)
     assert (trace.names[0], trace.samples.tolist()) == ("2412", STATES.tolist())
 
 
