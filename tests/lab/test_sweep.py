@@ -130,7 +130,7 @@ def test_a_full_disk_loses_nothing(sweep, in_this_process, monkeypatch):
 
 @contextlib.contextmanager
 def running_sweep():
-    """A sweep in a process of its own, once it has finished a cell."""
+    """A sweep in a process of its own, paused once it has finished a cell."""
     Path("spec.toml").write_text(SLOW)
     code = "import signal; signal.signal(2, signal.default_int_handler)\n"
     code += "from channel_lab import cli; cli.main()"
@@ -141,6 +141,7 @@ def running_sweep():
         try:
             while not stored() and process.poll() is None:
                 time.sleep(0.02)
+            process.send_signal(signal.SIGSTOP)
             children = psutil.Process(process.pid).children()
             yield process, [child for child in children if "spawn_main" in str(child.cmdline())]
         finally:
@@ -152,6 +153,7 @@ def test_an_interrupted_sweep_resumes(sweep, how):
     with running_sweep() as (process, workers):
         assert "in use by another sweep" in sweep(SLOW).err
         os.killpg(process.pid, signal.SIGINT) if how == "ctrl-c" else process.kill()
+        process.send_signal(signal.SIGCONT)
         assert (
             "Traceback" not in process.communicate(timeout=60)[1]
         )  # the workers hold the pipe too
@@ -166,6 +168,7 @@ def test_an_interrupted_sweep_resumes(sweep, how):
 def test_a_dead_worker_costs_no_cell(command):
     with running_sweep() as (process, workers):
         workers[0].kill()
+        process.send_signal(signal.SIGCONT)
         assert process.wait(100) == 0
     assert [row["seed"] for row in results()] == list("01234567")
 
