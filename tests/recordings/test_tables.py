@@ -222,7 +222,7 @@ def test_a_column_of_remarks_is_left_out_with_a_warning(read):
         ("a,b\n", {}, "no rows of samples"),
         (b"PK\x03\x04rest", {}, "workbook"),
         (bytes(range(256)), {}, "not a text file"),
-        (gzip.compress(table().encode())[:-9], {}, "gzip file is damaged"),
+        (gzip.compress(table().encode(), mtime=0)[:-9], {}, "gzip file is damaged"),
     ],
     ids=lambda value: f"{value!r:.25}",
 )
