@@ -30,16 +30,11 @@ def learning_world(world: World, shortest_tick: float) -> World:
 
     An observation holds ages and beliefs, never ticks, so the policy carries over.
     """
-    tick = shortest_tick * _memory(world)
+    tick = shortest_tick * world.memory
     if world.dt >= 0.99 * tick or world.trace is not None:
         return world
     horizon = world.horizon and max(world.horizon, 100 * tick)
     return world.replace(timing="event", dt=tick, horizon=horizon)
-
-
-def _memory(world: World) -> float:
-    """The time in which a typical channel forgets its state."""
-    return float(np.median(1 / world.forgetting_rates))
 
 
 class Learner(BaseCallback):
@@ -66,7 +61,7 @@ class Learner(BaseCallback):
         settings, world = self._settings, self._world
         arguments = world.arguments(order=True, centre=True)
         env = make_vec_env(ENV_IDS[world.observation], settings["n_envs"], **arguments)
-        env = _ScaleReward(env, settings["reward_scale"] / max(_memory(world), world.dt))
+        env = _ScaleReward(env, settings["reward_scale"] / max(world.memory, world.dt))
         # Env i takes seed + i, so neighbouring seeds are spread first.
         sequence = np.random.SeedSequence(int(self._job.seed), spawn_key=(_TRAINING_STREAM,))
         extra = dict(settings["arguments"])

@@ -17,7 +17,7 @@ import numpy as np
 from agents.agent import ACTIVATIONS, Agent
 from channel_env import checks, storage
 from channel_env.traces.trace import Trace
-from channel_env.world import make_world
+from channel_env.world import ARGUMENTS, make_world
 
 VERSION = 1
 RUN_FILE = "run.json"
@@ -73,7 +73,7 @@ def _rebuild(folder: Path, record: dict[str, Any]) -> Agent:
     for wrapper in run["wrappers"]:
         checks.choice("wrapper", wrapper, ("order_by_belief", "centre_reward"))
     env = storage.env_arguments(record["env"])
-    fields = {key: env[key] for key in storage.env_fields(make_world())}
+    fields = {key: env[key] for key in ("observation", *ARGUMENTS)}
     world, practice = (
         make_world(**fields, trace=_read_trace(folder, record["files"].get(role)))
         for role in ("trace", "practice_trace")

@@ -81,9 +81,7 @@ def partial_optimum(n_channels: float, gamma: float, switch_cost: float) -> floa
     if not has_optimum(n):
         raise ValueError(past_optimum_limit(n))
     gapping = call_gapping.reward(n, gamma, cost, call_gapping.best_gap(n, gamma, cost))
-    if (
-        n == math.inf or cost == 0 or call_gapping.staying_is_best(gamma, cost)
-    ):  # call-gapping is optimal
+    if call_gapping.needs_no_search(n, gamma, cost):
         return gapping
     return max(gapping, optimum_solver.solve(int(n), gamma, cost).reward)
 

@@ -36,7 +36,7 @@ def _optimal(world: World) -> Policy:
     gamma, cost = world.gammas[0], world.switch_cost * rate
     if not world.partial:
         policy = _whittle(world)  # Proposition 1
-    elif world.fresh or cost == 0 or call_gapping.staying_is_best(gamma, cost):
+    elif call_gapping.needs_no_search(world.n_channels, gamma, cost):
         policy = policies.cool_off(world, call_gapping.best_gap(world.n_channels, gamma, cost))
     else:
         solution = partial_optimum.solve(world.n, gamma, cost)

@@ -19,7 +19,7 @@ def random(world: World) -> Policy:
 
 
 def switch_to_good(world: World) -> Policy:
-    return Policy(rules.switch_to_good, world, table=world.cycle_times * world.gammas)
+    return Policy(rules.switch_to_good, world, table=world.good_spells)
 
 
 def call_gapping(world: World, tau: float) -> Policy:

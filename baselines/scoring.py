@@ -57,8 +57,7 @@ def held_out_reference(practice: World, world: World) -> Reference:
 def _reference(practice: World, world: World) -> Reference:
     stay, units = max(world.gammas), tuning.paper_units(world)
     if units is None:
-        names = [name for name in catalogue.names_for(practice) if name != "random"]
-        return _simulated(choose([catalogue.make(name, practice) for name in names]), world)
+        return _simulated(best_baseline(practice), world)
     n, gamma, cost = units
     if call_gapping.staying_is_best(gamma, cost) if world.partial else cost >= gamma:
         return Reference(stay, stay, 0.0, "stay")
@@ -71,9 +70,15 @@ def _reference(practice: World, world: World) -> Reference:
     return Reference(stay, best, 0.0, "the optimum" if best > stay * (1 + 1e-14) else "stay")
 
 
-def choose(candidates: list[Policy]) -> Policy:
-    """The one that earns most in its own world. Of equals, the first."""
-    return max(candidates, key=lambda one: evaluate(one, one.world, seed=_REFERENCE_SEED).reward)
+def best_baseline(world: World) -> Policy:
+    """The one that earns most in this world, by simulation. Of equals, the first."""
+    return _best_baseline(dataclasses.replace(world, horizon=None))
+
+
+@functools.lru_cache(maxsize=64)
+def _best_baseline(world: World) -> Policy:
+    made = (catalogue.make(name, world) for name in catalogue.names_for(world) if name != "random")
+    return max(made, key=lambda one: evaluate(one, world, seed=_REFERENCE_SEED).reward)
 
 
 def _simulated(winner: Policy, world: World) -> Reference:

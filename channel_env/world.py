@@ -74,6 +74,16 @@ class World:
         return 1 / np.multiply(self.recovery_rates, np.subtract(1, self.gammas))
 
     @property
+    def good_spells(self) -> np.ndarray:
+        """Each channel's mean good spell."""
+        return self.cycle_times * self.gammas
+
+    @property
+    def memory(self) -> float:
+        """The time in which a typical channel forgets its state."""
+        return float(np.median(1 / self.forgetting_rates))
+
+    @property
     def settling_time(self) -> float:
         """The longest cycle that matters. A channel that all but never flips has a longer one."""
         busiest = max(self.cycle_times.min(), 1 / self.forgetting_rates.min())

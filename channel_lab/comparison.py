@@ -39,8 +39,7 @@ def compare_baselines(
     if case.world.equal and case.world.trace is None:
         comparison = Comparison(case, rows, made[np.argmax([row["reward"] for row in rows])])
     else:
-        best = scoring.choose([policy for policy in made if policy.name != "random"])
-        comparison = Comparison(case, rows, best)
+        comparison = Comparison(case, rows, scoring.best_baseline(case.practice))
         _recommend(comparison, duration, seed)
     if case.world.trace is not None:
         rows += _bounds(case, duration)
@@ -74,8 +73,7 @@ def _bounds(case: Case, duration: float | None) -> list[dict[str, Any]]:
     world, trace = case.world, case.world.trace
     assert trace is not None
     trace = trace if duration is None else trace.until(duration)
-    lengths = np.diff(trace.times, append=trace.duration)
-    shares = [float(column @ lengths) / trace.duration for column in trace.states.T]
+    shares = [float(column @ trace.lengths) / trace.duration for column in trace.states.T]
     hindsight = policies.stay(dataclasses.replace(world, gammas=tuple(shares)))
     fixed = case.row("best-fixed", baselines.evaluate(hindsight, world, duration), max(shares))
     most = clairvoyant.reward(trace, world.switch_cost)

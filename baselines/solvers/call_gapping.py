@@ -34,6 +34,11 @@ def staying_is_best(gamma: float, cost: float) -> bool:
     return cost >= gamma**2 * (1 - 1e-14)
 
 
+def needs_no_search(n: float, gamma: float, cost: float) -> bool:
+    """Whether the best gap is 0 or ∞, and so known to be the best of all policies."""
+    return n == math.inf or cost == 0 or staying_is_best(gamma, cost)
+
+
 def rates(n: float, gamma: float, tau: float) -> tuple[float, float]:
     """The good fraction and the switch rate."""
     if tau == math.inf:

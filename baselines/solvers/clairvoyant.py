@@ -8,9 +8,8 @@ from channel_env.traces.trace import Trace
 
 def reward(trace: Trace, switch_cost: float) -> float:
     """Per unit of time. The first channel is free, as it is in `evaluate`."""
-    lengths = np.diff(trace.times, append=trace.duration)
     totals = np.zeros(trace.n_channels)
-    return _best_total(trace.states, lengths, switch_cost, totals) / trace.duration
+    return _best_total(trace.states, trace.lengths, switch_cost, totals) / trace.duration
 
 
 @kernel

@@ -81,10 +81,10 @@ def fit_trace(trace: Trace) -> Model:
             "cannot fit a single sweep or sample: it shows each channel once, and rates need "
             "changes over time. Record many sweeps"
         )
-    channels = tuple(
-        _fit_channel(name, *data, trace)
-        for name, data in zip(trace.names, _channels(trace), strict=True)
-    )
+    channels, believed = [], []
+    for name, (states, gaps, likelihood) in zip(trace.names, _channels(trace), strict=True):
+        channels.append(_fit_channel(name, states, gaps, likelihood, trace))
+        believed.append(_believed(states, likelihood, trace.period))
     notes = [
         f"{count} of {len(channels)} channels {explanation}."
         for note, explanation in EXPLANATIONS.items()
@@ -95,27 +95,31 @@ def fit_trace(trace: Trace) -> Model:
             f"The model takes channels as independent, but {pair[0]} and {pair[1]} change "
             f"together (correlation {pair[2]:.2f})."
         )
-    gammas, rates = belief_model(trace)
+    gammas, rates = zip(*believed, strict=True)
     arguments = {"gamma": list(gammas), "recovery_rate": list(rates), "dt": trace.period}
     horizon = SAMPLES_PER_EPISODE * trace.period
-    return Model(channels, tuple(notes), arguments | {"horizon": horizon})
+    return Model(tuple(channels), tuple(notes), arguments | {"horizon": horizon})
 
 
 @functools.lru_cache(maxsize=4)
 def belief_model(trace: Trace) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """A γ and a recovery rate for every channel, also where the fit has none to report."""
-    gammas, rates = [], []
-    for states, _, likelihood in _channels(trace):
-        forgetting = _FASTEST_FORGETTING / trace.period
-        if likelihood is None:
-            gamma = (int(states.sum()) + 0.5) / (len(states) + 1)
-        else:
-            gamma = likelihood.gamma
-            fitted = likelihood.rate / gamma
-            forgetting = fitted if likelihood.shows_memory else min(fitted, forgetting)
-        gammas.append(gamma)
-        rates.append(min(max(gamma * forgetting, limits.MIN_RATE), limits.MAX_RATE))
-    return tuple(gammas), tuple(rates)
+    believed = (_believed(states, fit, trace.period) for states, _, fit in _channels(trace))
+    gammas, rates = zip(*believed, strict=True)
+    return gammas, rates
+
+
+def _believed(
+    states: np.ndarray, likelihood: Likelihood | None, period: float
+) -> tuple[float, float]:
+    forgetting = _FASTEST_FORGETTING / period
+    if likelihood is None:
+        gamma = (int(states.sum()) + 0.5) / (len(states) + 1)
+    else:
+        gamma = likelihood.gamma
+        fitted = likelihood.rate / gamma
+        forgetting = fitted if likelihood.shows_memory else min(fitted, forgetting)
+    return gamma, min(max(gamma * forgetting, limits.MIN_RATE), limits.MAX_RATE)
 
 
 def _channels(trace: Trace) -> Iterator[tuple[np.ndarray, np.ndarray, Likelihood | None]]:

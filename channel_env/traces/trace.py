@@ -67,6 +67,11 @@ class Trace:
         return max(1e-9 * self.period, 8 * float(np.spacing(self.duration)))
 
     @functools.cached_property
+    def lengths(self) -> np.ndarray:
+        """How long each sample holds."""
+        return _frozen(np.diff(self.times, append=self.duration))
+
+    @functools.cached_property
     def states(self) -> np.ndarray:
         """The samples as they are replayed: a missing one holds the last known state.
 

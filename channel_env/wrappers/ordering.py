@@ -31,7 +31,7 @@ class Ordering:
         rates = np.multiply(world.recovery_rates, world.time_scale)
         traits = np.concatenate([world.gammas, rates / (rates + 1)])
         self._traits = np.empty(0, np.float32) if world.equal else traits.astype(np.float32)
-        self._good_spells = world.cycle_times * world.gammas
+        self._good_spells = world.good_spells
         size = world.observation_size + len(self._traits)
         self.space = gym.spaces.Box(0.0, 1.0, (size,), np.float32)
 

@@ -75,7 +75,7 @@ def plot_switching(agent: Agent, path: Path) -> None:
 def _situations(agent: Agent, world: World) -> np.ndarray:
     """Observations from a run that often stays against the agent's will, so that it meets the
     ages on both sides of its threshold."""
-    tick = min(world.dt, float(np.median(1 / world.forgetting_rates)) / 8)
+    tick = min(world.dt, world.memory / 8)
     tick = world.dt if world.timing == "slotted" or world.trace else tick
     arguments = world.arguments(dt=tick)
     envs = ChannelSelectVectorEnv(

@@ -10,7 +10,7 @@ from typing import Any
 
 from agents import training
 from baselines import catalogue
-from channel_env import checks
+from channel_env import checks, storage
 from channel_env.traces.reader import read_trace
 from channel_env.traces.source import likely_encodings
 from channel_env.world import ARGUMENTS
@@ -104,9 +104,7 @@ def _cases(axes: dict[str, list[Any]], folder: Path) -> Iterator[tuple[Case, str
         raise ValueError("trace must be the path of a file")
     traces = {name: read_trace(folder / name) for name in axes.get("trace", ())}
     for values in itertools.product(*axes.values()):
-        arguments = dict(zip(axes, values, strict=True))
-        if arguments.get("n_channels") == "inf":
-            arguments["n_channels"] = math.inf
+        arguments = storage.env_arguments(dict(zip(axes, values, strict=True)))
         if arguments.get("horizon") in ("none", math.inf):  # TOML has no null
             arguments["horizon"] = None
         name = arguments.pop("trace", None)
