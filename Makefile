@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint test-package test-lowest test-rllib
+.PHONY: demo test test-all lint test-package test-lowest test-rllib
 
 demo: $(INSTALLED)
 	$(BIN)/channel-select compare --train --out out/demo
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 -m "not slow"
+
+# With the long statistical, training and cluster tests.
+test-all: $(INSTALLED)
+	$(BIN)/python -m pytest -q -n 2 $(TESTS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -24,6 +24,8 @@ class Agent:
     run: dict[str, Any]
     practice: World  # where it learnt: `world`, or the earlier part of the same recording
 
+    remembers = False
+
     def __post_init__(self) -> None:
         ordered = "order_by_belief" in self.run["wrappers"]
         self._ordering = Ordering(self.world) if ordered else None

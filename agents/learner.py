@@ -1,7 +1,6 @@
 """One Stable-Baselines3 run, from a `Job` to an `Agent`."""
 
 import importlib.metadata
-import threading
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from agents.agent import Agent
-from agents.training import Job, Progress, make_vec_env
+from agents.job import ONE_AT_A_TIME, Job, Progress
+from agents.vec_env import native_vec_env
 from baselines import evaluate
 from channel_env.world import ENV_IDS, World
 
@@ -21,8 +21,6 @@ _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _TRAINING_STREAM = 1
 _CURVE_SEED = 2**128 + 1  # apart from the seeds that users pick
 _CURVE_POINTS, _CURVE_STEPS = 20, 200_000
-# Stable-Baselines3 draws from global generators, so two runs in one process would mix.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 def learning_world(world: World, shortest_tick: float) -> World:
@@ -47,7 +45,7 @@ class Learner(BaseCallback):
         self.steps = 0
 
     def learn(self) -> None:
-        with _ONE_AT_A_TIME:
+        with ONE_AT_A_TIME:
             threads = torch.get_num_threads()
             torch.set_num_threads(1)  # the result then does not depend on the machine's cores
             try:
@@ -59,8 +57,10 @@ class Learner(BaseCallback):
 
     def _new_model(self) -> Any:
         settings, world = self._settings, self._world
-        arguments = world.arguments(order=True, centre=True)
-        env = make_vec_env(ENV_IDS[world.observation], settings["n_envs"], **arguments)
+        arguments = world.arguments(
+            order=True, centre=True, max_episode_steps=self._job.max_episode_steps
+        )
+        env = native_vec_env(ENV_IDS[world.observation], settings["n_envs"], **arguments)
         env = _ScaleReward(env, settings["reward_scale"] / max(world.memory, world.dt))
         # Env i takes seed + i, so neighbouring seeds are spread first.
         sequence = np.random.SeedSequence(int(self._job.seed), spawn_key=(_TRAINING_STREAM,))

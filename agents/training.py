@@ -1,58 +1,18 @@
 """Train an agent with the recipes in `defaults.toml`."""
 
-import dataclasses
 import importlib.resources
 import importlib.util
 import os
-import tomllib
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import gymnasium as gym
-from gymnasium.vector import AutoresetMode
-
 from agents import saving
 from agents.agent import Agent
-from channel_env import checks
-from channel_env.world import World
-from channel_env.wrappers.centring import centre_reward
-from channel_env.wrappers.layers import world_of
-from channel_env.wrappers.ordering import order_by_belief
+from agents.job import Job, Progress
+from channel_env.wrappers.plain import Stack
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
-
-ALGORITHMS = ("ppo", "dqn")
-MAX_CHANNELS = 1024
-_MAX_STEPS = 10**12
-
-Progress = Callable[[int, int], None]  # steps done, and steps in all
-
-
-@dataclasses.dataclass(frozen=True)
-class Job:
-    """What to train. Making one checks it, and loads no torch."""
-
-    world: World
-    algo: str = "ppo"
-    steps: int | None = None
-    seed: int = 0
-    held_out: World | None = None  # where the agent is to be judged, if not in `world`
-
-    def __post_init__(self) -> None:
-        checks.choice("algo", self.algo, ALGORITHMS)
-        checks.whole_number("seed", self.seed)
-        checks.whole_number("n_channels for training", self.world.n, 2, MAX_CHANNELS)
-        if self.steps is not None:
-            checks.whole_number("steps", self.steps, 1, _MAX_STEPS)
-        if self.world.timing == "timed":
-            raise ValueError(f"{self.algo} needs Discrete actions: use event or slotted timing")
-
-    def settings(self) -> dict[str, Any]:
-        text = importlib.resources.files("agents").joinpath("defaults.toml").read_text("utf-8")
-        settings: dict[str, Any] = tomllib.loads(text)[self.algo]
-        return settings | {"steps": int(self.steps or settings["steps"])}
 
 
 def train(
@@ -68,7 +28,13 @@ def train(
 
     With `out`, the run is saved there, also when Ctrl-C cuts it short.
     """
-    job = Job(world_of(env), algo, steps, seed)
+    stack = Stack.of(env)
+    if stack.extras:
+        raise ValueError(
+            f"the recipes choose their own wrappers, and would drop {' and '.join(stack.extras)}: "
+            "pass the env without it, or train with Stable-Baselines3 itself"
+        )
+    job = Job(stack.world, algo, steps, seed, max_episode_steps=stack.max_steps)
     return run_job(job, None if out is None else Path(out), overwrite)
 
 
@@ -108,11 +74,9 @@ def make_vec_env(
     `order` applies `channel_env.order_by_belief`, and `centre` `channel_env.centre_reward`.
     """
     require_extra()
-    from agents.vec_env import NativeVecEnv
+    from agents.vec_env import native_vec_env
 
-    env = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
-    env = order_by_belief(env) if order else env
-    vec_env = NativeVecEnv(centre_reward(env) if centre else env)
+    vec_env = native_vec_env(env_id, n_envs, order, centre, **arguments)
     if seed is not None:
         vec_env.seed(seed)
     return vec_env

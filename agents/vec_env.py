@@ -4,17 +4,22 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import tile_images
 
-from channel_env.wrappers.centring import VectorCentreReward
+from channel_env.base import with_arguments
+from channel_env.wrappers.centring import VectorCentreReward, centre_reward
 from channel_env.wrappers.layers import layers, world_of
+from channel_env.wrappers.ordering import order_by_belief
 
 _INFO_KEYS = ("time", "duration", "switched")
 
 
+@with_arguments()
 class NativeVecEnv(VecEnv):
     """Behaves as a `DummyVecEnv` of single envs. `env` must reset in the same step.
 
@@ -23,7 +28,7 @@ class NativeVecEnv(VecEnv):
     """
 
     def __init__(self, env: VectorEnv) -> None:
-        self.env, self.world = env, world_of(env)
+        self.env, self._timed = env, world_of(env).timing == "timed"
         self._monitors = any(isinstance(layer, VectorCentreReward) for layer in layers(env))
         self._returns, self._lengths = np.zeros(env.num_envs), np.zeros(env.num_envs, int)
         self._started = time.time()
@@ -47,7 +52,7 @@ class NativeVecEnv(VecEnv):
         return np.asarray(observations)
 
     def step_async(self, actions: Any) -> None:
-        if self.world.timing == "timed":  # one (channel, wait) pair for each env
+        if self._timed:  # one (channel, wait) pair for each env
             actions = tuple(np.ravel([action[part] for action in actions]) for part in (0, 1))
         self._actions = actions
 
@@ -79,8 +84,13 @@ class NativeVecEnv(VecEnv):
         self.env.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
-        frames: Any = self.env.render()
-        return list(frames or [None] * self.num_envs)
+        frames: list[Any] = list(self.env.render() or ())  # only the first envs are drawn
+        return frames + [None] * (self.num_envs - len(frames))
+
+    def render(self, mode: str | None = None) -> Any:
+        if (mode or self.render_mode) == self.render_mode == "rgb_array":
+            return tile_images([frame for frame in self.get_images() if frame is not None])
+        return super().render(mode)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         if attr_name in ("observation_space", "action_space"):
@@ -92,12 +102,20 @@ class NativeVecEnv(VecEnv):
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise ValueError("the envs share one object, so an attribute is set for all or none")
         setattr(self.env.unwrapped, attr_name, value)
+        self.render_mode = self.env.render_mode
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
         if method_name not in ("channel_states", "render"):
             raise ValueError(f"env_method offers channel_states and render, not {method_name}")
-        results = getattr(self.env.unwrapped, method_name)(*args, **kwargs)
+        method = self.get_images if method_name == "render" else self.env.unwrapped.channel_states  # type: ignore[attr-defined]
+        results = method(*args, **kwargs)
         return [results[index] for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         return [self._monitors and wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+
+def native_vec_env(env_id: Any, n_envs: int, order: bool, centre: bool, **arguments: Any) -> VecEnv:
+    env = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
+    env = order_by_belief(env) if order else env
+    return NativeVecEnv(centre_reward(env) if centre else env)

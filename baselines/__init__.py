@@ -2,7 +2,8 @@
 
 from baselines import analytic
 from baselines.catalogue import make
-from baselines.evaluation import Result, evaluate
+from baselines.evaluation import evaluate
+from baselines.plans import Result
 from baselines.scoring import reference, score
 
 __all__ = ["Result", "analytic", "evaluate", "make", "reference", "score"]

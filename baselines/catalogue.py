@@ -1,6 +1,7 @@
 """The baselines by name, and what each needs of an env."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,8 +12,8 @@ from baselines.policy import Policy
 from baselines.solvers import call_gapping, partial_optimum
 from channel_env import checks
 from channel_env.world import World
-from channel_env.wrappers.layers import layers, world_of
-from channel_env.wrappers.ordering import OrderByBelief, VectorOrderByBelief
+from channel_env.wrappers.layers import differences, kind, layers, worlds_of
+from channel_env.wrappers.plain import ORDERING
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,13 +76,15 @@ def make(
     env. `seed` fixes the choices of `random`.
     """
     entry = CATALOGUE[checks.choice("policy", name, CATALOGUE)]
-    world = world_of(env)
+    world, *others = worlds_of(env)
+    if difference := next(filter(None, (differences(world, other) for other in others)), None):
+        warnings.warn(
+            f"the envs differ in {difference}: {name} is made for the first", stacklevel=2
+        )
     reason = obstacle(name, world)
     if reason is not None:
         raise ValueError(reason)
-    if not world.equal and any(
-        isinstance(layer, OrderByBelief | VectorOrderByBelief) for layer in layers(env)
-    ):
+    if not world.equal and any(kind(layer) in ORDERING for layer in layers(env)):
         raise ValueError(f"{name} needs unequal channels in their own order, not order_by_belief")
     given = {key: value for key, value in (("tau", tau), ("sigma", sigma)) if value is not None}
     for key in given.keys() - {entry.threshold}:

@@ -18,6 +18,8 @@ class Policy:
     `threshold` is the τ or σ in use, if the policy has one.
     """
 
+    remembers = False
+
     def __init__(
         self,
         rule: Callable[[Any], None],

@@ -10,7 +10,8 @@ import math
 from typing import Any
 
 from baselines import analytic, catalogue, policies, tuning
-from baselines.evaluation import Result, evaluate
+from baselines.evaluation import evaluate
+from baselines.plans import Result
 from baselines.policy import Policy
 from baselines.solvers import call_gapping
 from channel_env import checks

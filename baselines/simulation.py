@@ -1,9 +1,4 @@
-"""Run a policy through the core, and add up what it earns in given spans of time.
-
-A *plan* lists, for each of several independent runs, its seed and the ends of its spans. A step
-counts in the span in which it began. Spans therefore start and end alike, at the first step to
-pass a fixed time, and in the steady state the two edges cancel.
-"""
+"""Run a compiled policy through the core, to a plan."""
 
 import concurrent.futures
 import dataclasses
@@ -13,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.plans import TIME, Plan, tally
 from baselines.policy import Policy
 from baselines.turn import ROUNDING, decide
 from channel_env.core.batch import Batch
@@ -26,20 +22,9 @@ from channel_env.core.streams import STRIDE
 from channel_env.core.team import thread_count
 from channel_env.world import World
 
-GOOD_TIME, SWITCHES, TIME = range(3)
 _WORK_PER_CALL = 20_000_000  # about 0.05 s, so that Ctrl-C is soon heard
 _PILOT_WORK = 100_000
 _CHANNELS_PER_BLOCK = 1024
-
-
-@dataclasses.dataclass(frozen=True)
-class Plan:
-    seeds: np.ndarray  # [run]
-    ends: np.ndarray  # [run, span]
-
-    def new_totals(self) -> tuple[np.ndarray, np.ndarray]:
-        """Totals indexed [run, span, quantity], and the span that each run has reached."""
-        return np.zeros((*self.ends.shape, 3)), np.zeros(len(self.seeds), np.int64)
 
 
 def step_work(world: World) -> float:
@@ -72,7 +57,7 @@ def simulate(policy: Policy, world: World, plan: Plan) -> np.ndarray:
 
 def work_per_time(policy: Policy, world: World) -> float:
     """What simulating one unit of time costs, from a short run."""
-    plan = Plan(np.zeros(1, np.uint64), np.full((1, 1), 1e25))
+    plan = Plan(np.zeros(1, np.uint64), np.full((1, 1), 1e25), np.ones((1, 1), bool))
     totals, spans = plan.new_totals()
     runner = _Runner(policy, policy.new_turn(), world, plan.seeds)
     work = max(_PILOT_WORK, 4 * world.n * step_work(world))  # time moves once in n steps
@@ -108,24 +93,6 @@ def _wait(settings: Record, turn: Record, skips: bool, time_left: float) -> floa
     # Skip the ticks at which the rule would do nothing, but none that rounding might decide.
     wait = turn.wait * (1 - 8 * ROUNDING) - 8 * ROUNDING * turn.time_scale
     return float(max(0.0, min(wait, time_left) - settings.dt / 2))
-
-
-@inlined
-def _tally(
-    totals: np.ndarray,
-    ends: np.ndarray,
-    run: int,
-    span: int,
-    step: tuple[float, float, float, bool],
-) -> int:
-    """Count a step, and return the span of the next one."""
-    now, good_time, duration, switched = step
-    totals[run, span, GOOD_TIME] += good_time
-    totals[run, span, SWITCHES] += switched
-    totals[run, span, TIME] += duration
-    while span < ends.shape[1] and now >= ends[run, span]:
-        span += 1
-    return span
 
 
 @kernel
@@ -184,26 +151,6 @@ def _step_block(settings: Record, policy: Any, scratch: Any, books: Any) -> int:
             env = env_at(settings.envs, run)
             good_time, duration, switched = advance(settings, run, channels[run], waits[run])
             step = (env.now, good_time, duration, switched & (env.steps > 1))
-            spans[run] = _tally(totals, ends, run, spans[run], step)
+            spans[run] = tally(totals, ends, run, spans[run], step)
             stepped += 1
     return stepped
-
-
-@kernel
-def tally_steps(
-    totals: np.ndarray,
-    ends: np.ndarray,
-    spans: np.ndarray,
-    times: np.ndarray,
-    good_times: np.ndarray,
-    durations: np.ndarray,
-    switched: np.ndarray,
-) -> bool:
-    """Count one step of a vector env, and tell whether every run has finished."""
-    finished = True
-    for run in range(len(spans)):
-        if spans[run] < ends.shape[1]:
-            step = (times[run], good_times[run], durations[run], switched[run])
-            spans[run] = _tally(totals, ends, run, spans[run], step)
-            finished &= spans[run] == ends.shape[1]
-    return finished

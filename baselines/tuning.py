@@ -12,8 +12,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from baselines import evaluation, policies, simulation
-from baselines.evaluation import Result
+from baselines import evaluation, plans, policies, simulation
+from baselines.plans import Result
 from baselines.policy import Policy
 from baselines.solvers import call_gapping
 from channel_env.world import World
@@ -86,10 +86,8 @@ def _best_threshold(family: Family, world: World) -> float:
 
 def _search(family: Family, world: World, smooth: bool) -> float:
     def measure(threshold: float, cycles: int) -> Result:
-        plan = evaluation.make_plan(world, cycles * cycle, (*_TUNING_SEED, cycles))
-        return evaluation.summarise(
-            evaluation.run_plan(family(world, threshold), world, plan), world
-        )
+        plan = plans.long_run(world, cycles * cycle, (*_TUNING_SEED, cycles))
+        return evaluation.follow_plan(family(world, threshold), world, plan)
 
     memories = 1 / world.forgetting_rates
     cycle = math.inf

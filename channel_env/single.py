@@ -6,16 +6,16 @@ import gymnasium as gym
 import numpy as np
 
 from channel_env import inputs
-from channel_env.core.batch import Batch
+from channel_env.base import Base
 from channel_env.core.kernels import step_one
-from channel_env.rendering.viewer import METADATA, make_viewer
+from channel_env.rendering.viewer import METADATA
 from channel_env.world import make_world
 
 _INTEGERS = (int, np.int64)
 _FLOAT32 = np.dtype(np.float32)
 
 
-class ChannelSelectEnv(gym.Env[np.ndarray, Any]):
+class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
     """Pick one of n radio channels that flip between good and bad in continuous time.
 
     ## Action space
@@ -55,13 +55,10 @@ class ChannelSelectEnv(gym.Env[np.ndarray, Any]):
     metadata = METADATA
 
     def __init__(self, observation: str, render_mode: str | None = None, **arguments: Any) -> None:
-        self.world = make_world(observation, **arguments)
+        self._set_up(make_world(observation, **arguments), 1, None, render_mode=render_mode)
         self.observation_space = self.world.observation_space()
         self.action_space = self.world.action_space()
-        self.render_mode = render_mode
-        self._viewer = make_viewer(render_mode, 1)
-        self._batch = Batch(self.world, 1)
-        self._seeded = self._running = False
+        self._running = False
         # Copied out, as `step` is short enough to notice a property.
         self._n, self._size = self.world.n, self.world.observation_size
         self._timed = self.world.timing == "timed"
@@ -76,7 +73,7 @@ class ChannelSelectEnv(gym.Env[np.ndarray, Any]):
             seed = int(self.np_random.integers(2**63))
         if seed is not None:
             self._batch.seed(0, np.array(inputs.seed_word(seed)))
-        self._batch.reset(start=start)
+        self._batch.reset(start=self._usual_start if start is None else start)
         self._seeded = self._running = True
         observations = self._batch.observe()
         if self._viewer is not None:
@@ -98,6 +95,8 @@ class ChannelSelectEnv(gym.Env[np.ndarray, Any]):
         )
         if truncated:
             self._running = False
+        if self._meter is not None:
+            self._meter(reward, time, duration, switched)
         if self._viewer is not None:
             self._viewer.record(self._batch, observation[None])
         info = {"time": time, "duration": duration, "switched": switched}
@@ -117,16 +116,7 @@ class ChannelSelectEnv(gym.Env[np.ndarray, Any]):
         return self._batch.states()[0]
 
     def render(self) -> Any:
-        if self._viewer is None:
-            gym.logger.warn("render() does nothing without a render_mode")
-            return None
-        self._require_reset()
-        return self._viewer.frame(self._batch, 0)
+        return (self._frames() or [None])[0]
 
     def close(self) -> None:
-        if self._viewer is not None:
-            self._viewer.close()
-
-    def _require_reset(self) -> None:
-        if not self._seeded:
-            raise gym.error.ResetNeeded("call reset() first: no episode has started")
+        self._close_window()

@@ -8,9 +8,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from channel_env import checks, inputs
+from channel_env.base import Base, with_arguments
 from channel_env.core import kernels, team
-from channel_env.core.batch import Batch
-from channel_env.rendering.viewer import METADATA, make_viewer
+from channel_env.rendering.viewer import METADATA
 from channel_env.world import check_batch_size, make_world
 
 _INT64, _FLOAT32, _BOOL = np.dtype(np.int64), np.dtype(np.float32), np.dtype(np.bool_)
@@ -18,13 +18,15 @@ _ENVS_PER_THREAD = 512  # at n = 4; a smaller share is done before it is handed 
 Info = dict[str, Any]
 
 
-class ChannelSelectVectorEnv(VectorEnv):
+@with_arguments("num_envs", "autoreset_mode")
+class ChannelSelectVectorEnv(Base, VectorEnv):
     """Many copies of `ChannelSelectEnv`, stepped in one compiled call.
 
     It takes the single env's arguments, `max_episode_steps`, and any of Gymnasium's
     `autoreset_mode`s. Seeded with s, env i follows the single env seeded with s + i.
     """
 
+    autoreset_mode: AutoresetMode
     metadata: dict[str, Any] = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
@@ -36,26 +38,30 @@ class ChannelSelectVectorEnv(VectorEnv):
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:
-        self.world = make_world(observation, **arguments)
-        self.num_envs = check_batch_size(self.world, num_envs)
+        world = make_world(observation, **arguments)
+        self._count = check_batch_size(world, num_envs)
         if max_episode_steps is None or max_episode_steps == -1:
-            max_episode_steps = -1
+            max_episode_steps = None
         else:
             max_episode_steps = checks.whole_number(
                 "max_episode_steps", max_episode_steps, 1, 2**62
             )
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self._set_up(
+            world,
+            self._count,
+            max_episode_steps,
+            render_mode=render_mode,
+            num_envs=self._count,
+            max_episode_steps=max_episode_steps,
+            autoreset_mode=AutoresetMode(autoreset_mode),
+        )
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        self.render_mode = render_mode
-        self._viewer = make_viewer(render_mode, self.num_envs)
         self.single_observation_space = self.world.observation_space()
         self.single_action_space = self.world.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._batch = Batch(self.world, self.num_envs, max_episode_steps)
-        self._seeded = False
         self._own_mailbox = team.new_mailboxes(1)
         work = self.num_envs * (self.world.n + 12) // 16
         self._threads = max(1, min(team.thread_count(), work // _ENVS_PER_THREAD))
@@ -73,7 +79,7 @@ class ChannelSelectVectorEnv(VectorEnv):
         start = inputs.episode_start(self.world, options, ("reset_mask",))
         mask = self._checked_mask((options or {}).get("reset_mask"))
         self._seed(seed, mask)
-        self._batch.reset(np.flatnonzero(mask), start)
+        self._batch.reset(np.flatnonzero(mask), self._usual_start if start is None else start)
         observations = self._batch.observe()
         if self._viewer is not None:
             self._viewer.record(self._batch, observations)
@@ -110,7 +116,7 @@ class ChannelSelectVectorEnv(VectorEnv):
         self._seeded = True
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
-        count, waits = self.num_envs, inputs.NO_WAITS
+        count, waits = self._count, inputs.NO_WAITS
         if self._timed:
             actions, waits = inputs.split_action(actions)
             waits = inputs.as_waits(waits, count)
@@ -137,6 +143,9 @@ class ChannelSelectVectorEnv(VectorEnv):
         if not valid:
             inputs.as_channels(actions, count, self.world.n)  # raises, and names the env
 
+        if self._meter is not None:
+            rewards, times, durations = numbers
+            self._meter(rewards, times, durations, marks[kernels.SWITCHED])
         truncated = marks[kernels.TRUNCATED]
         info = {
             "time": numbers[kernels.TIME],
@@ -173,21 +182,10 @@ class ChannelSelectVectorEnv(VectorEnv):
         return self._batch.states()
 
     def render(self) -> Any:
-        if self._viewer is None:
-            gym.logger.warn("render() does nothing without a render_mode")
-            return None
-        self._require_reset()
-        frames = tuple(self._viewer.frame(self._batch, i) for i in range(self._viewer.num_envs))
-        return None if self.render_mode == "human" else frames
+        return self._frames()
 
     def close_extras(self, **kwargs: Any) -> None:
-        if getattr(self, "_viewer", None) is not None:
-            assert self._viewer is not None
-            self._viewer.close()
-
-    def _require_reset(self) -> None:
-        if not self._seeded:
-            raise gym.error.ResetNeeded("call reset() first: no episode has started")
+        self._close_window()
 
     def _require_running(self) -> None:
         self._require_reset()

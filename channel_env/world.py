@@ -99,6 +99,11 @@ class World:
         most = np.diff(self.trace.flips[1]).max() - 1
         return float(most * min(1.0, self.dt / self.trace.duration))
 
+    @property
+    def steps_per_time(self) -> float:
+        """Roughly how many steps a unit of time takes."""
+        return float(1 / self.dt + 2 / self.cycle_times.min() * (1 if self.partial else self.n))
+
     def observation_space(self) -> spaces.Box:
         return spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
 

@@ -53,6 +53,7 @@ def test_the_python_in_a_page_runs(page, printed, capsys):
     assert printed in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_twenty_lines_lead_from_a_script_to_a_score():
     ((_, code),) = blocks("training", "python")
     assert len(code.splitlines()) <= 20

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +24,7 @@ _MAX_LISTED_FLIPS = 2000
 class Batch:
     """Plain arrays with a leading env axis. A copy or a pickle continues where this one is."""
 
-    def __init__(self, world: World, num_envs: int, max_steps: int = -1) -> None:
+    def __init__(self, world: World, num_envs: int, max_steps: int | None = None) -> None:
         self.world = world
         padded_n = -(-world.n // lanes.WIDTH) * lanes.WIDTH
         rates = np.full(world.n, _AT_ONCE) if world.fresh else world.forgetting_rates
@@ -53,7 +54,7 @@ class Batch:
             dt=world.dt,
             tick_rate=1 / world.dt,
             horizon=world.horizon or math.inf,
-            max_steps=max_steps,
+            max_steps=max_steps or -1,
             switch_cost=world.switch_cost,
             time_scale=world.time_scale,
             end_slack=min(1e-12 * (world.horizon or 0), 1e-3 * world.dt),
@@ -66,6 +67,10 @@ class Batch:
     def _set(self, **fields: Any) -> None:
         for name, value in fields.items():
             self._settings[name] = value
+
+    def set_switch_cost(self, cost: float) -> None:
+        self.world = dataclasses.replace(self.world, switch_cost=cost)
+        self._set(switch_cost=cost)
 
     def _attach_trace(self) -> None:
         trace, laws = self.world.trace, self._arrays["laws"]

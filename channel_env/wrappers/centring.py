@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from channel_env import checks
+from channel_env.base import with_arguments
 
 
 def centre_reward(env: Any, memory: float = 50_000) -> Any:
@@ -36,6 +37,7 @@ class _RewardRate:
         return self.value
 
 
+@with_arguments()
 class CentreReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env[Any, Any], memory: float) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
@@ -49,6 +51,7 @@ class CentreReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
         return observation, centred, terminated, truncated, info
 
 
+@with_arguments()
 class VectorCentreReward(VectorWrapper):
     def __init__(self, env: VectorEnv, memory: float) -> None:
         super().__init__(env)

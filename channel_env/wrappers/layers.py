@@ -1,25 +1,97 @@
-"""Find the world under an env's wrappers, whichever library wrapped or vectorised it."""
+"""Look under an env's wrappers, whichever library wrapped or vectorised it."""
 
-from collections.abc import Iterator
+import dataclasses
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from channel_env.base import WORLD_ARGUMENTS
 from channel_env.world import World
+
+# Library classes by what they do. A subclass is not among them, as it may do anything.
+RECORDERS = {
+    "OrderEnforcing",
+    "PassiveEnvChecker",
+    "RecordEpisodeStatistics",
+    "RecordVideo",
+    "HumanRendering",
+    "RenderCollection",
+    "Monitor",
+    "VecMonitor",
+    "VecVideoRecorder",
+}
+CONTAINERS = {"SyncVectorEnv", "AsyncVectorEnv", "DummyVecEnv", "SubprocVecEnv", "NativeVecEnv"}
+_LIBRARIES = ("gymnasium", "stable_baselines3", "channel_env", "agents")
+
+
+def kind(layer: Any) -> str | None:
+    """The name of the layer's class, if that is one of ours or of a library that we know."""
+    known = type(layer).__module__.partition(".")[0] in _LIBRARIES
+    return type(layer).__name__ if known else None
+
+
+def inside(layer: Any) -> list[Any]:
+    """What this layer wraps or holds in this process."""
+    own = getattr(layer, "__dict__", {})  # wrappers may forward other attributes
+    wrapped = [own[name] for name in ("env", "venv") if own.get(name) is not None]
+    return wrapped[:1] or list(own.get("envs") or ())
 
 
 def layers(env: Any) -> Iterator[Any]:
-    """`env` and all that it wraps, outermost first. Of several copies, the first."""
-    while env is not None:
-        yield env
-        own = getattr(env, "__dict__", {})  # wrappers may forward other attributes
-        inner = (own.get("env"), own.get("venv"), next(iter(own.get("envs") or ()), None))
-        env = next((layer for layer in inner if layer is not None), None)
+    """`env` and all that lies under it, outermost first."""
+    yield env
+    for inner in inside(env):
+        yield from layers(inner)
+
+
+def line_to_workers(layer: Any) -> Callable[..., Any] | None:
+    """What calls a method of each env, if this layer keeps its envs in other processes."""
+    bases = {base.__name__ for base in type(layer).__mro__}
+    if "AsyncVectorEnv" in bases:
+        return layer.call
+    return layer.env_method if "SubprocVecEnv" in bases else None
+
+
+def worlds_of(env: Any) -> list[World]:
+    """The world of each env under `env`."""
+    worlds: list[Any] = []
+    for layer in layers(env):
+        if call := line_to_workers(layer):
+            ours = all(call("has_wrapper_attr", "_apply_here"))  # a failed call ends a worker
+            worlds += call("_apply_here", getattr, "world") if ours else [None]
+        elif not inside(layer):
+            worlds.append(layer if isinstance(layer, World) else getattr(layer, "world", None))
+    if not all(isinstance(world, World) for world in worlds):
+        raise ValueError(f"env must be a ChannelSelect environment, not {env!r:.60}")
+    return worlds
 
 
 def world_of(env: Any) -> World:
-    *_, innermost = layers(env)
-    world = innermost if isinstance(innermost, World) else getattr(innermost, "world", None)
-    if world is None and hasattr(innermost, "get_attr"):  # the envs live in other processes
-        world = getattr(innermost.get_attr("unwrapped")[0], "world", None)
-    if not isinstance(world, World):
-        raise ValueError(f"env must be a ChannelSelect environment, not {env!r:.60}")
-    return world
+    """The one world that `env` runs."""
+    first, *others = worlds_of(env)
+    for other in others:
+        if difference := differences(first, other):
+            raise ValueError(f"the envs differ in {difference}: pass one of them at a time")
+    for layer in layers(env):
+        if kind(layer) in (*RECORDERS, "TimeLimit"):
+            _refuse_stray_arguments(layer, first)
+    return first
+
+
+def differences(first: World, second: World) -> str:
+    """The arguments in which two worlds differ, with their values. The horizon does not count."""
+    if dataclasses.replace(first, horizon=second.horizon) == second:
+        return ""
+    ours, theirs = (w.arguments(observation=w.observation, horizon=None) for w in (first, second))
+    names = [name for name in ours if ours[name] != theirs[name]]
+    return ", ".join(f"{name} ({ours[name]!s:.40} and {theirs[name]!s:.40})" for name in names)
+
+
+def _refuse_stray_arguments(wrapper: Any, world: World) -> None:
+    """Stable-Baselines3's `set_attr` writes to the outermost wrapper, where nobody reads it."""
+    arguments = world.arguments(observation=world.observation)
+    for name in vars(wrapper).keys() & set(WORLD_ARGUMENTS):
+        if repr(vars(wrapper)[name]) != repr(arguments[name]):
+            raise ValueError(
+                f"{name} was set on the env's {kind(wrapper)}, where it changes nothing: make the "
+                f"env with {name}=..., or set it through set_wrapper_attr"
+            )

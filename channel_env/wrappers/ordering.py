@@ -8,8 +8,9 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from channel_env import inputs
+from channel_env.base import with_arguments
 from channel_env.world import World
-from channel_env.wrappers.layers import world_of
+from channel_env.wrappers.layers import worlds_of
 
 
 def order_by_belief(env: Any) -> Any:
@@ -55,7 +56,7 @@ class Ordering:
 
 
 def _ordering_for(env: Any, space: gym.Space[Any]) -> Ordering:
-    world = world_of(env)
+    world = worlds_of(env)[0]
     if space != world.observation_space():
         raise ValueError("order_by_belief needs the plain observation: apply it before others")
     return Ordering(world)
@@ -67,6 +68,7 @@ def _reset_first(channels: np.ndarray | None) -> np.ndarray:
     return channels
 
 
+@with_arguments()
 class OrderByBelief(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
@@ -90,6 +92,7 @@ class OrderByBelief(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
         return ordered[0]
 
 
+@with_arguments()
 class VectorOrderByBelief(VectorWrapper):
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)

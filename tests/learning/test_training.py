@@ -11,6 +11,7 @@ from support import FULL, PARTIAL, run_python
 import agents
 import baselines
 from agents import learner, saving, training
+from agents.job import ALGORITHMS
 from channel_env.wrappers.ordering import Ordering
 
 
@@ -40,7 +41,7 @@ def test_a_short_run_clearly_beats_staying_and_loads_without_torch(run):
     assert record["libraries"]["numpy"] == np.__version__
 
 
-@pytest.mark.parametrize("algo", training.ALGORITHMS)
+@pytest.mark.parametrize("algo", ALGORITHMS)
 def test_the_saved_network_acts_as_stable_baselines3s_own(algo):
     envs = gym.make_vec(PARTIAL, 500, gamma=[0.2, 0.5, 0.6])
     trained = learner.Learner(training.Job(envs.world, algo, steps=15_000))
@@ -154,3 +155,8 @@ def test_an_agent_pickles(run):
 def test_timed_mode_is_refused():
     with pytest.raises(ValueError, match="Discrete"):
         agents.train(gym.make(PARTIAL, timing="timed"))
+
+
+def test_a_wrapper_that_the_recipes_would_drop_is_refused():
+    with pytest.raises(ValueError, match="would drop StickyAction"):
+        agents.train(gym.wrappers.StickyAction(gym.make(PARTIAL), 0.5))

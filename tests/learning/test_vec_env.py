@@ -73,3 +73,22 @@ def test_evaluate_policy_takes_a_baseline(timing):
     env.reset(seed=0)
     mean, spread = evaluate_policy(baselines.make("whittle", env), env, n_eval_episodes=30)
     assert abs(mean - 82.336) < Z * spread / 30**0.5
+
+
+def test_set_attr_takes_effect_or_raises():
+    env = agents.make_vec_env(PARTIAL, 2, trace=np.zeros((50, 2)), order=True)
+    env.reset()
+    env.set_attr("switch_cost", 0.5)
+    assert env.step(np.array([1, 0]))[1].tolist() == [-0.5, 0]
+    with pytest.raises(AttributeError, match="gamma is fixed"):
+        env.set_attr("gamma", 0.5)
+
+
+@pytest.mark.parametrize(("mode", "count"), [("human", 2), ("ansi", 128)])
+def test_it_renders_in_every_mode(mode, count, capsys):
+    env = agents.make_vec_env(PARTIAL, count, render_mode=mode)
+    env.reset()
+    capsys.readouterr()
+    assert env.render() is None  # as a DummyVecEnv does
+    shown = capsys.readouterr().out if mode == "human" else env.env_method("render")[63]
+    assert "now on channel 0" in shown

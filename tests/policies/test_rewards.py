@@ -66,6 +66,7 @@ def test_endless_channels_earn_theorem_2_2(name, timing):
     ("n", "reward", "error"),
     [(3, 0.6047, 2e-4), (4, 0.6705, 2e-4), (8, 0.8001, 1e-4), (16, 0.8464, 1e-4)],
 )
+@pytest.mark.slow
 def test_cool_off_values(n, reward, error):
     env = gym.make(PARTIAL, n_channels=n, timing="timed")
     result = baselines.evaluate(baselines.make("cool-off", env, sigma=0.35), env, duration=1.5e7)
@@ -73,6 +74,7 @@ def test_cool_off_values(n, reward, error):
 
 
 @pytest.mark.parametrize(("n", "gamma", "cost"), [(2, 0.4, 0.04), (3, 0.7, 0.1), (4, 0.4, 0.04)])
+@pytest.mark.slow
 def test_the_optimal_policy_earns_the_optimum(n, gamma, cost):
     env = gym.make(PARTIAL, n_channels=n, gamma=gamma, switch_cost=cost, timing="timed")
     result = baselines.evaluate(baselines.make("optimal", env), env, duration=1.5e7)

@@ -28,6 +28,7 @@ UNEVEN = np.cumsum(np.random.default_rng(0).choice([0.02, 0.1, 0.5, 3.0], size=1
     ],
     ids=["slow", "fast", "uneven"],
 )
+@pytest.mark.slow
 def test_intervals_cover_the_truth_95_times_in_100(gamma, rate, times, missing):
     model = fit_trace(recording(gamma, rate, times, channels=200, missing=missing))
     for truth, key in ((gamma, "gamma_interval"), (rate, "recovery_rate_interval")):

@@ -1,0 +1,1 @@
+"""Measure any policy in any env, through `step`."""

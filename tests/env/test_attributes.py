@@ -1,0 +1,56 @@
+"""Setting an argument takes effect, or raises."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import PARTIAL
+
+from channel_env import centre_reward, order_by_belief
+
+NEVER_GOOD = {"trace": np.zeros((50, 2)), "timing": "slotted"}
+FIXED = ["observation", "n_channels", "gamma", "recovery_rate", "timing", "dt", "horizon", "trace"]
+
+
+@pytest.mark.parametrize("wrap", [lambda env: env, gym.wrappers.OrderEnforcing, order_by_belief])
+def test_a_new_switch_cost_is_charged_from_the_next_step(wrap):
+    env = wrap(gym.make(PARTIAL, **NEVER_GOOD))
+    env.reset(seed=0)
+    env.set_wrapper_attr("switch_cost", 0.5)
+    with pytest.raises(ValueError, match="switch_cost"):
+        env.set_wrapper_attr("switch_cost", -1)
+    assert env.step(1)[1] == -0.5 == -env.get_wrapper_attr("switch_cost")
+    assert gym.make(env.unwrapped.spec).unwrapped.switch_cost == 0.5
+
+
+@pytest.mark.parametrize("mode", ["sync", "async", "vector_entry_point"])
+def test_a_vector_env_takes_a_new_switch_cost(mode):
+    envs = gym.make_vec(f"channel_env:{PARTIAL}", 2, mode, **NEVER_GOOD)
+    if mode == "vector_entry_point":
+        order_by_belief(envs).switch_cost = 0.5
+    else:
+        envs.set_attr("switch_cost", 0.5)
+    envs.reset(seed=0)
+    assert envs.step(np.array([1, 0]))[1].tolist() == [-0.5, 0]
+    envs.close()
+
+
+@pytest.mark.parametrize("name", [*FIXED, "world"])
+def test_other_arguments_are_fixed(name):
+    with pytest.raises(AttributeError, match=f"{name} is fixed.*make a new one"):
+        centre_reward(gym.make(PARTIAL)).set_wrapper_attr(name, 3)
+    with pytest.raises(AttributeError, match=f"{name} is fixed"):
+        setattr(gym.make_vec(PARTIAL, 2), name, 3)
+
+
+@pytest.mark.parametrize("name", ["num_envs", "max_episode_steps", "autoreset_mode"])
+def test_a_vector_envs_own_arguments_are_fixed(name):
+    with pytest.raises(AttributeError, match=f"{name} is fixed"):
+        setattr(gym.make_vec(PARTIAL, 2), name, 3)
+
+
+def test_a_render_mode_may_be_set_in_an_episode():
+    env = gym.make(PARTIAL)
+    env.reset(seed=0)
+    env.unwrapped.render_mode = "ansi"
+    env.step(1)
+    assert "now on channel 1" in env.render()

@@ -1,0 +1,433 @@
+"""`evaluate` honours wrappers and memory, or refuses by name. The known answer is a plain loop."""
+
+import functools
+import math
+import threading
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv
+from stable_baselines3 import PPO
+from stable_baselines3.common import vec_env as sb3
+from stable_baselines3.common.monitor import Monitor
+from support import FULL, PARTIAL, Z, assert_agrees, assert_covers_95
+
+import agents
+import baselines
+from baselines.stepping.memory import is_memoryless
+from channel_env import centre_reward, order_by_belief
+
+N = 4
+WORKER_ID = f"channel_env:{PARTIAL}"
+
+
+class Ledger(gym.Wrapper):
+    """Under all other wrappers, it writes down the true rewards."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.entries = []
+
+    def step(self, action):
+        step = self.env.step(action)
+        self.entries.append((step[1], step[4]["duration"]))
+        return step
+
+
+def rate(entries, batches=30):
+    earned, time = np.transpose(
+        [part.sum(0) for part in np.array_split(np.array(entries), batches)]
+    )
+    reward = earned.sum() / time.sum()
+    return reward, 1.96 * np.std(earned - reward * time, ddof=1) / time.mean() / math.sqrt(batches)
+
+
+class RoundRobin:
+    """Its state is the channel that it last chose."""
+
+    def __init__(self, read=np.asarray):
+        self.read = read
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        beliefs = self.read(observation)
+        rows = np.atleast_2d(beliefs)
+        last = np.where(episode_start, 0, 0 if state is None else state)
+        last = (last + (rows[np.arange(len(rows)), last] < 0.5)) % N
+        return (last if beliefs.ndim == 2 else last[0]), last
+
+
+class Remembers:
+    def __init__(self, read=np.asarray):
+        self.read, self.channel = read, 0
+
+    def __call__(self, observation):
+        if self.read(observation)[self.channel] < 0.5:
+            self.channel = (self.channel + 1) % N
+        return self.channel
+
+
+class RemembersInPredict:
+    """It takes batches, and would mix their rows in one memory."""
+
+    def __init__(self, read=np.asarray):
+        self.read, self.rule = read, Remembers()
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        beliefs = self.read(observation)
+        if beliefs.ndim == 1:
+            return self.rule(beliefs), None
+        return np.array([self.rule(row) for row in beliefs]), None
+
+
+class Forgetful:
+    def __init__(self, read=np.asarray):
+        self.read = read
+
+    def predict(self, observation):
+        return self.read(observation)[..., :N].argmax(axis=-1)
+
+
+class Doubled(gym.Wrapper):
+    """It does not even declare its space."""
+
+    def reset(self, **options):
+        observation, info = self.env.reset(**options)
+        return 2 * observation - 1, info
+
+    def step(self, action):
+        observation, *rest = self.env.step(action)
+        return 2 * observation - 1, *rest
+
+
+def halved(observation):
+    return (np.asarray(observation) + 1) / 2
+
+
+def by_hand(policy, env, ledger, steps):
+    """A plain loop over `step`, for one env or a vector env of one."""
+    if isinstance(env, sb3.VecEnv):
+        env.seed(1)
+        observation = env.reset()
+    else:
+        observation, _ = env.reset(seed=1)
+    single, state, start = isinstance(env, gym.Env), None, np.array([True])
+    while len(ledger.entries) < steps:
+        seen = observation if single else observation[0]
+        if isinstance(policy, RoundRobin):
+            action, state = policy.predict(seen, state, start)
+        else:
+            action = policy(seen) if callable(policy) else policy.predict(seen)
+            action = action[0] if isinstance(action, tuple) else action
+        observation, _, *ends, _ = env.step(action if single else np.array([action]))
+        start = np.array([np.any(ends)])
+        if single and start[0]:
+            observation, _ = env.reset()
+    return rate(ledger.entries)
+
+
+def plain_rate(policy, wrap=lambda env: env, steps=40_000, **arguments):
+    ledger = Ledger(gym.make(PARTIAL, **{"horizon": None} | arguments))
+    return by_hand(policy, wrap(ledger), ledger, steps)
+
+
+@pytest.mark.parametrize("kind", [RoundRobin, Remembers, RemembersInPredict])
+def test_memory_is_carried(kind):
+    # In slots, round robin with equal channels is the myopic policy, whose reward is 0.523070.
+    env = gym.make(PARTIAL, timing="slotted", dt=0.5)
+    assert_agrees(baselines.evaluate(kind(), env, 2e4), 0.523070)
+
+
+def test_a_function_is_shown_one_envs_observations_in_order():
+    seen = []
+
+    def wander(observation):
+        seen.append(observation.copy())
+        return len(seen) % N
+
+    baselines.evaluate(wander, gym.make_vec(PARTIAL, 8), 100)
+    assert np.array(seen)[:, N : 2 * N].argmax(axis=1).tolist() == [k % N for k in range(len(seen))]
+
+
+def second_if_bad(ordered):
+    return ((ordered[..., 0] < 0.5) & (ordered[..., 2 * N + 1] > 0.25)).astype(int)
+
+
+def rescaled():
+    return wrappers.RescaleObservation(gym.make(WORKER_ID), np.float32(-1), np.float32(1))
+
+
+@pytest.mark.parametrize(
+    ("make", "read"),
+    [
+        (lambda: AsyncVectorEnv([lambda: order_by_belief(gym.make(WORKER_ID))] * 2), None),
+        (lambda: Doubled(gym.make(PARTIAL)), halved),
+        (lambda: sb3.SubprocVecEnv([rescaled] * 2, "fork"), halved),
+    ],
+)
+def test_a_change_of_view_changes_no_reward(make, read):
+    env, plain = make(), gym.make(PARTIAL)
+    cool_off = baselines.make("cool-off", plain, sigma=1 / 3)
+    policy = second_if_bad if read is None else lambda seen: cool_off(read(seen).clip(0, 1))
+    expected = baselines.evaluate(cool_off, plain)
+    assert_agrees(baselines.evaluate(policy, env, 4000), expected.reward, expected.half_width)
+    env.reset()  # its workers live
+    env.close()
+
+
+def test_sticky_actions_cost_what_they_cost_by_hand():
+    policy = baselines.make("cool-off", gym.make(PARTIAL), sigma=0.3)
+    sticky = functools.partial(wrappers.StickyAction, repeat_action_probability=0.8)
+    result = baselines.evaluate(policy, sticky(gym.make(PARTIAL)), 5000)
+    assert_agrees(result, *plain_rate(policy, sticky))
+    assert result.reward < 0.6
+
+
+def test_a_wrappers_closure_follows_the_copy():
+    inner = gym.make(PARTIAL, switch_cost=0)
+    peeking = wrappers.TransformObservation(
+        inner, lambda _: inner.unwrapped.channel_states(), gym.spaces.MultiBinary(N)
+    )
+    result = baselines.evaluate(lambda states: states.argmax(), peeking, 3000)
+    assert result.reward > 0.7  # no blind policy passes 0.4, and 1 − 0.6⁴ = 0.87 is the most
+
+
+def test_what_a_worker_has_learnt_comes_along():
+    envs = AsyncVectorEnv([lambda: wrappers.StickyAction(gym.make(WORKER_ID), 0.0)] * 2)
+    envs.set_attr("repeat_action_probability", 0.8)
+    policy = baselines.make("cool-off", envs, sigma=0.3)
+    expected = plain_rate(policy, lambda env: wrappers.StickyAction(env, 0.8))
+    assert_agrees(baselines.evaluate(policy, envs, 3000), *expected)
+    envs.close()
+
+
+def test_a_model_is_measured_under_the_statistics_that_it_learnt_with():
+    envs = sb3.VecNormalize(agents.make_vec_env(FULL, 32, n_channels=2), gamma=0.5)
+    model = PPO("MlpPolicy", envs, 3e-3, n_steps=32, batch_size=256, gamma=0.5, seed=0)
+    model.learn(15_000)
+    before = envs.obs_rms.mean.copy()
+    assert_agrees(baselines.evaluate(model, envs, 1e4), 0.616)
+    with pytest.warns(UserWarning, match="own VecNormalize"):
+        assert_agrees(baselines.evaluate(model, gym.make(FULL, n_channels=2), 1e4), 0.616)
+    with pytest.raises(ValueError, match="trained under VecNormalize"):
+        baselines.evaluate(model, Doubled(gym.make(FULL, n_channels=2)))
+    assert envs.training and np.array_equal(before, envs.obs_rms.mean)
+
+
+def test_a_copy_writes_to_no_file_of_the_original(tmp_path):
+    env = Doubled(Monitor(gym.make(PARTIAL, horizon=1.0), str(tmp_path / "log")))
+    before = (tmp_path / "log.monitor.csv").read_text()
+    baselines.evaluate(Forgetful(), env, episodes=40)
+    assert (tmp_path / "log.monitor.csv").read_text() == before
+
+
+class Locked(gym.Wrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.lock = threading.Lock()
+
+
+class GivesUp(gym.Wrapper):
+    def step(self, action):
+        observation, reward, _, truncated, info = self.env.step(action)
+        return observation, reward, info["time"] > 2, truncated, info
+
+
+class StartsOver(gym.Wrapper):
+    def step(self, action):
+        step = self.env.step(action)
+        return (self.env.reset()[0], *step[1:]) if step[4]["time"] > 2 else step
+
+
+class SameSeed(gym.Wrapper):
+    def reset(self, **_):
+        return self.env.reset(seed=0)
+
+
+def two(first, second):
+    return sb3.DummyVecEnv([lambda: first, lambda: second])
+
+
+def set_on_the_monitor(make):
+    envs = sb3.DummyVecEnv([lambda: Monitor(make())])
+    envs.set_attr("switch_cost", 0.5)
+    return envs
+
+
+@pytest.mark.parametrize(
+    ("wrap", "options", "message"),
+    [
+        (lambda make: two(make(gamma=0.2), make(gamma=0.8)), {}, r"gamma \(0.2 and 0.8\)"),
+        (lambda make: two(make(), Doubled(make())), {}, "differ in their wrappers.*Doubled"),
+        (lambda make: two(make(), make(horizon=1.0)), {"episodes": 2}, "horizon"),
+        (lambda make: Doubled(Locked(make())), {}, "Locked cannot be copied"),
+        (lambda make: GivesUp(make()), {}, "GivesUp ends episodes"),
+        (lambda make: StartsOver(make()), {}, "StartsOver resets it"),
+        (lambda make: SameSeed(make()), {}, "SameSeed gives every run the same seed"),
+        (
+            lambda make: wrappers.TimeAwareObservation(make(max_episode_steps=100)),
+            {},
+            "TimeAwareObservation leaves its space",
+        ),
+        (set_on_the_monitor, {}, "switch_cost was set on the env's Monitor"),
+        (lambda make: make(horizon=None), {"episodes": 2}, "horizon"),
+        (lambda make: make(), {"episodes": 0}, "episodes"),
+        (lambda make: make(), {"episodes": 2, "duration": 1}, "not both"),
+    ],
+)
+def test_what_cannot_be_measured_is_refused_by_name(wrap, options, message):
+    env = wrap(functools.partial(gym.make, PARTIAL))
+    with pytest.raises(ValueError, match=message):
+        baselines.evaluate(
+            lambda seen: seen[..., :N].argmax(-1), env, **options or {"duration": 50}
+        )
+
+
+def test_one_env_does_not_stand_for_others_that_act_differently():
+    envs = two(*(wrappers.StickyAction(gym.make(PARTIAL), chance) for chance in (0.1, 0.8)))
+    with pytest.raises(ValueError, match="StickyAction do not act alike"):
+        baselines.evaluate(Remembers(), envs)
+
+
+def test_a_state_that_cannot_be_handed_back_is_refused():
+    class Odd:
+        def predict(self, observation, hidden=None):
+            return 0, 1
+
+    with pytest.raises(ValueError, match="takes hidden"):
+        baselines.evaluate(Odd(), gym.make(PARTIAL))
+
+
+@pytest.mark.parametrize("wrap", [lambda env: env, Doubled, GivesUp])
+def test_episodes_count_their_start(wrap):
+    env = wrap(gym.make(PARTIAL, gamma=[0.1, 0.8], switch_cost=0.5, timing="slotted", horizon=2.0))
+    results = [baselines.evaluate(lambda _: 1, env, seed=seed, episodes=50) for seed in range(30)]
+    assert [result.switch_rate for result in results] == pytest.approx([1 / 2] * 30)
+    assert_covers_95([abs(r.reward - (0.8 - 0.5 / 2)) <= r.half_width for r in results])
+
+
+@pytest.mark.parametrize("mode", list(AutoresetMode))
+def test_each_episode_is_announced_at_its_first_observation(mode):
+    class Counter:
+        def predict(self, observations, state, episode_start):
+            slots = np.where(episode_start, 0, 0 if state is None else state + 1)
+            return np.reshape(slots == 2, observations.shape[:-1]).astype(int), slots
+
+    envs = gym.make_vec(PARTIAL, 3, timing="slotted", dt=1, horizon=4.0, autoreset_mode=mode)
+    result = baselines.evaluate(Counter(), gym.vector.VectorWrapper(envs), episodes=100)
+    assert result.switch_rate == 2 / 4  # to channel 1 for the third slot, and back
+
+
+def test_the_half_width_of_one_long_run_is_honest():
+    calls = []
+    env = gym.make(PARTIAL, timing="timed", n_channels=2)
+    action = (0, np.ones(1))
+    results = [baselines.evaluate(lambda _: calls.clear() or action, env, 50, s) for s in range(60)]
+    assert_covers_95([abs(result.reward - 0.4) <= result.half_width for result in results])
+    rewards = [result.reward for result in results]
+    assert abs(np.mean(rewards) - 0.4) < Z * np.std(rewards) / 60**0.5
+
+
+@pytest.mark.parametrize("answer", [lambda action: action, lambda action: (action, None)])
+def test_a_bare_timed_action_is_not_taken_for_an_action_and_a_state(answer):
+    env = gym.make(PARTIAL, timing="timed")
+    gapping = baselines.make("call-gapping", env, tau=0.3)
+
+    class Bare:
+        def predict(self, observation, deterministic=True):
+            return answer(gapping(observation))
+
+    assert_agrees(baselines.evaluate(Bare(), env, 2e4), 0.6009098254)
+
+
+COUNTS = [0]
+
+
+def test_only_what_cannot_remember_is_proved_memoryless():
+    turn, table = 0, np.zeros(3)
+
+    def counts(_):
+        nonlocal turn
+        turn += 1
+
+    def marks(_):
+        marks.seen = True
+
+    assert all(map(is_memoryless, [second_if_bad, halved, lambda x: int(np.argmax(x[:N]))]))
+    remembering = [counts, marks, Remembers(), RemembersInPredict(), lambda x, s=[]: s.append(x)]
+    remembering += [lambda x: table.fill(x), lambda _: COUNTS.pop(), lambda x: counts(x)]
+    remembering += [lambda _: globals(), functools.partial(next, iter(range(9)))]
+    assert not any(map(is_memoryless, remembering))
+
+
+def newest(stack):
+    return np.asarray(stack)[..., -1, :]
+
+
+# Each wrapper, with what undoes its change of view.
+SINGLE = [
+    (Doubled, halved),
+    (lambda env: wrappers.StickyAction(env, 0.5), np.asarray),
+    (lambda env: wrappers.DelayObservation(env, 1), np.asarray),
+    (lambda env: wrappers.FrameStackObservation(env, 3), newest),
+    (lambda env: wrappers.TransformAction(env, lambda action: action // 2 * 2, None), np.asarray),
+    (lambda env: wrappers.TransformReward(env, lambda reward: 5 * reward), np.asarray),
+    (lambda env: wrappers.MaxAndSkipObservation(env, 2), np.asarray),
+    (wrappers.NormalizeReward, np.asarray),
+    (wrappers.RecordEpisodeStatistics, np.asarray),
+    (centre_reward, np.asarray),
+    (Monitor, np.asarray),
+]
+SB3 = [
+    (lambda envs: sb3.VecFrameStack(envs, 2), lambda seen: seen[..., seen.shape[-1] // 2 :]),
+    (lambda envs: sb3.VecNormalize(envs, training=False, clip_obs=0.45), np.asarray),
+    (sb3.VecCheckNan, np.asarray),
+]
+GYMNASIUM = [
+    (lambda envs: wrappers.vector.TransformObservation(envs, np.negative), np.negative),
+    (lambda envs: wrappers.vector.ClipReward(envs, 0, 0.01), np.asarray),
+]
+VECTORS = [
+    (None, []),
+    (functools.partial(SyncVectorEnv, autoreset_mode=AutoresetMode.SAME_STEP), GYMNASIUM[1:]),
+    (SyncVectorEnv, GYMNASIUM),
+    (functools.partial(AsyncVectorEnv, context="fork"), GYMNASIUM),
+    (sb3.DummyVecEnv, SB3),
+    (functools.partial(sb3.SubprocVecEnv, start_method="fork"), SB3),
+]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 6)) for seed in range(36)]
+)
+def test_any_stack_agrees_with_a_plain_loop(seed):
+    generator = np.random.default_rng(seed)
+    vector, offered = VECTORS[seed % len(VECTORS)]
+    inner = [SINGLE[k] for k in generator.permutation(len(SINGLE))[: generator.integers(4)]]
+    outer = [one for one in offered if generator.random() < 0.5]
+    kind = generator.choice([RoundRobin, Remembers, RemembersInPredict, Forgetful])
+    # By hand, a reset in the next step would need more than a plain loop.
+    episodic = kind is not Remembers and offered is not GYMNASIUM and generator.random() < 0.5
+    episodic = episodic and kind is not RemembersInPredict
+    world = {"timing": str(generator.choice(["event", "slotted"])), "dt": 0.3}
+
+    def wrap(env, layers):
+        return functools.reduce(lambda env, layer: layer[0](env), layers, env)
+
+    def read(seen):
+        return functools.reduce(lambda seen, layer: layer[1](seen), (inner + outer)[::-1], seen)
+
+    ledger = Ledger(gym.make(PARTIAL, horizon=3.0 if episodic else None, **world))
+    local = sb3.DummyVecEnv if offered is SB3 else VECTORS[1 + (offered is GYMNASIUM)][0]
+    by_loop = wrap(local([lambda: wrap(ledger, inner)]), outer) if vector else wrap(ledger, inner)
+    expected = by_hand(kind(read), by_loop, ledger, 15_000)
+
+    def make():
+        return wrap(gym.make(WORKER_ID, horizon=3.0, **world), inner)
+
+    env = wrap(vector([make] * 2), outer) if vector else make()
+    amount = {"episodes": 1200} if episodic else {"duration": 4000}
+    assert_agrees(baselines.evaluate(kind(read), env, **amount), *expected)
+    env.close()
