@@ -33,6 +33,15 @@ def note(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
+def note_failure(what: str, error: BaseException) -> None:
+    """An `AgentError` is a traceback, which keeps its lines."""
+    if type(error).__name__ == "AgentError":
+        for line in [f"failed: {what}:", *str(error).splitlines()]:
+            note(line)
+    else:
+        note(f"failed: {what}: {type(error).__name__}: {error}")
+
+
 def print_json(value: Any) -> None:
     from channel_env.storage import as_json
 

@@ -1,7 +1,8 @@
+import itertools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 from channel_lab import output
 from channel_lab.options import Duration, EnvOptions, Json, ReadingOptions, Seed, Steps
@@ -17,6 +18,10 @@ def compare(
     reading: ReadingOptions,
     observation: Annotated[str, Option(metavar="partial|full|both")] = "both",
     train: Annotated[bool, Option("--train", help="Train PPO, and add its row.")] = False,
+    policy: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Train and add ppo, dqn, or your own FILE.py:NAME."),
+    ] = None,
     steps: Steps = None,
     agent: Annotated[
         list[Path] | None,
@@ -30,12 +35,20 @@ def compare(
     """What each baseline earns, beside theory. They run in timed mode unless --timing is given."""
     import agents
     from agents import training
+    from agents.job import ALGORITHMS, Job
+    from baselines import catalogue
     from channel_env import checks, storage
     from channel_lab import comparison
+    from channel_lab.entrants import AgentError, Entrant, names_a_file
 
     checks.choice("observation", observation, ("partial", "full", "both"))
-    if steps is not None and not train:
-        raise ValueError("--steps needs --train")
+    names = list(dict.fromkeys([*["ppo"] * train, *(policy or ())]))
+    entrants = [Entrant.read(name, Path()) for name in names if names_a_file(name)]
+    for name in (name for name in names if not names_a_file(name)):
+        checks.choice("policy", name, (*catalogue.CATALOGUE, *ALGORITHMS))
+    algorithms = [name for name in names if name in ALGORITHMS]
+    if steps is not None and not (entrants or algorithms):
+        raise ValueError("--steps needs --train, or a --policy that learns")
     saved = {folder: agents.load(folder) for folder in agent or ()}
     base = _base_case(env, reading, next(iter(saved.values()), None))
     observations = (
@@ -44,23 +57,33 @@ def compare(
     cases = [base.replace(observation=one) for one in observations]
     for folder, one in saved.items():
         _check_agent(folder, one, cases)
+    for name in catalogue.CATALOGUE.keys() & names:  # a baseline that fits has its row anyway
+        if all(reasons := [catalogue.obstacle(name, case.world) for case in cases]):
+            raise ValueError(reasons[-1])
     jobs = {}
-    if train:
+    for case, algo in itertools.product(cases, algorithms):
         training.require_extra()
-        for case in cases:
-            discrete = _for_learner(case, "event")
-            jobs[case] = training.Job(discrete.practice, "ppo", steps, seed, discrete.world)
+        discrete = _for_learner(case, "event")
+        jobs[case, algo] = Job(discrete.practice, algo, steps, seed, discrete.world)
     if out is not None:
         storage.check_writable(out)
 
-    results = []
+    results, failed = [], False
     for case in cases:
         with output.progress_bar(f"baselines, {case.world.observation}") as advance:
             result = comparison.compare_baselines(case, duration, seed, advance)
-        if train:
-            with output.progress_bar(f"PPO, {case.world.observation}") as advance:
-                learnt = training.run_job(jobs[case], progress=advance)
+        for algo in algorithms:
+            with output.progress_bar(f"{algo.upper()}, {case.world.observation}") as advance:
+                learnt = training.run_job(jobs[case, algo], progress=advance)
             result.rows.append(_for_learner(case, "event").measure(learnt, duration, seed))
+        for entrant in entrants:
+            own = _for_learner(case, env.timing or "event")
+            output.note(f"Training {entrant.label}, {case.world.observation}")
+            try:
+                result.rows.append(own.row(entrant.label, entrant.run(own, seed, steps, duration)))
+            except AgentError as error:
+                failed = True
+                output.note_failure(f"{entrant.label} ({case.describe()})", error)
         for folder, one in saved.items():
             if one.world.observation == case.world.observation:
                 row = _for_learner(case, one.world.timing).measure(one, duration, seed)
@@ -69,6 +92,8 @@ def compare(
     _report(results, comparison.recording_notes(base), as_json)
     if out is not None:
         _write(results, out, seed)
+    if failed:
+        raise Exit(1)
 
 
 def _base_case(env: EnvOptions, reading: ReadingOptions, agent: "Agent | None") -> "Case":

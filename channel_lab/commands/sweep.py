@@ -11,6 +11,10 @@ from channel_lab.options import Json
 def sweep(
     spec: Annotated[Path, Argument(metavar="SPEC", help='A TOML file, or "standard".')],
     out: Annotated[Path, Option(help="The sweep's folder. Give it again to resume.")],
+    policy: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="In place of the spec's: a name, or your own FILE.py:NAME."),
+    ] = None,
     workers: Annotated[
         int | None,
         Option(min=1, max=1024, metavar="N", help="Local processes.  [default: one per core]"),
@@ -19,15 +23,15 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run every policy and seed of a spec in each of its envs. Finished cells are never rerun."""
-    from channel_lab.sweeps import pools, report, runner, store
+    from channel_lab.sweeps import cluster, pools, report, runner, store
     from channel_lab.sweeps.spec import read_spec
 
     if workers is not None and scheduler is not None:
         raise ValueError("--workers is for local processes: a Dask cluster has its own")
-    cells = read_spec(spec)
-    pool = pools.LocalPool(workers) if scheduler is None else pools.DaskPool(scheduler)
+    cells = read_spec(spec, policy or ())
+    pool = pools.LocalPool(workers) if scheduler is None else cluster.DaskPool(scheduler)
     with store.Store(out) as folder:
-        results = folder.finished(cells)
+        results = folder.finished(cells, any_policy=bool(policy))
         waiting = [cell for cell in cells if cell.key not in results]
         if scheduler is None and any(cell.learns for cell in waiting):
             from agents.training import require_extra
@@ -41,7 +45,7 @@ def sweep(
                 for cell, outcome in runner.run_cells(waiting, pool):
                     if isinstance(outcome, BaseException):
                         failures += 1
-                        output.note(f"failed: {cell}: {type(outcome).__name__}: {outcome}")
+                        output.note_failure(str(cell), outcome)
                     else:
                         folder.add(cell, outcome)
                         results[cell.key] = outcome

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines import evaluation, tuning
+from baselines import evaluation, plans, tuning
 from baselines.tuning import Family, Frontier
 from channel_env.world import World, make_world
 
@@ -17,11 +17,8 @@ def simulated_frontier(
     family: Family, world: World, thresholds: np.ndarray, duration: float, seed: int
 ) -> Frontier:
     """On common channel paths, which `confirmation_seed` never draws."""
-    plan = evaluation.make_plan(world, duration, (seed, _SURVEY))
-    results = [
-        evaluation.summarise(evaluation.run_plan(family(world, value), world, plan), world)
-        for value in thresholds
-    ]
+    plan = plans.long_run(world, duration, (seed, _SURVEY))
+    results = [evaluation.follow_plan(family(world, value), world, plan) for value in thresholds]
     rates = [(result.good_fraction, result.switch_rate) for result in results]
     return tuning.Frontier.through(thresholds, rates, degree=len(thresholds) // 2 + 1)
 

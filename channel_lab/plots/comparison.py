@@ -36,7 +36,7 @@ def plot_rewards(results: list[Comparison], path: Path) -> None:
             axes.axvline(
                 reference.best, color="grey", ls="--", lw=1, zorder=0, label=reference.name
             )
-        axes.set_yticks(places, [row["policy"] for row in rows])
+        axes.set_yticks(places, [row["policy"] for row in rows], parse_math=False)
         axes.set_title(result.case.describe(), loc="left", fontsize=11)
         axes.invert_yaxis()
         axes.margins(x=0.12)

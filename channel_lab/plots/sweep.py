@@ -1,49 +1,93 @@
-"""The pictures of `sweep`: a line for each env, and a mark for each policy."""
+"""The pictures of `sweep`: a line for each task, and a mark for each policy."""
 
 from pathlib import Path
 from typing import Any
 
+from matplotlib.lines import Line2D
+
 from channel_lab.output import printable
 from channel_lab.plots.style import COLOURS, MARKERS, new_figure, save
+from channel_lab.sweeps.aggregates import STATISTICS
+from channel_lab.sweeps.suite import MEASURE, Suite
 
-_MAX_ENVS = 60
+_MAX_TASKS = 60
 _LABELS = {
     "reward": "reward per unit of time",
     "score": "score: 0 is stay, 1 the best known policy",
 }
 
 
-def plot_summary(
-    rows: list[dict[str, Any]], labels: list[str], quantity: str, error: str, path: Path
-) -> None:
-    envs = list(dict.fromkeys(labels))
-    lines = {label: line for line, label in enumerate(envs[:_MAX_ENVS])}
-    policies = list(dict.fromkeys(row["policy"] for row in rows))
-    figure = new_figure(9, 1.8 + (0.2 + 0.04 * len(policies)) * len(lines))
-    axes = figure.subplots()
-    for number, policy in enumerate(policies):
-        offset = 0.7 * ((number + 0.5) / len(policies) - 0.5)
-        points = [
-            (row[quantity], lines[label] + offset, row[error] or 0.0)
-            for row, label in zip(rows, labels, strict=True)
-            if row["policy"] == policy and label in lines and row[quantity] is not None
-        ]
-        if points:
-            values, places, errors = zip(*points, strict=True)
-            style = {"fmt": MARKERS[number], "color": COLOURS[number % len(COLOURS)], "ms": 4.5}
-            axes.errorbar(values, places, xerr=errors, label=policy, **style)  # type: ignore[arg-type]
-    scored = {label for row, label in zip(rows, labels, strict=True) if row[quantity] is not None}
-    for label, line in lines.items():
-        axes.axhspan(line - 0.5, line + 0.5, color="black", alpha=0.05 * (line % 2), lw=0)
-        if label not in scored:
-            where = axes.get_yaxis_transform()
-            axes.text(
-                0.5, line, "no score: staying is best", transform=where, ha="center", va="center"
-            )
-    axes.set_yticks(range(len(lines)), [printable(label)[:60] for label in lines], parse_math=False)
-    axes.set(xlabel=_LABELS[quantity], ylim=(len(lines) - 0.5, -0.5))
-    cut = f" (the first {_MAX_ENVS} of {len(envs)} envs)" if len(envs) > _MAX_ENVS else ""
-    axes.set_title(f"Means over seeds, with 95% intervals{cut}", loc="left", fontsize=11)
-    if scored & lines.keys():
-        figure.legend(loc="outside right upper", frameon=False)
+def plot_summary(suite: Suite, quantity: str, path: Path) -> None:
+    figure = new_figure(9, 1.8 + _height(suite))
+    _draw_tasks(figure.subplots(), suite, quantity)
+    _add_legend(figure, suite)
     save(figure, path)
+
+
+def plot_report(suite: Suite, path: Path) -> None:
+    heights = (0.9 + 0.24 * len(suite.policies), 1.3 + _height(suite))
+    figure = new_figure(9, sum(heights))
+    top, bottom = map(figure.add_subfigure, figure.add_gridspec(2, height_ratios=heights))  # type: ignore[call-overload]
+    panels = top.subplots(1, len(STATISTICS), sharey=True, sharex=True)
+    for axes, name in zip(panels, STATISTICS, strict=True):
+        for place, row in enumerate(suite.overall):
+            if row[name] is not None:
+                axes.errorbar(row[name], place, xerr=row[f"{name}_half_width"], **_style(place))
+        title = "Mean" if name == "mean" else "Interquartile mean"
+        axes.set_title(f"{title} over tasks", loc="left", fontsize=11)
+        axes.set_xlabel(MEASURE)
+        axes.grid(axis="y", alpha=0.3)
+        _mark_the_scale(axes)
+    names = [
+        f"{printable(row['policy'])[-40:]} ({row['tasks']} of {suite.scored_tasks} tasks)"
+        for row in suite.overall
+    ]
+    panels[0].set_yticks(range(len(names)), names, parse_math=False)
+    panels[0].set_ylim(len(names) - 0.5, -0.5)
+    _draw_tasks(bottom.subplots(), suite, MEASURE)
+    _add_legend(bottom, suite)
+    save(figure, path)
+
+
+def _height(suite: Suite) -> float:
+    return (0.14 + 0.035 * len(suite.policies)) * min(len(suite.tasks), _MAX_TASKS)
+
+
+def _style(number: int) -> dict[str, Any]:
+    marker, colour = MARKERS[number % len(MARKERS)], COLOURS[number % len(COLOURS)]
+    return {"marker": marker, "color": colour, "markersize": 4.5, "linestyle": "none"}
+
+
+def _mark_the_scale(axes: Any) -> None:
+    for end in (0, 1):
+        axes.axvline(end, color="grey", lw=0.8, zorder=0)
+
+
+def _add_legend(figure: Any, suite: Suite) -> None:
+    marks = [Line2D([], [], **_style(number)) for number in range(len(suite.policies))]
+    names = [" " + printable(name)[-40:].replace("$", r"\$") for name in suite.policies]
+    figure.legend(marks, names, loc="outside lower center", ncols=4, frameon=False)
+
+
+def _draw_tasks(axes: Any, suite: Suite, quantity: str) -> None:
+    lines = {task: line for line, task in enumerate(suite.tasks[:_MAX_TASKS])}
+    rows = [row for row in suite.summary if row["task"] in lines and row[quantity] is not None]
+    error = "half_width" if quantity == "reward" else f"{quantity}_half_width"
+    for number, policy in enumerate(suite.policies):
+        offset = 0.7 * ((number + 0.5) / len(suite.policies) - 0.5)
+        own = [row for row in rows if row["policy"] == policy]
+        values, errors = ([row[key] for row in own] for key in (quantity, error))
+        places = [lines[row["task"]] + offset for row in own]
+        axes.errorbar(values, places, xerr=errors, **_style(number))
+    shown = {row["task"] for row in rows}
+    for task, line in lines.items():
+        axes.axhspan(line - 0.5, line + 0.5, color="black", alpha=0.05 * (line % 2), lw=0)
+        if task not in shown:
+            where = {"transform": axes.get_yaxis_transform(), "ha": "center", "va": "center"}
+            axes.text(0.5, line, "nothing is known to beat staying", color="grey", **where)
+    if quantity != "reward":
+        _mark_the_scale(axes)
+    axes.set_yticks(range(len(lines)), [printable(task)[:60] for task in lines], parse_math=False)
+    axes.set(xlabel=_LABELS[quantity], ylim=(len(lines) - 0.5, -0.5))
+    cut = f" (the first {_MAX_TASKS} tasks)" if len(suite.tasks) > _MAX_TASKS else ""
+    axes.set_title(f"Means over seeds, with 95% intervals{cut}", loc="left", fontsize=11)

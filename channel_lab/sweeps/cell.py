@@ -8,8 +8,10 @@ from typing import Any
 
 import baselines
 from agents import training
+from agents.job import ALGORITHMS
 from channel_env import storage
 from channel_lab.cases import Case
+from channel_lab.entrants import Entrant
 
 RESULT_KEYS = (
     "reward",
@@ -31,10 +33,11 @@ class Cell:
     duration: float | None
     steps: int | None
     trace_name: str | None = None
+    entrant: Entrant | None = None
 
     @property
     def learns(self) -> bool:
-        return self.policy in training.ALGORITHMS
+        return self.policy in ALGORITHMS
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
@@ -46,7 +49,8 @@ class Cell:
             "policy": self.policy,
             "seed": self.seed,
             "duration": self.duration,
-            "steps": self.steps if self.learns else None,
+            "steps": self.steps if self.learns or self.entrant else None,
+            **({"source": self.entrant.digest} if self.entrant else {}),
         }
 
     @functools.cached_property
@@ -71,7 +75,10 @@ def key_of(settings: dict[str, Any]) -> str:
 
 
 def run_cell(cell: Cell) -> dict[str, Any]:
-    if cell.learns:
+    if cell.entrant is not None:
+        result = cell.entrant.run(cell.case, cell.seed, cell.steps, cell.duration)
+        row = cell.case.row(cell.policy, result)
+    elif cell.learns:
         row = cell.case.measure(training.run_job(cell.job()), cell.duration, cell.seed)
     else:
         policy = baselines.make(cell.policy, cell.case.practice, seed=cell.seed)

@@ -1,18 +1,18 @@
-"""Where cells run. Each pool offers a `concurrent.futures` executor.
+"""Where cells run. Each pool hands back a `concurrent.futures` future for a call.
 
 A worker imports this before numba, so it must stay light.
 """
 
 import concurrent.futures
-import importlib.util
-import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+from collections.abc import Callable
 from typing import Any
 
-_CONNECT_SECONDS = 10
+_MOST_WORKERS_ON_WINDOWS = 61
 
 
 class Pool:
@@ -32,6 +32,12 @@ class Pool:
     def _start(self) -> concurrent.futures.Executor:
         raise NotImplementedError
 
+    def submit(self, function: Callable[[Any], Any], cell: Any) -> concurrent.futures.Future[Any]:
+        return self.executor.submit(function, cell)
+
+    def check(self) -> None:
+        """Raise if the work in hand can no longer finish."""
+
     def stop(self) -> None:
         """Drop the work in hand, without waiting for it."""
         self._executor = None
@@ -48,6 +54,8 @@ class LocalPool(Pool):
         super().__init__()
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self.capacity = workers or cores or 1
+        if sys.platform == "win32":
+            self.capacity = min(self.capacity, _MOST_WORKERS_ON_WINDOWS)
 
     def _start(self) -> concurrent.futures.Executor:
         self._strangers = set(multiprocessing.active_children())
@@ -73,36 +81,3 @@ def _prepare_worker() -> None:
         os._exit(1)
 
     threading.Thread(target=exit_with_parent, daemon=True).start()
-
-
-class DaskPool(Pool):
-    capacity = 2048
-
-    def __init__(self, address: str) -> None:
-        super().__init__()
-        if importlib.util.find_spec("distributed") is None:
-            raise ModuleNotFoundError(
-                '--scheduler needs the cluster extra: pip install "channel-select[cluster]"'
-            )
-        self._address = address
-
-    def _start(self) -> concurrent.futures.Executor:
-        from distributed import Client
-
-        from channel_lab import output
-
-        for name in ("distributed", "distributed.client"):  # failures are ours to report
-            logging.getLogger(name).setLevel(logging.CRITICAL)
-        try:
-            self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, RuntimeError) as error:
-            raise ValueError(f"no Dask scheduler answers at {self._address}: {error}") from None
-        if not self._client.nthreads():
-            output.note("The scheduler has no worker yet: waiting for one")
-        executor: concurrent.futures.Executor = self._client.get_executor(pure=False)
-        return executor
-
-    def stop(self) -> None:
-        if self._executor is not None:
-            self._client.close(timeout=1)
-        super().stop()

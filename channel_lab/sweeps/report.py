@@ -9,69 +9,71 @@ from typing import Any
 
 from scipy import special
 
+from channel_env.storage import write_atomically
 from channel_lab import output
-from channel_lab.plots.sweep import plot_summary
+from channel_lab.plots.sweep import plot_report, plot_summary
 from channel_lab.sweeps.cell import RESULT_KEYS, Cell
 from channel_lab.sweeps.spec import ENV_KEYS
+from channel_lab.sweeps.suite import Row, Suite
 
 _SUMMARY_KEYS = ("seeds", "reward", "half_width", "score", "score_half_width", "reference")
 _MAX_PRINTED = 200
 
 
 def write(cells: list[Cell], results: dict[str, Any], out: Path, as_json: bool) -> None:
-    rows = [
-        cell.settings | {"trace": cell.trace_name} | results[cell.key]
-        for cell in cells
-        if cell.key in results
-    ]
+    rows = [_row(cell, results[cell.key]) for cell in cells if cell.key in results]
+    for row, task in zip(rows, _tasks(rows), strict=True):
+        row["task"] = task
     output.write_csv(out / "results.csv", rows, (*ENV_KEYS, "policy", "seed", *RESULT_KEYS))
-    summary = [
-        _summarise(list(group))
-        for _, group in itertools.groupby(rows, lambda row: [row[k] for k in (*ENV_KEYS, "policy")])
-    ]
+    groups = itertools.groupby(rows, lambda row: (row["task"], row["policy"]))
+    summary = [_summarise(list(group)) for _, group in groups]
     output.write_csv(out / "summary.csv", summary, (*ENV_KEYS, "policy", *_SUMMARY_KEYS))
-    labels = _labels(summary)
+    suite = Suite.of(rows, summary)
     if summary:
-        plot_summary(summary, labels, "reward", "half_width", out / "reward.png")
-        plot_summary(summary, labels, "score", "score_half_width", out / "score.png")
+        output.write_csv(out / "overall.csv", suite.overall)
+        write_atomically(out / "report.md", suite.markdown().encode())
+        write_atomically(out / "report.tex", suite.latex().encode())
+        plot_report(suite, out / "report.png")
+        plot_summary(suite, "reward", out / "reward.png")
+        plot_summary(suite, "score", out / "score.png")
     if as_json:
         output.print_json(summary)
-        return
-    lines = [
-        [
-            label,
-            row["policy"],
-            output.interval(row["reward"], row["half_width"]),
-            "-" if row["score"] is None else f"{row['score']:.3f}",
-            row["reference"],
-        ]
-        for label, row in zip(labels, summary[:_MAX_PRINTED], strict=False)
-    ]
-    header = ("env", "policy", "reward", "score", "a score of 1 is")
-    output.print_table("Means over seeds, with 95% half-widths across them", header, lines)
-    output.say(f"All rows are in {out / 'results.csv'} and summary.csv, with plots beside them.")
+    elif summary:
+        header, body, foot = suite.table()
+        output.print_table("Each policy on each task", header, body[:_MAX_PRINTED] + foot)
+        output.say(suite.caption())
+        output.say(
+            f"The report is {out / 'report.md'}, with .tex and .png, and all rows beside it."
+        )
 
 
-def _summarise(rows: list[dict[str, Any]]) -> dict[str, Any]:
+def _row(cell: Cell, result: Row) -> Row:
+    reference = cell.case.reference
+    error = result["half_width"] / ((reference.best - reference.stay) or 1.0)
+    return cell.settings | {"trace": cell.trace_name} | result | {"score_error": error}
+
+
+def _summarise(rows: list[Row]) -> Row:
+    found = {key: rows[0][key] for key in (*ENV_KEYS, "policy", "task", "reference")}
+    found["seeds"] = len(rows)
+    found["reward"], found["half_width"] = _mean(rows, "reward", "half_width")
+    found["score"], found["score_half_width"] = _mean(rows, "score", "score_error")
+    return found
+
+
+def _mean(rows: list[Row], key: str, own_error: str) -> tuple[float | None, float | None]:
     """One seed has no spread, and keeps the half-width of its own evaluation."""
-    reward, half_width = _mean([row["reward"] for row in rows])
-    scores = [row["score"] for row in rows]
-    score, score_half_width = (None, None) if None in scores else _mean(scores)
-    half_width = rows[0]["half_width"] if half_width is None else half_width
-    values = (len(rows), reward, half_width, score, score_half_width, rows[0]["reference"])
-    settings = {key: rows[0][key] for key in (*ENV_KEYS, "policy")}
-    return settings | dict(zip(_SUMMARY_KEYS, values, strict=True))
-
-
-def _mean(values: list[float]) -> tuple[float, float | None]:
+    values = [row[key] for row in rows]
+    if None in values:
+        return None, None
     if len(values) == 1:
-        return values[0], None
+        return values[0], rows[0][own_error]
     error = statistics.stdev(values) / math.sqrt(len(values))
     return statistics.fmean(values), float(special.stdtrit(len(values) - 1, 0.975)) * error
 
 
-def _labels(rows: list[dict[str, Any]]) -> list[str]:
-    """Each row's env, told by the arguments that vary."""
+def _tasks(rows: list[Row]) -> list[str]:
+    """Each row's env, told by the arguments that vary. Envs that differ get different names."""
     varying = [key for key in ENV_KEYS if len({json.dumps(row[key]) for row in rows}) > 1]
     short = {"observation": "", "timing": "", "trace": "", "n_channels": "n=", "gamma": "γ="}
     short |= {"recovery_rate": "λ=", "switch_cost": "c="}
@@ -81,7 +83,11 @@ def _labels(rows: list[dict[str, Any]]) -> list[str]:
             return "/".join(f"{item:.3g}" for item in value[:6]) + "/…" * (len(value) > 6)
         return f"{value:g}" if isinstance(value, float) else str(value or "")
 
-    return [
-        " ".join(short.get(key, f"{key}=") + text(row[key]) for key in varying or ["observation"])
-        for row in rows
-    ]
+    names, alike = [], {}  # type: ignore[var-annotated]
+    for row in rows:
+        parts = (short.get(key, f"{key}=") + text(row[key]) for key in varying or ["observation"])
+        name = " ".join(filter(None, parts))
+        envs = alike.setdefault(name, {})
+        number = envs.setdefault(json.dumps([row[key] for key in varying]), len(envs) + 1)
+        names.append(name if number == 1 else f"{name} ({number})")
+    return names

@@ -32,11 +32,13 @@ def _until_broken(waiting: collections.deque[Cell], pool: Pool, capacity: int) -
     while running or (waiting and not broken):
         try:
             while waiting and not broken and len(running) < capacity:
-                running[pool.executor.submit(run_cell, waiting[0])] = waiting[0]
+                running[pool.submit(run_cell, waiting[0])] = waiting[0]
                 waiting.popleft()
         except concurrent.futures.BrokenExecutor:
             broken = True
-        done, _ = concurrent.futures.wait(running, return_when=concurrent.futures.FIRST_COMPLETED)
+        done, _ = concurrent.futures.wait(running, 1.0, concurrent.futures.FIRST_COMPLETED)
+        if running and not done:
+            pool.check()
         for future in sorted(done, key=lambda future: future.cancelled()):
             if future.cancelled():
                 raise ValueError("the scheduler was lost: the same command resumes the sweep")

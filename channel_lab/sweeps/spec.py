@@ -4,17 +4,18 @@ import importlib.resources
 import itertools
 import math
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from agents import training
+from agents.job import ALGORITHMS
 from baselines import catalogue
 from channel_env import checks, storage
 from channel_env.traces.reader import read_trace
 from channel_env.traces.source import likely_encodings
 from channel_env.world import ARGUMENTS
 from channel_lab.cases import Case, make_case
+from channel_lab.entrants import Entrant, names_a_file
 from channel_lab.sweeps.cell import Cell
 
 MAX_CELLS = 100_000
@@ -23,10 +24,14 @@ _KEYS = ("policies", "seeds", "duration", "steps", "env")
 _MAX_BYTES = 2**22
 
 
-def read_spec(path: Path) -> list[Cell]:
-    """A policy is left out of the envs that it cannot run in, but must fit at least one."""
+def read_spec(path: Path, policies: Sequence[str] = ()) -> list[Cell]:
+    """A policy is left out of the envs that it cannot run in, but must fit at least one.
+
+    Any `policies` replace the spec's, and their files are found from the working folder.
+    """
+    given = _policies(policies, Path())
     try:
-        return _cells(tomllib.loads(_text(path)), path.parent)
+        return _cells(tomllib.loads(_text(path)), path.parent, given)
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
     except ValueError as error:
@@ -57,16 +62,24 @@ def _axis(name: str, value: Any) -> list[Any]:
     return values
 
 
-def _cells(spec: dict[str, Any], folder: Path) -> list[Cell]:
+def _policies(names: Sequence[Any], folder: Path) -> dict[str, Entrant | None]:
+    known = (*catalogue.CATALOGUE, *ALGORITHMS)
+    found: dict[str, Entrant | None] = {}
+    for name in names:
+        entrant = Entrant.read(name, folder) if names_a_file(name) else None
+        found[name if entrant else checks.choice("policy", name, known)] = entrant
+    return found
+
+
+def _cells(spec: dict[str, Any], folder: Path, names: dict[str, Entrant | None]) -> list[Cell]:
     for key in spec:
         if key in ENV_KEYS:
             raise ValueError(f"{key} belongs under [env]")
         checks.choice("key", key, _KEYS)
     blocks = [_axes(block) for block in _axis("env", spec.get("env", {}))]
-    if "policies" not in spec:
+    if "policies" not in spec and not names:
         raise ValueError("it lists no policies")
-    known = (*catalogue.CATALOGUE, *training.ALGORITHMS)
-    names = [checks.choice("policy", name, known) for name in _axis("policies", spec["policies"])]
+    names = names or _policies(_axis("policies", spec["policies"]), folder)
     seeds = [checks.whole_number("seed", seed) for seed in _axis("seeds", spec.get("seeds", 0))]
     duration = checks.positive("duration", spec["duration"]) if "duration" in spec else None
     steps = checks.whole_number("steps", spec["steps"], 1) if "steps" in spec else None
@@ -77,12 +90,12 @@ def _cells(spec: dict[str, Any], folder: Path) -> list[Cell]:
     cells: dict[str, Cell] = {}
     obstacles = {}
     for case, trace_name in itertools.chain(*(_cases(axes, folder) for axes in blocks)):
-        for name in names:
-            if reason := _obstacle(Cell(case, name, 0, duration, steps)):
+        for name, entrant in names.items():
+            if not entrant and (reason := _obstacle(Cell(case, name, 0, duration, steps))):
                 obstacles[name] = reason
                 continue
             for seed in seeds:
-                cell = Cell(case, name, seed, duration, steps, trace_name)
+                cell = Cell(case, name, seed, duration, steps, trace_name, entrant)
                 cells.setdefault(cell.key, cell)
     for name in obstacles.keys() - {cell.policy for cell in cells.values()}:
         raise ValueError(obstacles[name])

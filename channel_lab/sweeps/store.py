@@ -28,17 +28,23 @@ class Store:
     def __exit__(self, *_: object) -> None:
         self._lock.release()
 
-    def finished(self, cells: list[Cell]) -> dict[str, dict[str, Any]]:
-        """The stored results by key. Each must belong to one of `cells`."""
+    def finished(self, cells: list[Cell], any_policy: bool) -> dict[str, dict[str, Any]]:
+        """The stored results of these cells, by key.
+
+        Any other stored cell contradicts them, unless it is that of a user's own agent, which may
+        have been edited since, or `any_policy` is set and it is another policy's.
+        """
         wanted, results = {cell.key for cell in cells}, {}
+        policies = {cell.policy for cell in cells}
         for path in sorted(self._cells.glob("*.json")):
             settings, result = _read(path)
-            if key_of(settings) not in wanted:
+            if key_of(settings) in wanted:
+                results[key_of(settings)] = result
+            elif "source" not in settings and (settings["policy"] in policies or not any_policy):
                 raise ValueError(
                     f"the spec contradicts {self._folder}, which holds a finished cell with "
                     f"{_difference(settings, cells)}: keep it in the spec, or use another folder"
                 )
-            results[key_of(settings)] = result
         for draft in self._cells.glob(f".*{storage.PARTIAL_SUFFIX}"):
             draft.unlink()
         return results
@@ -58,6 +64,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     if not (
         isinstance(settings, dict)
         and isinstance(result, dict)
+        and isinstance(settings.get("policy"), str)
         and result.keys() >= set(RESULT_KEYS)
         and all(isinstance(result[key], float) for key in ("reward", "half_width"))
     ):

@@ -1,9 +1,11 @@
+import concurrent.futures
 import json
 from typing import NamedTuple
 
 import pytest
 
 from channel_lab.cli import main
+from channel_lab.sweeps import pools
 
 
 class Done(NamedTuple):
@@ -28,3 +30,12 @@ def command(capsys, tmp_path, monkeypatch):
         return Done(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Threads in place of workers, which is quicker and lets a test reach into a cell."""
+    monkeypatch.setattr(
+        pools.LocalPool, "_start", lambda _: concurrent.futures.ThreadPoolExecutor(2)
+    )
+    monkeypatch.setattr(pools.LocalPool, "stop", pools.Pool.stop)

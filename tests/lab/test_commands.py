@@ -83,6 +83,7 @@ def test_a_mistake_gets_one_line_and_status_2(command, line, message):
     assert [path.name for path in Path().iterdir()] == ["powers.csv"]
 
 
+@pytest.mark.slow
 def test_train_evaluate_and_compare_an_agent(command):
     trained = command(
         "train --observation full --n-channels 2 --steps 100000 --out run --json"

@@ -55,15 +55,6 @@ def sweep(command):
     return run
 
 
-@pytest.fixture
-def in_this_process(monkeypatch):
-    """Threads in place of workers, which is quicker and lets a test reach into a cell."""
-    monkeypatch.setattr(
-        pools.LocalPool, "_start", lambda _: concurrent.futures.ThreadPoolExecutor(2)
-    )
-    monkeypatch.setattr(pools.LocalPool, "stop", pools.Pool.stop)
-
-
 def test_a_sweep_gives_what_the_library_gives_and_sums_it_up(sweep, in_this_process):
     assert sweep().status == 0
     rows = results()
@@ -82,6 +73,7 @@ def test_a_sweep_gives_what_the_library_gives_and_sums_it_up(sweep, in_this_proc
     assert {"reward.png", "score.png"} <= {path.name for path in Path("out").iterdir()}
 
 
+@pytest.mark.slow
 def test_local_and_dask_results_are_identical(sweep):
     np.savetxt("site.csv", np.random.default_rng(0).integers(2, size=(200, 2)), "%d", ",")
     spec = 'policies = ["myopic", "ppo"]\nduration = 500\nsteps = 1\n'
@@ -149,6 +141,7 @@ def running_sweep():
 
 
 @pytest.mark.parametrize("how", ["ctrl-c", "kill -9"])
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes(sweep, how):
     with running_sweep() as (process, workers):
         assert "in use by another sweep" in sweep(SLOW).err
@@ -165,6 +158,7 @@ def test_an_interrupted_sweep_resumes(sweep, how):
     assert len(results()) == 8
 
 
+@pytest.mark.slow
 def test_a_dead_worker_costs_no_cell(command):
     with running_sweep() as (process, workers):
         workers[0].kill()

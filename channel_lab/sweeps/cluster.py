@@ -1,0 +1,111 @@
+"""Run cells on a Dask cluster.
+
+Dask shuts down a worker that cannot unpickle its task. So a task is plain bytes, and a function
+that needs none of our code until it has seen that the worker has it.
+"""
+
+import concurrent.futures
+import importlib.metadata
+import importlib.util
+import io
+import logging
+import pickle
+import time
+from collections.abc import Callable
+from typing import Any
+
+from channel_env.traces.trace import Trace
+from channel_lab import output
+from channel_lab.sweeps.pools import Pool
+
+_CONNECT_SECONDS = 10
+_SECONDS_WITHOUT_WORKERS = 20  # time enough for Dask to restart one
+
+
+class DaskPool(Pool):
+    capacity = 2048
+
+    def __init__(self, address: str) -> None:
+        super().__init__()
+        if importlib.util.find_spec("distributed") is None:
+            raise ModuleNotFoundError(
+                '--scheduler needs the cluster extra: pip install "channel-select[cluster]"'
+            )
+        self._address = address
+        self._fault, self._call = _for_workers(importlib.metadata.version("channel-select"))
+
+    def _start(self) -> concurrent.futures.Executor:
+        from distributed import Client
+
+        for name in ("distributed", "distributed.client"):  # failures are ours to report
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        try:
+            self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise ValueError(f"no Dask scheduler answers at {self._address}: {error}") from None
+        self._recordings: dict[str, Any] = {}
+        self._executor = self._client.get_executor(pure=False)
+        if not self._client.nthreads():
+            output.note("The scheduler has no worker yet: waiting for one")
+            self._client.wait_for_workers(1)
+        for address, fault in self._client.run(self._fault).items():
+            if fault:
+                raise ValueError(f"the worker at {address} {fault}")
+        self._last_seen = time.monotonic()
+        return self._executor
+
+    def submit(self, function: Callable[[Any], Any], cell: Any) -> concurrent.futures.Future[Any]:
+        executor, content = self.executor, io.BytesIO()
+        traces: dict[str, Trace] = {}
+
+        class Pickler(pickle.Pickler):
+            def persistent_id(self, item: Any) -> str | None:
+                return traces.setdefault(item.digest, item).digest if type(item) is Trace else None
+
+        Pickler(content).dump((function, cell))
+        for digest in traces.keys() - self._recordings.keys():
+            # A task, unlike scattered data, is made again if its worker dies.
+            self._recordings[digest] = self._client.submit(bytes, pickle.dumps(traces[digest]))
+        recordings = {digest: self._recordings[digest] for digest in traces}
+        return executor.submit(self._call, content.getvalue(), recordings)
+
+    def check(self) -> None:
+        try:
+            if self._client.nthreads():
+                self._last_seen = time.monotonic()
+        except Exception:  # Dask has no one error for it
+            raise ValueError("the scheduler was lost: the same command resumes the sweep") from None
+        if time.monotonic() - self._last_seen > _SECONDS_WITHOUT_WORKERS:
+            raise ValueError("no worker is left: start one, and the same command resumes the sweep")
+
+    def stop(self) -> None:
+        if self._executor is not None:
+            self._client.close(timeout=1)
+        super().stop()
+
+
+def _for_workers(version: str) -> tuple[Callable[[], str], Callable[..., Any]]:
+    """Functions that are sent whole, as they have no name to import."""
+
+    def fault() -> str:
+        import importlib.metadata
+
+        try:
+            importlib.import_module("channel_lab.sweeps.cell")
+            found = importlib.metadata.version("channel-select")
+        except ImportError as error:
+            return f"cannot import channel-select ({error}): install version {version} there"
+        return f"has channel-select {found}: install version {version} there" * (found != version)
+
+    def call(content: bytes, recordings: dict[str, bytes]) -> Any:
+        if problem := fault():
+            raise ValueError(f"a worker that joined late {problem}")
+
+        class Unpickler(pickle.Unpickler):
+            def persistent_load(self, digest: str) -> object:
+                return pickle.loads(recordings[digest])
+
+        function, cell = Unpickler(io.BytesIO(content)).load()
+        return function(cell)
+
+    return fault, call

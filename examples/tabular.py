@@ -1,0 +1,38 @@
+"""Q-learning on a table, in NumPy alone.
+
+channel-select compare --policy examples/tabular.py:train
+"""
+
+import numpy as np
+
+from channel_env import centre_reward, order_by_belief
+
+LEVELS, DISCOUNT, EXPLORATION = 20, 0.9, 0.1
+
+
+def situation(observation):
+    """In order of belief, place 0 is the current channel and place 1 the best other one."""
+    return int(observation[0]), int(observation[1] * LEVELS)
+
+
+def train(env, *, seed, steps):
+    env = order_by_belief(centre_reward(env))
+    generator = np.random.default_rng(seed)
+    values = np.zeros((2, LEVELS + 1, 2))  # action 0 stays, and 1 goes to the best other channel
+    visits = np.zeros_like(values)
+
+    def policy(observation):
+        return values[situation(observation)].argmax()
+
+    observation, _ = env.reset(seed=seed)
+    for _ in range(steps or 200_000):
+        explores = generator.random() < EXPLORATION
+        action = generator.integers(2) if explores else policy(observation)
+        entry = (*situation(observation), action)
+        observation, reward, _, truncated, _ = env.step(action)
+        target = reward + DISCOUNT * values[situation(observation)].max()
+        visits[entry] += 1
+        values[entry] += (target - values[entry]) / visits[entry] ** 0.7
+        if truncated:
+            observation, _ = env.reset()
+    return policy, env  # the policy needs the ordered view, so its env goes with it
