@@ -17,7 +17,7 @@ import numpy as np
 from agents.agent import ACTIVATIONS, Agent
 from channel_env import checks, storage
 from channel_env.traces.trace import Trace
-from channel_env.world import ARGUMENTS, make_world
+from channel_env.world import ARGUMENTS, env_arguments, env_fields, make_world
 
 VERSION = 1
 RUN_FILE = "run.json"
@@ -43,7 +43,7 @@ def save(agent: Agent, folder: Path) -> None:
         if trace is not None:
             parts = {"times": trace.times, "samples": trace.samples, "names": np.array(trace.names)}
             files[role] = _write_arrays(folder, "trace", {**parts, "period": trace.period})
-    fields = {"env": storage.env_fields(agent.world), **agent.run, "files": files}
+    fields = {"env": env_fields(agent.world), **agent.run, "files": files}
     storage.write_record(folder / RUN_FILE, "run", VERSION, fields)
     for path in folder.iterdir():
         if _ARRAY_FILE.fullmatch(path.name) and path.name not in files.values():
@@ -72,7 +72,7 @@ def _rebuild(folder: Path, record: dict[str, Any]) -> Agent:
     checks.choice("activation", run["settings"]["activation"], ACTIVATIONS)
     for wrapper in run["wrappers"]:
         checks.choice("wrapper", wrapper, ("order_by_belief", "centre_reward"))
-    env = storage.env_arguments(record["env"])
+    env = env_arguments(record["env"])
     fields = {key: env[key] for key in ("observation", *ARGUMENTS)}
     world, practice = (
         make_world(**fields, trace=_read_trace(folder, record["files"].get(role)))

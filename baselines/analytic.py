@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.policies import call_gapping as gapping_policy
+from baselines.policies.call_gapping import CALL_GAPPING
 from baselines.solvers import call_gapping
 from baselines.solvers import partial_optimum as optimum_solver
 from baselines.tuning import best_threshold
@@ -58,7 +58,7 @@ def best_tau(n_channels: float, gamma: float, switch_cost: float) -> float:
     if call_gapping.is_solvable(n):
         return call_gapping.best_gap(n, gamma, cost)
     world = make_world(n_channels=n, gamma=gamma, switch_cost=cost, timing="timed")
-    return best_threshold(gapping_policy, world)
+    return best_threshold(CALL_GAPPING, world)
 
 
 def whittle_indices(gamma: float, switch_cost: float) -> np.ndarray:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
-from channel_env.core.jit import inlined
+from channel_env.compiled import inlined
 from channel_env.world import World
 
 GOOD_TIME, SWITCHES, TIME = range(3)

@@ -1,15 +1,74 @@
-"""A baseline as users hold it: a callable from observations to actions."""
+"""A baseline as its file declares it, and as users hold it: from observations to actions."""
 
+import dataclasses
+import functools
+import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.turn import TURN, decide
-from channel_env.core.dynamics import encode_time
-from channel_env.core.jit import callback, kernel
-from channel_env.core.streams import substream
+from baselines.view import Decision, view
+from channel_env.compiled import (
+    Task,
+    call,
+    encode_time,
+    inlined,
+    kernel,
+    lend,
+    park,
+    substream,
+    unpark,
+)
 from channel_env.world import World
+
+Rule = Callable[..., Decision]
+
+
+@dataclasses.dataclass(frozen=True)
+class Baseline:
+    """A rule, and what it needs. Called with a world and any threshold, it gives a `Policy`.
+
+    The rule takes a `View`, then `memory` if it has any, then its numbers. `prepare` gives those
+    by name, with one env's memory at its start, or else another policy that stands in.
+    """
+
+    rule: Rule
+    prepare: Callable[..., Any] = lambda world: {}
+    observation: str | None = None  # the one that it needs
+    timing: str | None = None
+    obstacle: Callable[[World], str | None] = lambda world: None  # any other reason not to run
+    threshold: str | None = None  # the name of its argument
+    # Whether a finite wait is a promise, so that an evaluation may skip the ticks in it.
+    predictable: Callable[[World], bool] = lambda world: False
+    place: int = 2  # in tables
+
+    @property
+    def name(self) -> str:
+        return self.rule.__name__.strip("_").replace("_", "-")
+
+    def __call__(self, world: World, *threshold: float) -> "Policy":
+        policy = self.prepare(world, *threshold)
+        if not isinstance(policy, Policy):
+            policy = Policy(self.rule, world, policy, self.predictable(world))
+        policy.name = self.name
+        policy.threshold = threshold[0] if threshold else policy.threshold
+        return policy
+
+
+class Turns(NamedTuple):
+    """A row for each env: what a rule is given, and what it answers."""
+
+    observations: np.ndarray
+    noise: np.ndarray
+    channels: np.ndarray
+    waits: np.ndarray
+
+    @classmethod
+    def of(cls, observations: np.ndarray) -> "Turns":
+        return cls(
+            observations, *(np.zeros(len(observations), kind) for kind in ("u8", "i8", "f8"))
+        )
 
 
 class Policy:
@@ -19,60 +78,65 @@ class Policy:
     """
 
     remembers = False
+    threshold: float | None = None
 
     def __init__(
-        self,
-        rule: Callable[[Any], None],
-        world: World,
-        parameter: float = 0.0,
-        table: Any = 0.0,
-        *,
-        threshold: float | None = None,
-        predictable: bool = True,
+        self, rule: Rule, world: World, numbers: dict[str, Any], predictable: bool
     ) -> None:
-        self.name = rule.__name__.replace("_", "-")
-        self.world, self.threshold = world, threshold
-        # Whether a finite wait is a promise, so that an evaluation may skip the ticks in it.
-        self.predictable = predictable
-        self._rule, self._parameter = rule, parameter
-        self._table = np.array(table, dtype=np.float64, order="C", ndmin=2)
-        self._turn: np.ndarray | None = None
+        self.name, self.world, self.predictable = rule.__name__, world, predictable
+        names = list(inspect.signature(rule).parameters)[1:]
+        if set(names) != set(numbers) or "memory" in names[1:]:
+            raise TypeError(f"{self.name} takes {names}, any memory first, but got {list(numbers)}")
+        self._rule, self.remembers = rule, "memory" in names
+        self._numbers = tuple(numbers[name] for name in names if name != "memory")
+        self._blank = np.asarray(numbers.get("memory", ()))
         self.seed(0)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_turn": None}  # it holds addresses
+        return {**self.__dict__, "_memory": self._memory.copy(), "_task": None}
 
     def __repr__(self) -> str:
         detail = "" if self.threshold is None else f", threshold {self.threshold:.4g}"
         return f"<{self.name} policy for {self.world.n_channels} channels{detail}>"
 
     def seed(self, seed: int | None) -> None:
-        """Restart the random choices, which only `random` makes."""
+        """Restart the random choices, and forget what was seen."""
         self.key = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
-        self._decisions = 0
+        self._decisions, self._memory = 0, self.new_memory(0)
+        self._task: Task | None = None
 
-    def new_turn(self) -> np.ndarray:
-        """An array of one TURN record. It points into this policy, which must outlive it."""
-        if self._turn is None:
-            turn, world = np.zeros(1, TURN), self.world
-            turn["rule"] = callback(self._rule, TURN).address
-            turn["n"], turn["partial"] = world.n, world.partial
-            turn["time_scale"], turn["dt"] = world.time_scale, world.dt
-            turn["parameter"] = self._parameter
-            turn["table"], turn["columns"] = self._table.ctypes.data, self._table.shape[1]
-            self._turn = turn
-        return np.frombuffer(bytearray(self._turn.data), TURN)
+    def new_memory(self, count: int) -> np.ndarray:
+        return np.repeat(self._blank[None], count, axis=0)
+
+    def task(self, memory: np.ndarray) -> Task:
+        """What fills in lent `Turns`, with one row of `memory` for each."""
+        world = self.world
+        value = ((world.n, int(world.partial), world.time_scale, world.dt), memory, self._numbers)
+        example = Turns.of(np.empty((1, 1), np.float32))
+        return Task(_decider(self._rule, self.remembers), park(value), example, self._rule)
 
     def __call__(self, observation: Any) -> Any:
-        """The action for one observation, or the actions for a batch."""
+        """The action for one observation, or the actions for a batch. Any memory runs on."""
         observations = checked_observations(observation, self.world)
-        rows = observations.reshape(-1, self.world.observation_size)
-        channels, waits = np.empty(len(rows), np.int64), np.empty((len(rows), 1))
-        _decide_all(self.new_turn(), rows, self.key, self._decisions, channels, waits)
-        self._decisions += len(rows)
+        turns = Turns.of(observations.reshape(-1, self.world.observation_size))
+        _decide_all(
+            self._task_for(len(turns.waits)).handle,
+            self.key,
+            self._decisions,
+            self.world.time_scale,
+            *turns,
+        )
+        self._decisions += len(turns.waits)
+        channels, waits = turns.channels, turns.waits[:, None]
         if observations.ndim == 1:
-            return (channels[0], waits[0]) if self.world.timing == "timed" else channels[0]
+            channels, waits = channels[0], waits[0]
         return (channels, waits) if self.world.timing == "timed" else channels
+
+    def _task_for(self, count: int) -> Task:
+        if self.remembers and len(self._memory) != count:
+            self._memory, self._task = self.new_memory(count), None
+        self._task = self._task or self.task(self._memory)
+        return self._task
 
     def predict(
         self,
@@ -80,12 +144,20 @@ class Policy:
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
-    ) -> tuple[Any, None]:
+    ) -> tuple[Any, Any]:
         """As in Stable-Baselines3, whose vector envs take a list of one action for each env."""
+        if self.remembers:
+            count = len(np.atleast_2d(observation))
+            self._task_for(count)
+            if state is not None and np.shape(state) != self._memory.shape:
+                raise ValueError(f"state is not one that this policy returned for {count} envs")
+            self._memory[:] = self._blank if state is None else state
+            if episode_start is not None:
+                self._memory[np.asarray(episode_start, bool).reshape(count)] = self._blank
         action = self(observation)
         if isinstance(action, tuple) and np.ndim(observation) == 2:
-            return list(zip(*action, strict=True)), None
-        return action, None
+            action = list(zip(*action, strict=True))
+        return action, self._memory.copy() if self.remembers else None
 
 
 def checked_observations(observation: Any, world: World) -> np.ndarray:
@@ -104,18 +176,35 @@ def checked_observations(observation: Any, world: World) -> np.ndarray:
     return values
 
 
+@functools.cache
+def _decider(rule: Rule, remembers: bool) -> Any:
+    apply = inlined(rule)
+
+    def decide(parked: Any, lent: Any, low: int, high: int) -> None:
+        (setting, memory, numbers), turns = unpark(parked), unpark(lent)
+        for row in range(low, high):
+            seen = view(setting, turns.observations[row], turns.noise[row])
+            decision = apply(seen, memory[row], *numbers) if remembers else apply(seen, *numbers)
+            turns.channels[row], turns.waits[row] = decision.channel, decision.wait
+
+    # Compiled code is known by its name, which must differ from rule to rule.
+    decide.__module__, decide.__qualname__ = rule.__module__, f"decide_{rule.__name__}"
+    return decide
+
+
 @kernel
 def _decide_all(
-    turns: np.ndarray,
-    observations: np.ndarray,
+    task: Any,
     key: np.uint64,
     decisions: int,
+    time_scale: float,
+    observations: np.ndarray,
+    noise: np.ndarray,
     channels: np.ndarray,
     waits: np.ndarray,
 ) -> None:
-    turn = turns[0]
-    for row in range(len(observations)):
-        address = np.int64(observations.ctypes.data) + row * observations.strides[0]
-        decide(turn, address, substream(key, decisions + row))
-        channels[row] = turn.channel
-        waits[row, 0] = encode_time(turn.wait, turn.time_scale)
+    for row in range(len(noise)):
+        noise[row] = substream(key, decisions + row)
+    call(task, lend(Turns(observations, noise, channels, waits)), 0, len(noise))
+    for row in range(len(noise)):
+        waits[row] = encode_time(waits[row], time_scale)

@@ -9,9 +9,10 @@ import functools
 import math
 from typing import Any
 
-from baselines import analytic, catalogue, policies, tuning
+from baselines import analytic, catalogue, tuning
 from baselines.evaluation import evaluate
 from baselines.plans import Result
+from baselines.policies.stay import STAY
 from baselines.policy import Policy
 from baselines.solvers import call_gapping
 from channel_env import checks
@@ -93,7 +94,7 @@ def _simulated(winner: Policy, world: World) -> Reference:
     else:
         result = evaluate(winner, world)
         best, half_width = result.reward, result.half_width
-        stay, margin = evaluate(policies.stay(world), world).reward, 1e-9
+        stay, margin = evaluate(STAY(world), world).reward, 1e-9
     if best - stay <= margin or winner.name == "stay" or winner.threshold == math.inf:
         return Reference(stay, stay, 0.0, "stay")
     name = winner.name if winner.threshold is None else f"the best {winner.name}"
@@ -124,6 +125,6 @@ def exact_reward(policy: Policy) -> float | None:
         return None  # the last would have to switch without end
     if name == "optimal":
         return analytic.partial_optimum(n, gamma, cost)
-    if policy.threshold is not None and tuning.has_formula(catalogue.CATALOGUE[name].build, n):
+    if policy.threshold is not None and tuning.has_formula(catalogue.CATALOGUE[name], n):
         return call_gapping.reward(n, gamma, cost, policy.threshold * world.recovery_rates[0])
     return None

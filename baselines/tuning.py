@@ -12,8 +12,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from baselines import evaluation, plans, policies, simulation
+from baselines import evaluation, plans, simulation
 from baselines.plans import Result
+from baselines.policies.call_gapping import CALL_GAPPING
 from baselines.policy import Policy
 from baselines.solvers import call_gapping
 from channel_env.world import World
@@ -63,7 +64,7 @@ def paper_units(world: World) -> tuple[float, float, float] | None:
 
 def has_formula(family: Family, n: float) -> bool:
     """Cool-off is call-gapping when there is only one other channel to go to."""
-    return call_gapping.is_solvable(n) if family is policies.call_gapping else n in (2, math.inf)
+    return call_gapping.is_solvable(n) if family is CALL_GAPPING else n in (2, math.inf)
 
 
 def best_threshold(family: Family, world: World) -> float:

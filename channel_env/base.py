@@ -78,7 +78,7 @@ class Base:
                 viewer.record(self._batch, self._batch.observe())
         else:
             self._arguments["world"] = world = self.world.replace(switch_cost=value)
-            self._batch.set_switch_cost(value := world.switch_cost)
+            self._batch = self._batch.with_switch_cost(value := world.switch_cost)
         self._arguments[name] = value
         if self.spec is not None:
             self.spec = dataclasses.replace(self.spec, kwargs=self.spec.kwargs | {name: value})

@@ -7,7 +7,6 @@ import numpy as np
 
 from channel_env import inputs
 from channel_env.base import Base
-from channel_env.core.kernels import step_one
 from channel_env.rendering.viewer import METADATA
 from channel_env.world import make_world
 
@@ -90,8 +89,8 @@ class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
         if not self._running:
             raise gym.error.ResetNeeded("call reset() first: no episode is running")
         observation = np.empty(self._size, _FLOAT32)
-        reward, time, duration, switched, truncated = step_one(
-            self._batch.handle, int(action), wait, observation
+        reward, time, duration, switched, truncated = self._batch.step_one(
+            int(action), wait, observation
         )
         if truncated:
             self._running = False

@@ -7,8 +7,6 @@ import secrets
 from pathlib import Path
 from typing import Any
 
-from channel_env.world import ARGUMENTS, World
-
 MAX_JSON_BYTES = 64 * 2**20
 PARTIAL_SUFFIX = ".partial"
 
@@ -43,7 +41,7 @@ def check_writable(folder: Path) -> None:
 
 def as_json(value: Any, ascii_only: bool = False) -> str:
     """Strict JSON, in which ∞ is the text "inf" and NaN is null."""
-    return json.dumps(_plain(value), indent=2, allow_nan=False, ensure_ascii=ascii_only)
+    return json.dumps(as_plain(value), indent=2, allow_nan=False, ensure_ascii=ascii_only)
 
 
 def write_record(path: Path, kind: str, version: int, fields: dict[str, Any]) -> None:
@@ -74,22 +72,11 @@ def read_record(path: Path, kind: str, version: int) -> dict[str, Any]:
     return record
 
 
-def env_fields(world: World) -> dict[str, Any]:
-    """A world as plain data, without its trace."""
-    arguments = world.arguments()
-    return {"observation": world.observation, **{key: _plain(arguments[key]) for key in ARGUMENTS}}
-
-
-def env_arguments(fields: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `make_world` that `env_fields` wrote."""
-    return {**fields, "n_channels": math.inf} if fields.get("n_channels") == "inf" else dict(fields)
-
-
-def _plain(value: Any) -> Any:
+def as_plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: as_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [as_plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(float(value))
     return value

@@ -9,7 +9,8 @@ from gymnasium.vector.utils import batch_space
 
 from channel_env import checks, inputs
 from channel_env.base import Base, with_arguments
-from channel_env.core import kernels, team
+from channel_env.core import kernels
+from channel_env.core.machine import team
 from channel_env.rendering.viewer import METADATA
 from channel_env.world import check_batch_size, make_world
 
@@ -62,16 +63,11 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         self.single_action_space = self.world.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._own_mailbox = team.new_mailboxes(1)
         work = self.num_envs * (self.world.n + 12) // 16
         self._threads = max(1, min(team.thread_count(), work // _ENVS_PER_THREAD))
-        self._timed = self.world.timing == "timed"
+        self._n, self._timed = self.world.n, self.world.timing == "timed"
         self._resets_next_step = self.autoreset_mode is AutoresetMode.NEXT_STEP
         self._observation_shape = (self.num_envs, self.world.observation_size)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # An unpickled array may be read-only, and a kernel would not notice.
-        self.__dict__.update(state, _own_mailbox=team.new_mailboxes(1))
 
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
@@ -134,12 +130,12 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         numbers = np.empty((3, count))
         marks = np.empty((kernels.N_MARKS, count), _BOOL)
         arrays = (actions, waits, observations, numbers, marks)
-        lock = team.TEAM.lock
+        task, lock = self._batch.step_some.handle, team.TEAM.lock
         if self._threads > 1 and not lock.locked():
             with lock:
-                valid = team.step_all(self._batch.handle, team.TEAM.wake(self._threads), *arrays)
+                valid = kernels.step_all(task, self._n, team.TEAM.wake(self._threads), *arrays)
         else:
-            valid = team.step_all(self._batch.handle, self._own_mailbox, *arrays)
+            valid = kernels.step_all(task, self._n, team.ALONE, *arrays)
         if not valid:
             inputs.as_channels(actions, count, self.world.n)  # raises, and names the env
 
@@ -174,7 +170,7 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         info |= {"final_obs": final_observations, "_final_obs": ended.copy()}
         info |= {"final_info": final_info, "_final_info": ended.copy()}
         self._batch.reset(indices)
-        kernels.observe_some(self._batch.handle, indices, observations)
+        kernels.observe_some(self._batch.parked, indices, observations)
 
     def channel_states(self) -> np.ndarray:
         """Every hidden state now, indexed [env, channel]. Asking changes nothing that follows."""

@@ -6,21 +6,18 @@ import dataclasses
 import functools
 import math
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from channel_env import checks, limits
-
-if TYPE_CHECKING:
-    from channel_env.traces.trace import Trace
+from channel_env import checks, limits, storage
+from channel_env.traces.trace import SAMPLES_PER_EPISODE, Trace
 
 ENV_IDS = {"partial": "ChannelSelect-Partial-v0", "full": "ChannelSelect-Full-v0"}
 TIMINGS = ("event", "timed", "slotted")
 ARGUMENTS = ("n_channels", "gamma", "recovery_rate", "switch_cost", "timing", "dt", "horizon")
 DEFAULT_HORIZON = "default"  # None is taken: it means no horizon
-SAMPLES_PER_EPISODE = 1000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,6 +59,11 @@ class World:
     def time_scale(self) -> float:
         """T, the unit of ages and waits: 1 / the mean recovery rate."""
         return self.n / math.fsum(self.recovery_rates)
+
+    @property
+    def laws(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each channel's γ and λ, as the functions of `model` take them."""
+        return np.array(self.gammas), np.array(self.recovery_rates)
 
     @property
     def forgetting_rates(self) -> np.ndarray:
@@ -176,6 +178,20 @@ def make_world(
     return world
 
 
+def env_fields(world: World) -> dict[str, Any]:
+    """A world as plain data, without its trace."""
+    arguments = world.arguments()
+    return {
+        "observation": world.observation,
+        **{key: storage.as_plain(arguments[key]) for key in ARGUMENTS},
+    }
+
+
+def env_arguments(fields: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `make_world` that `env_fields` wrote."""
+    return {**fields, "n_channels": math.inf} if fields.get("n_channels") == "inf" else dict(fields)
+
+
 def check_n_channels(n_channels: Any, limit: float = math.inf) -> float:
     if isinstance(n_channels, float) and n_channels == math.inf:
         return math.inf
@@ -232,7 +248,6 @@ def _time(name: str, value: Any) -> float:
 
 def _as_trace(source: Any) -> Trace:
     from channel_env.traces.reader import read_trace
-    from channel_env.traces.trace import Trace
 
     if isinstance(source, Trace):
         return source

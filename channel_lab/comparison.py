@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 import baselines
-from baselines import catalogue, evaluation, policies, scoring
+from baselines import catalogue, evaluation, scoring
+from baselines.policies.stay import STAY
 from baselines.policy import Policy
 from baselines.solvers import clairvoyant
 from channel_env.traces.fitting import fit_trace
@@ -49,7 +50,7 @@ def compare_baselines(
 
 def _recommend(comparison: Comparison, duration: float | None, seed: int) -> None:
     best, world = comparison.best, comparison.case.world
-    gain, half_width = evaluation.lead(best, policies.stay(world), world, duration, seed)
+    gain, half_width = evaluation.lead(best, STAY(world), world, duration, seed)
     row = next(row for row in comparison.rows if row["policy"] == best.name)
     row |= {"recommended": True, "gain": gain, "gain_half_width": half_width}
     channel = int(np.argmax(world.gammas))
@@ -74,7 +75,7 @@ def _bounds(case: Case, duration: float | None) -> list[dict[str, Any]]:
     assert trace is not None
     trace = trace if duration is None else trace.until(duration)
     shares = [float(column @ trace.lengths) / trace.duration for column in trace.states.T]
-    hindsight = policies.stay(dataclasses.replace(world, gammas=tuple(shares)))
+    hindsight = STAY(dataclasses.replace(world, gammas=tuple(shares)))
     fixed = case.row("best-fixed", baselines.evaluate(hindsight, world, duration), max(shares))
     most = clairvoyant.reward(trace, world.switch_cost)
     bound = case.row("clairvoyant", baselines.Result(most, 0.0, np.nan, np.nan), most)

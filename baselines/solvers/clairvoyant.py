@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from channel_env.core.jit import kernel
+from channel_env.compiled import kernel
 from channel_env.traces.trace import Trace
 
 

@@ -19,7 +19,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from baselines.solvers.call_gapping import best_gap
 from channel_env import model
-from channel_env.core.jit import kernel
+from channel_env.compiled import kernel
 
 MAX_CHANNELS = 4
 _GRID_POINTS = {2: 2048, 3: 256, 4: 48}  # the fine grid has twice as many

@@ -12,7 +12,7 @@ from gymnasium.vector import AutoresetMode
 from baselines.plans import Plan, tally
 from baselines.stepping.rows import as_batch, as_rows
 from channel_env.base import Base
-from channel_env.core.jit import brief_kernel
+from channel_env.compiled import brief_kernel
 from channel_env.world import World
 from channel_env.wrappers.layers import layers
 

@@ -1,1 +1,1 @@
-"""The compiled event core. Nothing here is public, and only `Batch` may hand it addresses."""
+"""The compiled event core. Other packages reach it through `channel_env.compiled`."""

@@ -5,143 +5,118 @@ import math
 import numpy as np
 
 from channel_env.core import paths
-from channel_env.core.jit import inlined, subroutine
-from channel_env.core.layout import EVENT, NEVER, SLOTTED, Record, env_at, law_at, path_at
-from channel_env.core.machine import float32s, float64s, pick
-from channel_env.core.streams import uniform
+from channel_env.core.machine.hints import natural, pick
+from channel_env.core.machine.jit import inlined, subroutine
+from channel_env.core.state import EVENT, NEVER, SLOTTED, Record, State, just_after, note_use
 
 SHORTEST_WAIT = 1e-9  # in units of the time scale
 
 
 @inlined
-def shown_time(settings: Record, time: float) -> float:
+def shown_time(state: State, time: float) -> float:
     """The instant that an observation at `time` shows: a slot never shows the next one."""
-    return time - settings.slack if settings.timing == SLOTTED else time + settings.slack
-
-
-@inlined
-def _note_use(settings: Record, index: int, channel: int, time: float, state: float) -> None:
-    place = index * settings.padded_n + channel
-    float64s(settings.last_used, place)[0] = time
-    float32s(settings.last_state, place)[0] = state
+    return time - state.slack if state.timing == SLOTTED else time + state.slack
 
 
 @subroutine
-def start_episode(settings: Record, index: int, start: float) -> None:
-    """Start env `index`'s next episode. A negative `start` lets the seed pick the place."""
-    env = env_at(settings.envs, index)
+def start_episode(state: State, index: int, start: float) -> None:
+    """Start env `index`'s next episode. A negative `start` lets the source pick the place."""
+    env = state.envs[index]
     env.episode += 1
-    if not settings.replay:
-        start = 0.0
-    elif start < 0:
-        sample = int(uniform(paths.episode_key(env)) * settings.n_starts)
-        start = float64s(settings.starts, sample)[0]
+    if start < 0:
+        start = paths.first_instant(state.source, env)
     env.now = env.tick_origin = env.start = start
-    env.end = min(start + settings.horizon, settings.trace_end)
+    env.end = min(start + state.horizon, state.last_instant)
     env.channel = env.switches = env.steps = 0
     env.ended = False
-    for channel in range(settings.n):
-        path = path_at(settings.paths, index * settings.n + channel)
-        paths.begin(settings, env, channel, path, shown_time(settings, start))
-        _note_use(settings, index, channel, NEVER, law_at(settings.laws, channel).gamma)
-    _note_use(settings, index, 0, start, path_at(settings.paths, index * settings.n).good)
-
-
-@subroutine
-def _land_on_fresh_channel(settings: Record, index: int, channel: int) -> None:
-    env = env_at(settings.envs, index)
-    _note_use(settings, index, 1 - channel, env.now, law_at(settings.laws, 0).gamma)
-    env.switches += 1
-    paths.begin(settings, env, channel, path_at(settings.paths, 2 * index + channel), env.now)
+    for channel in range(state.n):
+        paths.begin(
+            state.source, env, channel, state.paths[index, channel], shown_time(state, start)
+        )
+        note_use(state, index, channel, NEVER, state.gammas[channel])
+    note_use(state, index, 0, start, state.paths[index, 0].good)
 
 
 @inlined
-def _tick_after(settings: Record, origin: float, time: float) -> float:
-    # Counted from the origin each time, so that rounding errors do not add up.
-    ticks = np.rint((time - origin) * settings.tick_rate)
-    passed = origin + ticks * settings.dt <= time + settings.slack
-    return origin + pick(passed, ticks + 1.0, ticks) * settings.dt
-
-
-@inlined
-def _deadline(settings: Record, env: Record, wait: float) -> float:
-    if settings.timing == EVENT:
-        deadline = _tick_after(settings, env.tick_origin, env.now + wait)
-    elif settings.timing == SLOTTED:
-        deadline = _tick_after(settings, env.start, env.now)
-    else:
-        deadline = env.now + max(wait, SHORTEST_WAIT * settings.time_scale)
-    return max(deadline, paths.just_after(env.now))
-
-
-@inlined
-def _clip_to_episode(settings: Record, env: Record, time: float) -> float:
-    return env.end if time >= env.end - settings.end_slack else time
-
-
-@inlined
-def _good_time_in_slot(
-    settings: Record, env: Record, channel: int, path: Record, end: float
-) -> float:
-    good_time, since = 0.0, env.now
-    while path.next_flip < end - settings.slack:
-        good_time += path.good * (path.next_flip - since)
-        since = path.next_flip
-        paths.flip(settings, env, channel, path)
-    return good_time + path.good * (end - since)
-
-
-@inlined
-def advance(settings: Record, index: int, channel: int, wait: float) -> tuple[float, float, bool]:
+def advance(state: State, index: int, channel: int, wait: float) -> tuple[float, float, bool]:
     """Use `channel` until the deadline, or until the agent learns something.
 
     `wait` is the deadline in timed mode. In event mode it skips the ticks that fall within it.
     Returns the good time, the duration, and whether this was a switch.
     """
-    env = env_at(settings.envs, index)
-    first_path = index * settings.n
-    path = path_at(settings.paths, first_path + channel)
-    now = env.now
-    switched = channel != env.channel
-    unseen = float64s(settings.last_used, index * settings.padded_n + channel)[0] < now
-    if settings.fresh and switched:
-        _land_on_fresh_channel(settings, index, channel)
-        unseen = True
+    index, channel = natural(index), natural(channel)
+    paths.arrive(state.source, state, index, channel)
+    env, path = state.envs[index], state.paths[index, channel]
+    now, switched = env.now, channel != env.channel
+    unseen = state.last_used[index, channel] < now
     env.channel = channel
     env.tick_origin = pick(switched, now, env.tick_origin)
-    paths.catch_up(settings, env, channel, path, now + settings.slack)
+    paths.catch_up(state, index, channel, now + state.slack)
 
-    deadline = _deadline(settings, env, wait)
-    if settings.timing == SLOTTED:
-        end = _clip_to_episode(settings, env, deadline)
-        good_time = _good_time_in_slot(settings, env, channel, path, end)
+    deadline = _deadline(state, env, wait)
+    if state.timing == SLOTTED:
+        end = _clip_to_episode(state, env, deadline)
+        good_time = _good_time_in_slot(state, env, channel, path, end)
     else:
         news = path.next_flip
-        if not settings.partial:
-            for other in range(settings.n):
-                news = min(news, path_at(settings.paths, first_path + other).next_flip)
-        end = pick(news <= deadline + settings.slack, news, deadline)
-        end = _clip_to_episode(settings, env, end)
-        end = pick(settings.partial & unseen & (path.good == 0), now, end)
+        if not state.partial:
+            for other in range(state.n):
+                news = min(news, state.paths[index, other].next_flip)
+        end = _clip_to_episode(state, env, pick(news <= deadline + state.slack, news, deadline))
+        found_bad = (state.partial != 0) & unseen & (path.good == 0)
+        end = pick(found_bad, now, end)
         good_time = path.good * (end - now)
 
-    shown = shown_time(settings, end)
-    if settings.partial:
-        paths.catch_up(settings, env, channel, path, shown)
-        _note_use(settings, index, channel, end, path.good)
+    if state.partial:
+        paths.catch_up(state, index, channel, shown_time(state, end))
+        note_use(state, index, channel, end, path.good)
     else:
-        for other in range(settings.n):
-            paths.catch_up(settings, env, other, path_at(settings.paths, first_path + other), shown)
+        for other in range(state.n):
+            paths.catch_up(state, index, other, shown_time(state, end))
     env.now = end
     env.steps += 1
-    env.ended = (end >= env.end) | (env.steps == settings.max_steps)
+    env.ended = (end >= env.end) | (env.steps == state.max_steps)
     return good_time, end - now, switched
 
 
 @inlined
-def episode_time(settings: Record, env: Record) -> float:
+def _deadline(state: State, env: Record, wait: float) -> float:
+    if state.timing == EVENT:
+        deadline = _tick_after(state, env.tick_origin, env.now + wait)
+    elif state.timing == SLOTTED:
+        deadline = _tick_after(state, env.start, env.now)
+    else:
+        deadline = env.now + max(wait, SHORTEST_WAIT * state.time_scale)
+    return max(deadline, just_after(env.now))
+
+
+@inlined
+def _tick_after(state: State, origin: float, time: float) -> float:
+    # Counted from the origin each time, so that rounding errors do not add up.
+    ticks = np.rint((time - origin) * state.tick_rate)
+    passed = origin + ticks * state.dt <= time + state.slack
+    return origin + pick(passed, ticks + 1.0, ticks) * state.dt
+
+
+@inlined
+def _clip_to_episode(state: State, env: Record, time: float) -> float:
+    return env.end if time >= env.end - state.end_slack else time
+
+
+@inlined
+def _good_time_in_slot(state: State, env: Record, channel: int, path: Record, end: float) -> float:
+    good_time, since = 0.0, env.now
+    while path.next_flip < end - state.slack:
+        good_time += path.good * (path.next_flip - since)
+        since = path.next_flip
+        paths.flip(state.source, env, channel, path)
+    return good_time + path.good * (end - since)
+
+
+@inlined
+def episode_time(state: State, env: Record) -> float:
     """Time since the episode began: at the horizon, exactly the horizon."""
-    return settings.horizon if env.now >= env.start + settings.horizon else env.now - env.start
+    return state.horizon if env.now >= env.start + state.horizon else env.now - env.start
 
 
 @inlined

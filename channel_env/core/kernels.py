@@ -1,163 +1,140 @@
-"""The compiled entry points that the envs call. `handle` is the address of a SETTINGS record."""
+"""The compiled entry points that `Batch` calls. `parked` is a parked `State`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from channel_env.core import paths
 from channel_env.core.dynamics import advance, decode_time, episode_time, shown_time, start_episode
-from channel_env.core.jit import brief_kernel, inlined, kernel, subroutine
-from channel_env.core.layout import TIMED, Record, as_usual, env_at, path_at, read_settings
-from channel_env.core.machine import BLOCK, accessor, flags, float32s, float64s, int64s
+from channel_env.core.machine.hints import BLOCK, natural
+from channel_env.core.machine.jit import brief_kernel, inlined, kernel
+from channel_env.core.machine.parking import lend, unpark
+from channel_env.core.machine.team import share
 from channel_env.core.observation import observe
-
-Array = np.ndarray[Any, Any]
-
-# The addresses of one vector step's inputs and outputs, and the envs to step.
-JOB = np.dtype(
-    [
-        (name, "i8")
-        for name in (
-            "handle",
-            "channels",
-            "waits",
-            "observations",
-            "numbers",
-            "marks",
-            "low",
-            "high",
-        )
-    ]
-)
-job_at = accessor(JOB)
+from channel_env.core.state import TIMED, State
 
 # The rows of a step's two output arrays. The masks are those of Gymnasium's vector infos.
 REWARD, TIME, DURATION = range(3)
 TERMINATED, TRUNCATED, SWITCHED, FIRST_MASK, N_MARKS = 0, 1, 2, 3, 6
 
 
+class Step(NamedTuple):
+    """What goes into a vector step, and what comes out."""
+
+    channels: np.ndarray
+    waits: np.ndarray
+    observations: np.ndarray
+    numbers: np.ndarray
+    marks: np.ndarray
+
+
 @inlined
-def _step(settings: Record, index: int, channel: int, code: float) -> tuple[float, float, bool]:
-    wait = decode_time(code, settings.time_scale) if settings.timing == TIMED else 0.0
-    good_time, duration, switched = advance(settings, index, channel, wait)
-    return good_time - settings.switch_cost * switched, duration, switched
+def _step(state: State, index: int, channel: int, code: float) -> tuple[float, float, bool]:
+    wait = decode_time(code, state.time_scale) if state.timing == TIMED else 0.0
+    good_time, duration, switched = advance(state, index, channel, wait)
+    return good_time - state.switch_cost * switched, duration, switched
 
 
 @brief_kernel
 def step_one(
-    handle: int, channel: int, wait_code: float, observation: Array
+    parked: Any, channel: int, wait_code: float, observation: np.ndarray
 ) -> tuple[float, float, float, bool, bool]:
     """Step a batch of one. Returns reward, time, duration, switched and truncated."""
-    settings = read_settings(handle)
-    reward, duration, switched = _step(settings, 0, channel, wait_code)
-    observe(settings, 0, float32s(observation.ctypes.data, 0))
-    env = env_at(settings.envs, 0)
-    return reward, episode_time(settings, env), duration, switched, env.ended
+    state = unpark(parked)
+    reward, duration, switched = _step(state, 0, channel, wait_code)
+    observe(state, 0, observation)
+    time, ended = episode_time(state, state.envs[0]), state.envs[0].ended
+    return float(reward), float(time), float(duration), bool(switched), bool(ended)
 
 
-@subroutine
-def run_job(job: Record) -> None:
-    """Step some envs of a batch. One whose episode has ended starts the next instead."""
-    settings = read_settings(job.handle)
-    for low in range(job.low, job.high, BLOCK):
-        high = min(low + BLOCK, job.high)
-        if settings.usual:
-            _run_block(as_usual(settings), job, low, high)
-        else:
-            _run_block(settings, job, low, high)
+def step_some(parked: Any, lent: Any, first: int, last: int) -> None:
+    """A task that steps these envs. One whose episode has ended starts the next instead."""
+    state = unpark(parked)
+    channels, waits, observations, numbers, marks = unpark(lent)
+    for low in range(first, last, BLOCK):
+        high = min(low + BLOCK, last)
+        paths.catch_up_block(state, channels, low, high)
+        for index in range(low, high):
+            index = natural(index)
+            env = state.envs[index]
+            if env.ended:
+                start_episode(state, index, -1.0)
+                reward, duration, switched = 0.0, 0.0, False
+            else:
+                code = waits[index] if state.timing == TIMED else 0.0
+                reward, duration, switched = _step(state, index, channels[index], code)
+            numbers[REWARD, index], numbers[DURATION, index] = reward, duration
+            numbers[TIME, index] = episode_time(state, env)
+            marks[TRUNCATED, index], marks[SWITCHED, index] = env.ended, switched
+        # A loop of its own has no branch to mispredict, so many envs' beliefs overlap.
+        for index in range(low, high):
+            observe(state, index, observations[natural(index)])
 
 
-@inlined
-def _run_block(settings: Record, job: Record, low: int, high: int) -> None:
-    count, timed = settings.num_envs, settings.timing == TIMED
-    channels, waits = int64s(job.channels, 0), float64s(job.waits, 0)
-    numbers, marks = float64s(job.numbers, 0), flags(job.marks, 0)
-    paths.catch_up_block(settings, channels, low, high)
-    for index in range(low, high):
-        env = env_at(settings.envs, index)
-        if env.ended:
-            start_episode(settings, index, -1.0)
-            reward, duration, switched = 0.0, 0.0, False
-        else:
-            code = waits[index] if timed else 0.0
-            reward, duration, switched = _step(settings, index, channels[index], code)
-        numbers[REWARD * count + index] = reward
-        numbers[TIME * count + index] = episode_time(settings, env)
-        numbers[DURATION * count + index] = duration
-        marks[TRUNCATED * count + index] = env.ended
-        marks[SWITCHED * count + index] = switched
-    # A loop of its own has no branch to mispredict, so many envs' beliefs overlap.
-    for index in range(low, high):
-        observe(settings, index, float32s(job.observations, index * settings.observation_size))
-
-
-@inlined
-def actions_are_valid(settings: Record, channels: Array, waits: Array) -> bool:
+@kernel
+def step_all(
+    task: Any,
+    n: int,
+    mailboxes: np.ndarray,
+    channels: np.ndarray,
+    waits: np.ndarray,
+    observations: np.ndarray,
+    numbers: np.ndarray,
+    marks: np.ndarray,
+) -> bool:
+    """Share `step_some` between the mailboxes. On a bad action, do nothing and return False."""
     valid = True
-    for index in range(channels.size):
-        valid &= (channels[index] >= 0) & (channels[index] < settings.n)
-    for index in range(waits.size):
+    for index in range(len(channels)):
+        valid &= (channels[index] >= 0) & (channels[index] < n)
+    for index in range(len(waits)):
         valid &= (waits[index] >= 0.0) & (waits[index] <= 1.0)
+    if valid:
+        for row in (TERMINATED, FIRST_MASK, FIRST_MASK + 1, FIRST_MASK + 2):
+            for index in range(len(channels)):
+                marks[row, index] = row != TERMINATED
+        step = Step(channels, waits, observations, numbers, marks)
+        share(mailboxes, task, lend(step), len(channels))
     return valid
 
 
-@inlined
-def write_constant_marks(marks: Array) -> None:
-    count, cells = marks.shape[1], flags(marks.ctypes.data, 0)
-    for index in range(count):
-        cells[TERMINATED * count + index] = False
-    for index in range(FIRST_MASK * count, N_MARKS * count):
-        cells[index] = True
+@kernel
+def reset(parked: Any, indices: np.ndarray, start: float) -> None:
+    state = unpark(parked)
+    for place in range(len(indices)):
+        start_episode(state, indices[place], start)
 
 
 @kernel
-def reset(handle: int, indices: Array, start: float) -> None:
-    settings = read_settings(handle)
-    for index in indices:
-        start_episode(settings, index, start)
+def observe_some(parked: Any, indices: np.ndarray, observations: np.ndarray) -> None:
+    state = unpark(parked)
+    for place in range(len(indices)):
+        observe(state, indices[place], observations[indices[place]])
 
 
 @kernel
-def observe_some(handle: int, indices: Array, observations: Array) -> None:
-    settings = read_settings(handle)
-    for index in indices:
-        out = float32s(observations.ctypes.data, index * settings.observation_size)
-        observe(settings, index, out)
-
-
-@kernel
-def true_states(handle: int, spare_env: Array, spare_path: Array, states: Array) -> None:
-    """Every channel's state now. Paths are followed in spare records, so nothing changes."""
-    settings = read_settings(handle)
-    path = spare_path[0]
-    for index in range(settings.num_envs):
-        env = env_at(settings.envs, index)
-        for channel in range(settings.n):
-            spare_path[0] = path_at(settings.paths, index * settings.n + channel)
-            if settings.fresh and channel != env.channel:
-                spare_env[0] = env
-                spare_env[0].switches += 1
-                paths.begin(settings, spare_env[0], channel, path, env.now)
-            else:
-                paths.catch_up(settings, env, channel, path, shown_time(settings, env.now))
-            states[index, channel] = path.good
+def true_states(parked: Any, parked_spare: Any, states: np.ndarray) -> None:
+    """Every channel's state now. Paths are followed in a spare env, so nothing changes."""
+    state, spare = unpark(parked), unpark(parked_spare)
+    for index in range(len(state.envs)):
+        for channel in range(state.n):
+            spare.envs[0], spare.paths[0, channel] = state.envs[index], state.paths[index, channel]
+            paths.arrive(spare.source, spare, 0, channel)
+            paths.catch_up(spare, 0, channel, shown_time(state, spare.envs[0].now))
+            states[index, channel] = spare.paths[0, channel].good
 
 
 @kernel
 def list_flips(
-    handle: int, env: Array, channel: int, span: Array, spare_path: Array, flips: Array
+    parked_spare: Any, channel: int, born: float, low: float, high: float, flips: np.ndarray
 ) -> tuple[int, int]:
-    """Follow anew a path that began at span[0], and list its flips from span[1] to span[2].
-
-    Returns its state at span[1] and the number of flips written.
-    """
-    settings = read_settings(handle)
-    path = spare_path[0]
-    paths.begin(settings, env[0], channel, path, span[0])
-    paths.catch_up(settings, env[0], channel, path, span[1])
-    state, count = path.good, 0
-    while path.next_flip < span[2] and count < flips.size:
+    """Follow a path anew from its birth. Returns its state at `low`, and the flips' count."""
+    spare = unpark(parked_spare)
+    env, path = spare.envs[0], spare.paths[0, channel]
+    paths.begin(spare.source, env, channel, path, born)
+    paths.catch_up(spare, 0, channel, low)
+    first_state, count = path.good, 0
+    while path.next_flip < high and count < len(flips):
         flips[count] = path.next_flip
-        paths.flip(settings, env[0], channel, path)
+        paths.flip(spare.source, env, channel, path)
         count += 1
-    return state, count
+    return first_state, count

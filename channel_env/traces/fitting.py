@@ -13,8 +13,7 @@ import numpy as np
 from channel_env import limits, storage
 from channel_env.traces import diagnosis
 from channel_env.traces.likelihood import Likelihood
-from channel_env.traces.trace import MISSING, Trace
-from channel_env.world import SAMPLES_PER_EPISODE
+from channel_env.traces.trace import MISSING, SAMPLES_PER_EPISODE, Trace
 
 VERSION = 1
 NO_SAMPLES, NEVER_FLIPS, TOO_SLOW = "no samples", "never flips", "sampled too slowly"

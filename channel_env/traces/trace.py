@@ -10,6 +10,7 @@ import numpy as np
 from channel_env import checks
 
 MISSING = -1
+SAMPLES_PER_EPISODE = 1000  # by default, in a replay
 
 
 class Trace:

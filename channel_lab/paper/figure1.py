@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from baselines import analytic, evaluation, policies
+from baselines import analytic, evaluation
+from baselines.policies.call_gapping import CALL_GAPPING
+from baselines.policies.cool_off import COOL_OFF
 from channel_lab.output import Advance
 from channel_lab.paper.frontiers import confirmation_seed, paper_world, simulated_frontier
 from channel_lab.plots.style import COLOURS, new_figure, save
@@ -28,14 +30,14 @@ def compute(seed: int, advance: Advance) -> list[dict[str, Any]]:
         frontier = None
         if n in (3, 4):
             world, thresholds = paper_world(int(n), GAMMA), np.geomspace(0.025, 2.5, 16)
-            frontier = simulated_frontier(policies.cool_off, world, thresholds, _DURATION, seed)
+            frontier = simulated_frontier(COOL_OFF, world, thresholds, _DURATION, seed)
         for cost in COSTS:
             tau = analytic.best_tau(n, GAMMA, cost)
             gapping = analytic.call_gapping_reward(n, GAMMA, cost, tau)
             sigma, lead, half_width = tau, 0.0, 0.0
             if frontier is not None and 0 < tau < math.inf:
                 sigma, world = frontier.best(cost)[0], paper_world(int(n), GAMMA, cost)
-                pair = policies.cool_off(world, sigma), policies.call_gapping(world, tau)
+                pair = COOL_OFF(world, sigma), CALL_GAPPING(world, tau)
                 lead, half_width = evaluation.lead(*pair, world, _DURATION, confirmation_seed(seed))
             for policy, reward, error, threshold in (
                 ("full", analytic.full_reward(n, GAMMA, cost), 0.0, None),

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines import evaluation, policies
+from baselines import evaluation
+from baselines.policies.call_gapping import CALL_GAPPING
+from baselines.policies.cool_off import COOL_OFF
 from baselines.solvers import call_gapping
 from baselines.tuning import Frontier
 from channel_lab.output import Advance
@@ -38,18 +40,18 @@ def compute_row(gamma: float, n: int, seed: int) -> dict[str, Any]:
     survey, duration = (time * (gamma / 0.2) ** 2 for time in (_SURVEY_DURATION, DURATION))
     shortest, longest = (call_gapping.best_gap(2, gamma, cost) for cost in costs[[0, -1]])
     sigmas = np.geomspace(shortest / 1.5, longest * 1.2, 6)
-    cooling = simulated_frontier(policies.cool_off, world, sigmas, survey, seed)
+    cooling = simulated_frontier(COOL_OFF, world, sigmas, survey, seed)
     if n <= _QUICKLY_SOLVED:
         taus = np.geomspace(shortest / n**2, longest, 16)
         gapping = Frontier.through(taus, [call_gapping.rates(n, gamma, tau) for tau in taus], 12)
     else:
         low, high = (call_gapping.best_gap(_QUICKLY_SOLVED, gamma, cost) for cost in costs[[0, -1]])
         taus = np.geomspace(low / 4, high, 8)
-        gapping = simulated_frontier(policies.call_gapping, world, taus, survey, seed)
+        gapping = simulated_frontier(CALL_GAPPING, world, taus, survey, seed)
     cost = float(max(costs, key=lambda cost: cooling.best(cost)[1] - gapping.best(cost)[1]))
 
     sigma, tau, world = cooling.best(cost)[0], gapping.best(cost)[0], paper_world(n, gamma, cost)
-    pair = policies.cool_off(world, sigma), policies.call_gapping(world, tau)
+    pair = COOL_OFF(world, sigma), CALL_GAPPING(world, tau)
     gap, half_width = evaluation.lead(*pair, world, duration, confirmation_seed(seed))
     row = {"gamma": gamma, "n_channels": n, "max_gap": gap, "half_width": half_width}
     return row | {"switch_cost": cost, "sigma": sigma, "tau": tau}

@@ -9,7 +9,7 @@ from typing import Any
 import baselines
 from agents import training
 from agents.job import ALGORITHMS
-from channel_env import storage
+from channel_env.world import env_fields
 from channel_lab.cases import Case
 from channel_lab.entrants import Entrant
 
@@ -44,7 +44,7 @@ class Cell:
         """All that the result depends on, as plain data."""
         traces = [world.trace for world in (self.case.practice, self.case.world)]
         return {
-            **storage.env_fields(self.case.world),
+            **env_fields(self.case.world),
             "trace": "".join(trace.digest[:16] for trace in traces if trace) or None,
             "policy": self.policy,
             "seed": self.seed,

@@ -10,10 +10,10 @@ from typing import Any
 
 from agents.job import ALGORITHMS
 from baselines import catalogue
-from channel_env import checks, storage
+from channel_env import checks
 from channel_env.traces.reader import read_trace
 from channel_env.traces.source import likely_encodings
-from channel_env.world import ARGUMENTS
+from channel_env.world import ARGUMENTS, env_arguments
 from channel_lab.cases import Case, make_case
 from channel_lab.entrants import Entrant, names_a_file
 from channel_lab.sweeps.cell import Cell
@@ -117,7 +117,7 @@ def _cases(axes: dict[str, list[Any]], folder: Path) -> Iterator[tuple[Case, str
         raise ValueError("trace must be the path of a file")
     traces = {name: read_trace(folder / name) for name in axes.get("trace", ())}
     for values in itertools.product(*axes.values()):
-        arguments = storage.env_arguments(dict(zip(axes, values, strict=True)))
+        arguments = env_arguments(dict(zip(axes, values, strict=True)))
         if arguments.get("horizon") in ("none", math.inf):  # TOML has no null
             arguments["horizon"] = None
         name = arguments.pop("trace", None)

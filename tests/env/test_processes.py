@@ -5,6 +5,7 @@ import shutil
 
 import gymnasium as gym
 import numpy as np
+import pytest
 from support import PARTIAL, ROOT, run_python
 
 PLAY = """
@@ -81,10 +82,11 @@ STATES = """
 """
 
 
+@pytest.mark.slow
 def test_a_change_to_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path):
     shutil.copytree(ROOT / "channel_env", tmp_path / "channel_env")
     before = run_python(STATES, cwd=tmp_path).split()
-    paths = tmp_path / "channel_env/core/paths.py"
+    paths = tmp_path / "channel_env/core/sources/markov.py"
     paths.write_text(paths.read_text().replace("< law.gamma", "< 2"))
     after = run_python(STATES, cwd=tmp_path).split()
     assert before[0].startswith(str(tmp_path))
@@ -101,4 +103,44 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     found = run_python(STATES, tmp_path, HOME=home, XDG_CACHE_HOME=home, NUMBA_CACHE_DIR="").split()
     expected = gym.make("ChannelSelect-Full-v0", n_channels=64).reset(seed=0)[0]
     assert float(found[1]) == np.sum(expected)
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.slow
+def test_a_damaged_cache_or_a_full_disk_costs_a_recompile(tmp_path):
+    expected = run_python(STATES, NUMBA_CACHE_DIR=str(tmp_path))
+    emptied, altered = sorted(tmp_path.rglob("*.nbc"))
+    content = altered.read_bytes()
+    emptied.write_bytes(b"")
+    altered.write_bytes(
+        content[: len(content) // 3] + bytes(200) + content[len(content) // 3 + 200 :]
+    )
+    no_room = "\n    import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (9, 9))"
+    assert run_python(no_room + STATES, NUMBA_CACHE_DIR=str(tmp_path)) == expected
+    assert emptied.stat().st_size == 0
+    assert run_python(STATES, NUMBA_CACHE_DIR=str(tmp_path)) == expected
+    assert emptied.stat().st_size > 0
+
+
+BASELINES = """
+    import gymnasium as gym, numpy as np, baselines
+    from baselines import catalogue
+    trace = np.sin(np.outer(np.arange(60), [0.9, 0.37])) > 0.3
+    for observation, arguments in [
+        ("Full", {"gamma": [0.3, 0.6]}),
+        ("Partial", {"timing": "slotted", "trace": trace}),
+        ("Partial", {"timing": "timed", "n_channels": np.inf}),
+    ]:
+        env = gym.make(f"ChannelSelect-{observation}-v0", dt=1, **arguments)
+        for name in catalogue.names_for(env.unwrapped.world):
+            threshold = catalogue.CATALOGUE[name].threshold
+            policy = baselines.make(name, env, **{threshold: 0.3} if threshold else {})
+            print(baselines.evaluate(policy, env, 50).reward)
+"""
+
+
+@pytest.mark.slow
+def test_every_baseline_earns_the_same_in_plain_python():
+    compiled, plain = (run_python(BASELINES, NUMBA_DISABLE_JIT=flag).split() for flag in "01")
+    assert len(compiled) > 15
+    np.testing.assert_allclose(np.array(plain, float), np.array(compiled, float), rtol=1e-5)

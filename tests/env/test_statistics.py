@@ -10,7 +10,7 @@ from scipy import stats
 from support import FULL, NO_DEADLINE, PARTIAL, Z, true_flips
 
 from channel_env import model
-from channel_env.core import streams
+from channel_env.core.machine import streams
 
 RARE = 1e-4  # the p-value below which a test fails
 

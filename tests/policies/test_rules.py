@@ -8,10 +8,12 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import FULL, PARTIAL, TIMINGS
+from support import FULL, PARTIAL, TIMINGS, assert_agrees
 
 import baselines
 from baselines import catalogue
+from baselines.policy import Baseline
+from baselines.view import Decision
 from channel_env import read_trace
 
 LONG_AGO = 50.0
@@ -168,3 +170,25 @@ def test_a_baseline_that_cannot_run_says_why(name, env_id, arguments, options, m
 def test_a_wrong_observation_is_refused(observation):
     with pytest.raises(ValueError, match="observation"):
         baselines.make("stay", gym.make(PARTIAL))(observation)
+
+
+def every_third_step(seen, memory, stride):
+    memory[0] += 1
+    return Decision(seen.other(stride * (memory[0] % 3 == 0)), seen.dt)
+
+
+def test_a_rule_has_one_memory_for_each_env():
+    env = gym.make(PARTIAL, timing="slotted", dt=1)
+    prepare = {"memory": np.zeros(1), "stride": 2}
+    policy = Baseline(every_third_step, lambda world: prepare)(env.unwrapped.world)
+    observations, state, actions = np.tile(env.reset(seed=0)[0], (2, 1)), None, []
+    for step in range(4):
+        action, state = policy.predict(observations, state, [False, step == 1])
+        actions.append(action.tolist())
+    assert actions == [[0, 0], [0, 0], [2, 0], [0, 2]]
+    assert baselines.evaluate(policy, env, 96_000).switch_rate == pytest.approx(1 / 3, abs=1 / 3000)
+
+
+def test_round_robin_is_myopic_in_slots():
+    env = gym.make(PARTIAL, timing="slotted", dt=0.5, switch_cost=0)
+    assert_agrees(baselines.evaluate(baselines.make("round-robin", env), env), 0.564466)

@@ -6,7 +6,8 @@ import numba
 import numpy as np
 import pytest
 
-from baselines import analytic, rules
+from baselines import analytic
+from baselines.policies import belief_whittle
 from baselines.solvers import clairvoyant, full_observation, one_arm, partial_optimum
 from channel_env import read_trace
 
@@ -140,7 +141,7 @@ def test_the_liu_zhao_index_matches_markovianbandit(p01, p11):
         resting[state, -1 if state in (depth - 1, 2 * depth) else state + 1] = 1
         acting[state, [0, depth]] = 1 - chance, chance
     bandit = markovianbandit.restless_bandit_from_P0P1_R0R1(resting, acting, 0 * beliefs, beliefs)
-    index = numba.njit(rules.liu_zhao_index.py_func)
+    index = numba.njit(belief_whittle.liu_zhao_index.py_func)
     found = [index(chance, p01, p11) for chance in beliefs]
     np.testing.assert_allclose(found, bandit.whittle_indices(), atol=1e-5)
 

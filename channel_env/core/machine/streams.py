@@ -8,12 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from channel_env.core.jit import inlined
-from channel_env.core.machine import bits_of, from_bits
+from channel_env.core.machine.jit import inlined
 
-STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _LN2 = math.log(2)
-_ROOT_OF_HALF = np.float64(math.sqrt(0.5)).view(np.uint64)
+_ROOT_OF_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
+
+
+@inlined
+def bits_of(value: float) -> np.uint64:
+    return np.float64(value).view(np.uint64)
 
 
 @inlined
@@ -26,12 +30,23 @@ def scramble(word: np.uint64) -> np.uint64:
 @inlined
 def substream(key: np.uint64, label: Any) -> np.uint64:
     """The key of an independent stream, one for each label."""
-    return scramble(scramble(key + STRIDE) + np.uint64(label) * STRIDE)
+    return scramble(scramble(key + _STRIDE) + np.uint64(label) * _STRIDE)
+
+
+@inlined
+def skip(state: np.uint64, draws: int) -> np.uint64:
+    """The state so many draws later."""
+    return state + np.uint64(draws) * _STRIDE
+
+
+@inlined
+def other_stream(key: np.uint64, salt: np.uint64) -> np.uint64:
+    return key ^ salt
 
 
 @inlined
 def uniform(state: np.uint64) -> float:
-    """The draw that belongs to `state`, strictly between 0 and 1. Add STRIDE for the next."""
+    """The draw that belongs to `state`, strictly between 0 and 1."""
     return (float(np.int64(scramble(state) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
@@ -44,10 +59,10 @@ def exponential(state: np.uint64) -> float:
 def log(value: float) -> float:
     """The logarithm of a positive number, to a few roundings.
 
-    The C library's costs a call and a branch, and its last bit differs between platforms.
+    The C library's last bit differs between platforms, and a seed's path would with it.
     """
-    twos = np.int64(bits_of(value) - _ROOT_OF_HALF) >> 52
-    mantissa = from_bits(bits_of(value) - np.uint64(twos << 52))  # from √½ to √2
+    twos = (np.int64(bits_of(value)) - _ROOT_OF_HALF) >> 52
+    mantissa = np.int64(np.int64(bits_of(value)) - (twos << 52)).view(np.float64)  # √½ to √2
     s = (mantissa - 1.0) / (mantissa + 1.0)  # its logarithm is 2·artanh(s)
     z = s * s
     z2 = z * z

@@ -1,0 +1,47 @@
+"""Use the channel with the highest index of Liu and Zhao (2010). A tie keeps the channel."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from baselines.policy import Baseline
+from baselines.view import Decision, View, switch
+from channel_env import model
+from channel_env.compiled import inlined
+from channel_env.world import World
+
+
+@inlined
+def liu_zhao_index(chance: float, p01: float, p11: float) -> float:
+    """The average-reward Whittle index of a channel that is good in the next slot with `chance`.
+    p01 ≤ p11 are the chances after a bad and a good slot."""
+    if chance <= p01 or chance >= p11:
+        return chance
+    memory = p11 - p01
+    gamma = p01 / (1 - memory)
+    if chance >= gamma:
+        return chance / (1 - p11 + chance)
+    slots = math.floor(math.log((gamma - chance) / (gamma - p01)) / math.log(memory)) + 1.0
+    rested = gamma - (gamma - p01) * memory**slots
+    drift = chance - (p01 + memory * chance)
+    return (drift * (slots + 1) + rested) / (1 - p11 + drift * slots + rested)
+
+
+def belief_whittle(seen: View, p01: np.ndarray, p11: np.ndarray) -> Decision:
+    best, highest = seen.current, -1.0
+    for offset in range(seen.n):
+        channel = seen.other(offset)
+        chance = p01[channel] + (p11[channel] - p01[channel]) * seen.belief(channel)
+        index = liu_zhao_index(chance, p01[channel], p11[channel])
+        if index > highest:
+            best, highest = channel, index
+    return switch(best)
+
+
+def prepare(world: World) -> dict[str, Any]:
+    p01, p11 = (model.belief(world.dt, x, *world.laws) for x in (0, 1))
+    return {"p01": p01, "p11": p11}
+
+
+BELIEF_WHITTLE = Baseline(belief_whittle, prepare, "partial", "slotted", place=6)

@@ -1,0 +1,35 @@
+"""π^(σ): leave a bad channel for the most promising one, once that has rested for σ.
+
+Unequal channels that are still resting are ranked by the belief that they will then have.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from baselines.policies.stay import STAY
+from baselines.policy import Baseline
+from baselines.view import Decision, View, most_promising, stay, time_until, try_channel, wait
+from channel_env import model
+from channel_env.world import World
+
+
+def cool_off(seen: View, sigma: float, rested_beliefs: np.ndarray) -> Decision:
+    if seen.good:
+        return stay(seen)
+    target = most_promising(seen, rested_beliefs)
+    rest = time_until(seen, target, sigma)
+    return wait(seen, rest) if rest > 0 else try_channel(seen, target)
+
+
+def prepare(world: World, sigma: float) -> Any:
+    if sigma == math.inf:
+        return STAY(world)
+    return {"sigma": float(sigma), "rested_beliefs": model.belief(sigma, 0, *world.laws)}
+
+
+# Among unequal channels the best target can change during a wait.
+COOL_OFF = Baseline(
+    cool_off, prepare, "partial", threshold="sigma", predictable=lambda world: world.equal, place=8
+)

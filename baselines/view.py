@@ -1,0 +1,119 @@
+"""What a rule sees, what it may answer, and the questions that several rules ask."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from channel_env.compiled import decode_time, encode_time, inlined, uniform, with_methods
+
+ROUNDING = 4e-7  # a few float32 roundings, relative
+_POLL = 1e-3  # of T
+
+
+@with_methods
+class View(NamedTuple):
+    """One observation, and nothing that a learner could not know."""
+
+    n: int
+    partial: bool
+    time_scale: float
+    dt: float
+    observation: np.ndarray
+    current: int
+    good: bool  # whether the current channel is
+    chance: float  # a fresh uniform draw
+
+    def belief(self, channel: int) -> float:
+        return np.float64(self.observation[channel])
+
+    def age_code(self, channel: int) -> float:
+        """The time since the channel was in use, as the observation writes it."""
+        return np.float64(self.observation[2 * self.n + channel])
+
+    def age(self, channel: int) -> float:
+        return decode_time(self.age_code(channel), self.time_scale)
+
+    def other(self, offset: int) -> int:
+        """The channel `offset` places after the current one, round the circle."""
+        channel = self.current + offset
+        return channel - self.n if channel >= self.n else channel
+
+
+@inlined
+def view(setting: tuple[Any, ...], observation: np.ndarray, noise: np.uint64) -> View:
+    n, partial, time_scale, dt = setting
+    current = 0
+    for channel in range(n):
+        current = channel if observation[n + channel] > 0.5 else current
+    good = observation[current] > 0.5
+    return View(n, partial != 0, time_scale, dt, observation, current, good, uniform(noise))
+
+
+class Decision(NamedTuple):
+    channel: int
+    wait: float  # when to decide again, if nothing is learnt before
+
+
+@inlined
+def stay(seen: View) -> Decision:
+    """Keep the channel until there is news."""
+    return Decision(seen.current, math.inf)
+
+
+@inlined
+def wait(seen: View, time: float) -> Decision:
+    """Keep the channel, and decide again after `time` at the latest."""
+    return Decision(seen.current, time)
+
+
+@inlined
+def switch(channel: int) -> Decision:
+    return Decision(channel, math.inf)
+
+
+@inlined
+def _promise(seen: View, channel: int, floors: Any) -> float:
+    return seen.belief(channel) if floors is None else max(seen.belief(channel), floors[channel])
+
+
+@inlined
+def most_promising(seen: View, floors: Any) -> int:
+    """The other channel with the highest belief, each raised to its floor if there are any.
+
+    Of beliefs that float32 cannot tell apart, the oldest, and then the next round the circle.
+    """
+    highest = 0.0
+    for offset in range(1, seen.n):
+        highest = max(highest, _promise(seen, seen.other(offset), floors))
+    best, oldest = seen.other(1), -1.0
+    for offset in range(1, seen.n):
+        channel = seen.other(offset)
+        among_highest = _promise(seen, channel, floors) >= highest * (1 - 2 * ROUNDING)
+        age = seen.age_code(channel) if among_highest else -1.0
+        best, oldest = channel if age > oldest else best, max(age, oldest)
+    return best
+
+
+@inlined
+def last_left(seen: View) -> int:
+    """The channel whose age is the time since the last switch."""
+    youngest, lowest = 0, 2.0
+    for offset in range(1, seen.n):
+        age = seen.age_code(seen.other(offset))
+        youngest, lowest = seen.other(offset) if age < lowest else youngest, min(age, lowest)
+    return youngest
+
+
+@inlined
+def time_until(seen: View, channel: int, age: float) -> float:
+    """How long until the channel has this age: 0 once it has, to rounding."""
+    if seen.age_code(channel) < encode_time(age, seen.time_scale) * (1 - ROUNDING):
+        return age - seen.age(channel)
+    return 0.0
+
+
+@inlined
+def try_channel(seen: View, channel: int) -> Decision:
+    """Switch, unless it was seen bad in this very instant, as a threshold of 0 allows."""
+    return switch(channel) if seen.belief(channel) > 0 else wait(seen, _POLL * seen.time_scale)

@@ -1,0 +1,33 @@
+"""Things that the programmer knows and the compiler does not. None changes a result."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from channel_env.core.machine.jit import means
+
+BLOCK = 128  # envs that are worked on together, as they fit in the fastest cache
+
+
+@means(lambda condition, if_true, if_false: if_true if condition else if_false)
+def pick(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """Choose between two floats without a branch, where the condition is a coin toss."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        words = (builder.bitcast(value, ir.IntType(64)) for value in args[1:])
+        chosen = builder.select(args[0], *words)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return builder.bitcast(chosen, ir.DoubleType())
+
+    return types.float64(types.boolean, types.float64, types.float64), generate
+
+
+@means(lambda index: index)
+def natural(_: Any, index: Any) -> Any:
+    """An index that is not negative, so that no array need count it from the end."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.and_(args[0], args[0].type(2**62 - 1))
+
+    return types.int64(types.int64), generate

@@ -1,0 +1,1 @@
+"""Where flips come from. Each file is one source behind the seam in `core/paths.py`."""
