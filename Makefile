@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test test-all lint test-package test-lowest test-rllib
+.PHONY: demo test test-all test-plain lint test-package test-lowest test-rllib
 
 demo: $(INSTALLED)
 	$(BIN)/channel-select compare --train --out out/demo
@@ -13,6 +13,11 @@ test: $(INSTALLED)
 # With the long statistical, training and cluster tests.
 test-all: $(INSTALLED)
 	$(BIN)/python -m pytest -q -n 2 $(TESTS)
+
+# Uncompiled, so that NumPy checks every index.
+test-plain: $(INSTALLED)
+	NUMBA_DISABLE_JIT=1 $(BIN)/python -m pytest -q -n 2 tests/env/test_released_paths.py \
+		tests/env/test_dynamics.py tests/policies/test_rules.py -k "released or plain or rules and not robin and not memory"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -19,6 +19,7 @@ from channel_env.compiled import (
     park,
     substream,
     unpark,
+    unsigned,
 )
 from channel_env.world import World
 
@@ -182,7 +183,7 @@ def _decider(rule: Rule, remembers: bool) -> Any:
 
     def decide(parked: Any, lent: Any, low: int, high: int) -> None:
         (setting, memory, numbers), turns = unpark(parked), unpark(lent)
-        for row in range(low, high):
+        for row in range(unsigned(low), unsigned(high)):
             seen = view(setting, turns.observations[row], turns.noise[row])
             decision = apply(seen, memory[row], *numbers) if remembers else apply(seen, *numbers)
             turns.channels[row], turns.waits[row] = decision.channel, decision.wait

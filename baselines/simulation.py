@@ -12,7 +12,7 @@ from baselines.plans import TIME, Plan, tally
 from baselines.policy import Policy, Turns
 from baselines.view import ROUNDING
 from channel_env import compiled
-from channel_env.compiled import State, inlined, kernel
+from channel_env.compiled import State, inlined, kernel, unsigned
 from channel_env.world import World
 
 _WORK_PER_CALL = 20_000_000  # about 0.05 s, so that Ctrl-C is soon heard
@@ -105,17 +105,18 @@ def _run(
     lent = compiled.lend(turns)
     for low in range(0, len(spans), block):
         high, running = min(low + block, len(spans)), True
+        runs = range(unsigned(low), unsigned(high))
         while running:
             if steps <= 0:
                 return False
-            for run in range(low, high):
+            for run in runs:
                 env = state.envs[run]
                 compiled.observe(state, run, turns.observations[run])
                 turns.noise[run] = compiled.skip(compiled.other_stream(key, env.seed), env.steps)
             compiled.call(task, lent, low, high)
-            compiled.catch_up_block(state, turns.channels, low, high)
+            compiled.catch_up_block(state, turns.channels, runs)
             running = False
-            for run in range(low, high):
+            for run in runs:
                 if spans[run] < ends.shape[1]:
                     env, channel = state.envs[run], turns.channels[run]
                     time_left = ends[run, spans[run]] - env.now

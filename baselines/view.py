@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from channel_env.compiled import decode_time, encode_time, inlined, uniform, with_methods
+from channel_env.compiled import decode_time, encode_time, inlined, uniform, unsigned, with_methods
 
 ROUNDING = 4e-7  # a few float32 roundings, relative
 _POLL = 1e-3  # of T
@@ -37,7 +37,7 @@ class View(NamedTuple):
     def other(self, offset: int) -> int:
         """The channel `offset` places after the current one, round the circle."""
         channel = self.current + offset
-        return channel - self.n if channel >= self.n else channel
+        return int(np.int64(unsigned(channel - self.n if channel >= self.n else channel)))
 
 
 @inlined

@@ -49,3 +49,15 @@ def print_header(*names):
 
 def print_row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def checkout(name, scratch):
+    """The folder of this name, or else a copy of this commit under `scratch`."""
+    if not os.path.isdir(folder := name):
+        os.mkdir(folder := os.path.join(scratch, name.replace("/", "-")))
+        root = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+        archive = subprocess.run(
+            ["git", "archive", name], cwd=root, check=True, capture_output=True
+        ).stdout
+        subprocess.run(["tar", "-x"], cwd=folder, check=True, input=archive)
+    return os.path.abspath(folder)

@@ -4,7 +4,7 @@
 |---|---|
 | compile | `kernel` (called from Python), `brief_kernel`, `inlined`, `with_methods` |
 | hold envs | `Batch`, whose `parked` a kernel turns into a `State` with `unpark` |
-| run them | `observe`, `catch_up_block` (optional), `advance`; `thread_count` of them at once |
+| run them | `observe`, `advance`; for speed `catch_up_block`, `unsigned` and `thread_count` |
 | call by address | a `Task` on what you `park`; a kernel may `call` it, and `lend` it arrays |
 | read and write times | `decode_time`, `encode_time`; the timings `EVENT` and `TIMED` |
 | draw | `uniform` of a stream from `substream`, `other_stream` or `skip` |
@@ -18,7 +18,7 @@ from channel_env.core.machine.streams import other_stream, skip, substream, unif
 from channel_env.core.machine.team import thread_count
 from channel_env.core.observation import observe
 from channel_env.core.paths import catch_up_block
-from channel_env.core.state import EVENT, TIMED, State
+from channel_env.core.state import EVENT, TIMED, State, unsigned
 
 __all__ = [
     "EVENT",
@@ -43,5 +43,6 @@ __all__ = [
     "thread_count",
     "uniform",
     "unpark",
+    "unsigned",
     "with_methods",
 ]

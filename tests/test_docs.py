@@ -1,12 +1,15 @@
 """The code in the README and the docs runs, and their links lead somewhere."""
 
+import math
 import re
 import shlex
 
+import gymnasium as gym
 import pytest
 import typer.main
-from support import ROOT
+from support import PARTIAL, ROOT
 
+import baselines
 from channel_lab import cli
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -45,12 +48,20 @@ def in_an_empty_folder(tmp_path, monkeypatch):
         ("model", "stay 4.0 Mbit/s\ncool-off 6.7 Mbit/s"),
         ("environments", "channel 2 |"),
         ("baselines", "0.600909825"),
-        ("architecture", "1.00"),
     ],
 )
 def test_the_python_in_a_page_runs(page, printed, capsys):
     follow(page, "python")
     assert printed in capsys.readouterr().out
+
+
+def test_the_policy_in_the_architecture_page_is_cool_off_by_another_name():
+    env = gym.make(PARTIAL, dt=0.01)
+    policy = follow("architecture", "python")["HOPEFUL"](env.unwrapped.world)
+    twin = baselines.make("cool-off", env, sigma=0.4 * math.log(2))  # the belief is then γ / 2
+    assert baselines.evaluate(policy, env, 1000).reward == pytest.approx(
+        baselines.evaluate(twin, env, 1000).reward
+    )
 
 
 @pytest.mark.slow

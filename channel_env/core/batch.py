@@ -45,7 +45,7 @@ def _rows(world: World, count: int) -> dict[str, np.ndarray]:
     return {
         "envs": np.zeros(count, ENV),
         "paths": np.zeros((count, world.n), PATH),
-        "behind": np.zeros(count, np.int64),
+        "behind": np.zeros(count, np.uint32),
         "last_used": np.zeros(padded),
         "last_state": np.zeros(padded, np.float32),
     }

@@ -5,9 +5,18 @@ import math
 import numpy as np
 
 from channel_env.core import paths
-from channel_env.core.machine.hints import natural, pick
+from channel_env.core.machine.hints import pick
 from channel_env.core.machine.jit import inlined, subroutine
-from channel_env.core.state import EVENT, NEVER, SLOTTED, Record, State, just_after, note_use
+from channel_env.core.state import (
+    EVENT,
+    NEVER,
+    SLOTTED,
+    Record,
+    State,
+    just_after,
+    note_use,
+    unsigned,
+)
 
 SHORTEST_WAIT = 1e-9  # in units of the time scale
 
@@ -44,7 +53,7 @@ def advance(state: State, index: int, channel: int, wait: float) -> tuple[float,
     `wait` is the deadline in timed mode. In event mode it skips the ticks that fall within it.
     Returns the good time, the duration, and whether this was a switch.
     """
-    index, channel = natural(index), natural(channel)
+    index, channel = unsigned(index), unsigned(channel)
     paths.arrive(state.source, state, index, channel)
     env, path = state.envs[index], state.paths[index, channel]
     now, switched = env.now, channel != env.channel

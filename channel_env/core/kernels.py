@@ -6,12 +6,13 @@ import numpy as np
 
 from channel_env.core import paths
 from channel_env.core.dynamics import advance, decode_time, episode_time, shown_time, start_episode
-from channel_env.core.machine.hints import BLOCK, natural
 from channel_env.core.machine.jit import brief_kernel, inlined, kernel
 from channel_env.core.machine.parking import lend, unpark
 from channel_env.core.machine.team import share
 from channel_env.core.observation import observe
-from channel_env.core.state import TIMED, State
+from channel_env.core.state import TIMED, State, as_usual, is_usual, unsigned
+
+_BLOCK = 128  # envs that are worked on together, as they fit in the fastest cache
 
 # The rows of a step's two output arrays. The masks are those of Gymnasium's vector infos.
 REWARD, TIME, DURATION = range(3)
@@ -49,26 +50,32 @@ def step_one(
 
 def step_some(parked: Any, lent: Any, first: int, last: int) -> None:
     """A task that steps these envs. One whose episode has ended starts the next instead."""
-    state = unpark(parked)
-    channels, waits, observations, numbers, marks = unpark(lent)
-    for low in range(first, last, BLOCK):
-        high = min(low + BLOCK, last)
-        paths.catch_up_block(state, channels, low, high)
-        for index in range(low, high):
-            index = natural(index)
-            env = state.envs[index]
-            if env.ended:
-                start_episode(state, index, -1.0)
-                reward, duration, switched = 0.0, 0.0, False
-            else:
-                code = waits[index] if state.timing == TIMED else 0.0
-                reward, duration, switched = _step(state, index, channels[index], code)
-            numbers[REWARD, index], numbers[DURATION, index] = reward, duration
-            numbers[TIME, index] = episode_time(state, env)
-            marks[TRUNCATED, index], marks[SWITCHED, index] = env.ended, switched
+    state, step = unpark(parked), unpark(lent)
+    for low in range(first, last, _BLOCK):
+        block = range(unsigned(low), unsigned(min(low + _BLOCK, last)))
+        if is_usual(state):
+            _step_block(as_usual(state), step, block)
+        else:
+            _step_block(state, step, block)
         # A loop of its own has no branch to mispredict, so many envs' beliefs overlap.
-        for index in range(low, high):
-            observe(state, index, observations[natural(index)])
+        for index in block:
+            observe(state, index, step.observations[index])
+
+
+@inlined
+def _step_block(state: State, step: Step, block: range) -> None:
+    paths.catch_up_block(state, step.channels, block)
+    for index in block:
+        env = state.envs[index]
+        if env.ended:
+            start_episode(state, index, -1.0)
+            reward, duration, switched = 0.0, 0.0, False
+        else:
+            code = step.waits[index] if state.timing == TIMED else 0.0
+            reward, duration, switched = _step(state, index, step.channels[index], code)
+        step.numbers[REWARD, index], step.numbers[DURATION, index] = reward, duration
+        step.numbers[TIME, index] = episode_time(state, env)
+        step.marks[TRUNCATED, index], step.marks[SWITCHED, index] = env.ended, switched
 
 
 @kernel

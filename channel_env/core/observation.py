@@ -4,9 +4,8 @@ import numpy as np
 
 from channel_env import model
 from channel_env.core.machine import lanes
-from channel_env.core.machine.hints import natural
 from channel_env.core.machine.jit import inlined
-from channel_env.core.state import State
+from channel_env.core.state import State, unsigned
 
 _belief = inlined(model.belief_after)
 
@@ -14,7 +13,7 @@ _belief = inlined(model.belief_after)
 @inlined
 def observe(state: State, index: int, out: np.ndarray) -> None:
     """Write env `index`'s observation."""
-    index, n = natural(index), natural(state.n)
+    index, n = unsigned(index), state.n
     now, current = state.envs[index].now, state.envs[index].channel
     if not state.partial:
         for channel in range(n):

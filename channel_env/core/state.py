@@ -8,6 +8,9 @@ from channel_env.core.machine.jit import inlined
 
 Record = Any  # one element of a structured array, by reference
 
+# An index of this type is known not to count from the end, which saves a test on each use.
+unsigned: Any = np.uint32
+
 EVENT, TIMED, SLOTTED = range(3)
 NEVER = -1e30  # when an unused channel was last in use
 
@@ -34,9 +37,9 @@ PATH = record_type(next_flip="f8", cursor="u8", next_refresh="f8", good="i8")
 
 
 class State(NamedTuple):
-    n: int
     partial: int
     timing: int
+    n: int
     dt: float
     tick_rate: float
     horizon: float
@@ -56,6 +59,17 @@ class State(NamedTuple):
     gammas: np.ndarray
     forgetting_rates: np.ndarray
     channel_numbers: np.ndarray
+
+
+@inlined
+def is_usual(state: State) -> bool:
+    return state.partial != 0 and state.timing == EVENT
+
+
+@inlined
+def as_usual(state: State) -> State:
+    """The same state, with two constants by which the other modes drop out. Buys 8% alone."""
+    return State(1, EVENT, *state[2:])
 
 
 @inlined

@@ -202,6 +202,7 @@ def test_what_a_worker_has_learnt_comes_along():
     envs.close()
 
 
+@pytest.mark.slow
 def test_a_model_is_measured_under_the_statistics_that_it_learnt_with():
     envs = sb3.VecNormalize(agents.make_vec_env(FULL, 32, n_channels=2), gamma=0.5)
     model = PPO("MlpPolicy", envs, 3e-3, n_steps=32, batch_size=256, gamma=0.5, seed=0)

@@ -1,7 +1,7 @@
 """Four float32 numbers at a time, in one SIMD register, with ordinary arithmetic operators.
 
 In plain Python they are an array of four. LLVM vectorises only long loops, and most worlds have a
-handful of channels. Buys XX.
+handful of channels. A loop with the C library's exponential makes a step 3 to 5 times as long.
 """
 
 import inspect

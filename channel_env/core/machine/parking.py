@@ -1,6 +1,6 @@
 """Hand compiled code a tuple of numbers and arrays as one address, and call it through another.
 
-Passed as it is, the state would make a single env's step XX times as long. A `Task` spares each
+Passed as it is, the state would make a single env's step 4 times as long. A `Task` spares each
 policy and each source of flips a copy of the loop that calls it, which takes seconds to compile.
 """
 

@@ -1,0 +1,82 @@
+"""Time this checkout in turns with others: python benchmarks/against.py COMMIT_OR_FOLDER...
+
+Each lives in a process of its own, and does the same work through the public API. A figure is the
+median ratio of its time to ours, so above 1 we are the faster.
+"""
+
+import functools
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from timing import PARTIAL, checkout, print_header, print_row, seconds
+
+ROUNDS = 21
+ROOT = Path(__file__).parent.parent
+
+
+def evaluation(name, options, **arguments):
+    import gymnasium as gym
+
+    import baselines
+
+    env = gym.make(PARTIAL, **arguments)
+    return functools.partial(baselines.evaluate, baselines.make(name, env, **options), env, 1e5)
+
+
+def steps(kind, *arguments, **options):
+    import speed
+
+    return getattr(speed, f"{kind}_work")(*arguments, **options)
+
+
+CASES = {
+    "one env": lambda: steps("single", PARTIAL, 20_000),
+    "8 envs": lambda: steps("vector", PARTIAL, 8, 5000),
+    "4,096 envs": lambda: steps("vector", PARTIAL, 4096, 400),
+    "4,096 envs, n = 16": lambda: steps("vector", PARTIAL, 4096, 200, n_channels=16),
+    "4,096 envs, full": lambda: steps("vector", PARTIAL.replace("Partial", "Full"), 4096, 200),
+    "`evaluate` cool-off": lambda: evaluation("cool-off", {"sigma": 0.3}),
+    "`evaluate` myopic": lambda: evaluation("myopic", {}),
+    "`evaluate` call-gapping, n = 16": lambda: evaluation(
+        "call-gapping", {"tau": 0.1}, n_channels=16, timing="timed"
+    ),
+}
+
+
+def serve():
+    prepare = functools.cache(lambda case: CASES[case]())
+    for case in sys.stdin:
+        print(seconds(prepare(case.strip())), flush=True)
+
+
+def start(folder):
+    command, pipe = [sys.executable, __file__], subprocess.PIPE
+    environment = os.environ | {"PYTHONPATH": str(folder)}
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment)
+
+
+def ask(worker, case):
+    print(case, file=worker.stdin, flush=True)
+    return float(worker.stdout.readline())
+
+
+def compare(others):
+    with tempfile.TemporaryDirectory() as scratch:
+        workers = [start(folder) for folder in (ROOT, *(checkout(one, scratch) for one in others))]
+        print_header("case", *others)
+        for case in CASES:
+            ours, *theirs = zip(
+                *[[ask(w, case) for w in workers] for _ in range(ROUNDS)], strict=True
+            )
+            ratios = ([b / a for a, b in zip(ours, times, strict=True)] for times in theirs)
+            print_row(case, *(f"{statistics.median(one):.2f}" for one in ratios))
+        for worker in workers:
+            worker.communicate()
+
+
+if __name__ == "__main__":
+    compare(sys.argv[1:]) if sys.argv[1:] else serve()
