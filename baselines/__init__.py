@@ -4,6 +4,6 @@ from baselines import analytic
 from baselines.catalogue import make
 from baselines.evaluation import evaluate
 from baselines.plans import Result
-from baselines.scoring import reference, score
+from baselines.scoring import optimality, optimum, reference, score
 
-__all__ = ["Result", "analytic", "evaluate", "make", "reference", "score"]
+__all__ = ["Result", "analytic", "evaluate", "make", "optimality", "optimum", "reference", "score"]

@@ -93,7 +93,7 @@ def has_optimum(n: float) -> bool:
 def past_optimum_limit(n: float) -> str:
     return (
         f"n_channels is {n}, past the limit of {optimum_solver.MAX_CHANNELS} for the optimum "
-        "under partial observation: the best cool-off is the best known policy there"
+        "under partial observation: baselines.optimum brackets it"
     )
 
 

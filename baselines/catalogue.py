@@ -72,6 +72,6 @@ def obstacle(name: str, world: World) -> str | None:
     return entry.obstacle(world)
 
 
-def names_for(world: World) -> list[str]:
+def names_for(world: World, without: tuple[str, ...] = ()) -> list[str]:
     """The baselines that can run in this world."""
-    return [name for name in CATALOGUE if obstacle(name, world) is None]
+    return [name for name in CATALOGUE if name not in without and obstacle(name, world) is None]

@@ -20,7 +20,7 @@ from channel_env.compiled import inlined
 from channel_env.world import World
 
 GOOD_TIME, SWITCHES, TIME = range(3)
-_WARM_UP_CYCLES = 20
+WARM_UP_CYCLES = 20
 FEWEST_RUNS, _MOST_RUNS = 32, 1024
 _TRACE_SPANS, _COSINES = 64, 6
 
@@ -44,9 +44,9 @@ class Plan:
     counts: np.ndarray  # [run, span]: whether the span is measured
     in_order: bool = False  # whether the measured spans follow each other, and so correlate
 
-    def new_totals(self) -> tuple[np.ndarray, np.ndarray]:
+    def new_totals(self, extra: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Totals indexed [run, span, quantity], and the span that each run has reached."""
-        return np.zeros((*self.ends.shape, 3)), np.zeros(len(self.seeds), np.int64)
+        return np.zeros((*self.ends.shape, 3 + extra)), np.zeros(len(self.seeds), np.int64)
 
     def summarise(self, totals: np.ndarray, switch_cost: float) -> Result:
         batches = totals[self.counts]
@@ -89,7 +89,7 @@ def long_run(
         ends = np.linspace(0, min(duration, world.trace.duration), _TRACE_SPANS + 1)[None, 1:]
         return Plan(sequence.generate_state(1, np.uint64), ends.copy(), ends > 0, in_order=True)
     rhythm = max(rhythm if rhythm < duration else 0.0, world.dt if world.timing == "slotted" else 0)
-    warm_up = _WARM_UP_CYCLES * max(world.settling_time, rhythm)
+    warm_up = WARM_UP_CYCLES * max(world.settling_time, rhythm)
     runs = runs or int(np.clip(duration / (50 * warm_up), FEWEST_RUNS, most_runs(world)))
     stretches = math.ceil(FEWEST_RUNS / runs)
     lengths = np.full((runs, 2 * stretches), duration / (runs * stretches))

@@ -34,7 +34,7 @@ class Baseline:
     by name, with one env's memory at its start, or else another policy that stands in.
     """
 
-    rule: Rule
+    rule: Rule | str  # only a name, if another policy always stands in
     prepare: Callable[..., Any] = lambda world: {}
     observation: str | None = None  # the one that it needs
     timing: str | None = None
@@ -46,11 +46,12 @@ class Baseline:
 
     @property
     def name(self) -> str:
-        return self.rule.__name__.strip("_").replace("_", "-")
+        return getattr(self.rule, "__name__", str(self.rule)).replace("_", "-")
 
     def __call__(self, world: World, *threshold: float) -> "Policy":
         policy = self.prepare(world, *threshold)
         if not isinstance(policy, Policy):
+            assert callable(self.rule)
             policy = Policy(self.rule, world, policy, self.predictable(world))
         policy.name = self.name
         policy.threshold = threshold[0] if threshold else policy.threshold

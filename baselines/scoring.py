@@ -1,7 +1,7 @@
-"""What a baseline should earn, and the scale on which any reward is scored.
+"""The two scales on which a reward is read, and what a baseline should earn.
 
-A score is (reward − stay's) / (best − stay's), where the best is that of the best known
-continuous-time policy with the same information.
+Both are (reward − stay's) / (best − stay's). For optimality the best is the optimum of the env
+itself. For the score it is the best known continuous-time policy with the same information.
 """
 
 import dataclasses
@@ -10,11 +10,13 @@ import math
 from typing import Any
 
 from baselines import analytic, catalogue, tuning
-from baselines.evaluation import evaluate
+from baselines.evaluation import evaluate, lead
+from baselines.optima import search
+from baselines.optima.search import Optimum
 from baselines.plans import Result
 from baselines.policies.stay import STAY
 from baselines.policy import Policy
-from baselines.solvers import call_gapping
+from baselines.solvers import call_gapping, clairvoyant
 from channel_env import checks
 from channel_env.world import World
 from channel_env.wrappers.layers import world_of
@@ -25,7 +27,7 @@ _REFERENCE_RUNS = 4
 
 @dataclasses.dataclass(frozen=True)
 class Reference:
-    """The two ends of the scale. `half_width` is that of `best`, and 0 if it is solved."""
+    """The two ends of the scale. `half_width` is that of `best`, or its bracket's width."""
 
     stay: float
     best: float
@@ -37,10 +39,48 @@ class Reference:
         return None if self.name == "stay" else (reward - self.stay) / (self.best - self.stay)
 
 
+def optimum(env: Any) -> Optimum:
+    """The best long-run reward of any policy in `env`, with its timing and observation.
+
+    A policy that we have attains `low`, and `high` is a proved bound. On a recording it is what
+    one would earn who knew the future.
+    """
+    world = world_of(env)
+    return held_out_optimum(world, world)
+
+
+def optimality(result: Result | float, env: Any) -> float | None:
+    """0 for never switching and 1 for `optimum(env).high`. None if nothing beats staying."""
+    reward = _reward_of(result)
+    return optimum(env).optimality(reward)
+
+
+def held_out_optimum(practice: World, world: World) -> Optimum:
+    """The optimum of `world`, where policies for a recording are tuned and chosen in `practice`."""
+    if world.trace is None:
+        return search.search(world)[0]
+    return _recorded_optimum(*(dataclasses.replace(one, horizon=None) for one in (practice, world)))
+
+
+@functools.lru_cache(maxsize=64)
+def _recorded_optimum(practice: World, world: World) -> Optimum:
+    assert world.trace is not None
+    best, high = best_baseline(practice), clairvoyant.reward(world.trace, world.switch_cost)
+    stay, low = (evaluate(policy, world).reward for policy in (STAY(world), best))
+    high = high if high > stay + search.NO_GAIN else stay
+    method = f"{best.name if low > stay else 'stay'} up to the clairvoyant"
+    return Optimum(stay, min(max(low, stay), high), high, method)
+
+
+def _reward_of(result: Result | float) -> float:
+    reward = result.reward if isinstance(result, Result) else result
+    return checks.number("reward", reward, -math.inf)
+
+
 def score(result: Result | float, env: Any) -> float | None:
     """0 for never switching and 1 for `reference(env).best`. None where the best is to stay."""
-    reward = result.reward if isinstance(result, Result) else result
-    return reference(env).score(checks.number("reward", reward, -math.inf))
+    reward = _reward_of(result)
+    return reference(env).score(reward)
 
 
 def reference(env: Any) -> Reference:
@@ -59,7 +99,7 @@ def held_out_reference(practice: World, world: World) -> Reference:
 def _reference(practice: World, world: World) -> Reference:
     stay, units = max(world.gammas), tuning.paper_units(world)
     if units is None:
-        return _simulated(best_baseline(practice), world)
+        return _solved(world) or _simulated(best_baseline(practice), world)
     n, gamma, cost = units
     if call_gapping.staying_is_best(gamma, cost) if world.partial else cost >= gamma:
         return Reference(stay, stay, 0.0, "stay")
@@ -68,18 +108,26 @@ def _reference(practice: World, world: World) -> Reference:
     elif analytic.has_optimum(n):
         best = analytic.partial_optimum(n, gamma, cost)
     else:
-        return _simulated(catalogue.make("cool-off", world), world)
+        return _solved(world) or _simulated(catalogue.make("cool-off", world), world)
     return Reference(stay, best, 0.0, "the optimum" if best > stay * (1 + 1e-14) else "stay")
 
 
+def _solved(world: World) -> Reference | None:
+    if world.trace is not None or not (best := search.search(world)[0]).closed:
+        return None
+    name = "the optimum" if best.high > best.stay else "stay"
+    return Reference(best.stay, best.high, round(best.high - best.low, 6), name)
+
+
 def best_baseline(world: World) -> Policy:
-    """The one that earns most in this world, by simulation. Of equals, the first."""
+    """The simple one that earns most in this world, by simulation. Of equals, the first."""
     return _best_baseline(dataclasses.replace(world, horizon=None))
 
 
 @functools.lru_cache(maxsize=64)
 def _best_baseline(world: World) -> Policy:
-    made = (catalogue.make(name, world) for name in catalogue.names_for(world) if name != "random")
+    names = catalogue.names_for(world, without=("random", "optimal"))
+    made = (catalogue.make(name, world) for name in names)
     return max(made, key=lambda one: evaluate(one, world, seed=_REFERENCE_SEED).reward)
 
 
@@ -94,7 +142,8 @@ def _simulated(winner: Policy, world: World) -> Reference:
     else:
         result = evaluate(winner, world)
         best, half_width = result.reward, result.half_width
-        stay, margin = evaluate(STAY(world), world).reward, 1e-9
+        stay = evaluate(STAY(world), world).reward
+        margin = max(1e-9, lead(winner, STAY(world), world)[1])
     if best - stay <= margin or winner.name == "stay" or winner.threshold == math.inf:
         return Reference(stay, stay, 0.0, "stay")
     name = winner.name if winner.threshold is None else f"the best {winner.name}"
@@ -111,6 +160,8 @@ def exact_reward(policy: Policy) -> float | None:
     if name == "random" and world.timing == "slotted":
         cost = world.switch_cost * (1 - 1 / world.n) / world.dt
         return math.fsum(world.gammas) / world.n - cost
+    if name == "optimal" and (best := search.search(world)[0]).high - best.low < 1e-6:
+        return best.high
     units = tuning.paper_units(world)
     if units is None:
         return None
@@ -124,7 +175,7 @@ def exact_reward(policy: Policy) -> float | None:
     if not world.partial or world.timing != "timed" or (policy.threshold == 0 and n < math.inf):
         return None  # the last would have to switch without end
     if name == "optimal":
-        return analytic.partial_optimum(n, gamma, cost)
+        return analytic.partial_optimum(n, gamma, cost) if analytic.has_optimum(n) else None
     if policy.threshold is not None and tuning.has_formula(catalogue.CATALOGUE[name], n):
         return call_gapping.reward(n, gamma, cost, policy.threshold * world.recovery_rates[0])
     return None

@@ -6,7 +6,7 @@
 | hold envs | `Batch`, whose `parked` a kernel turns into a `State` with `unpark` |
 | run them | `observe`, `advance`; for speed `catch_up_block`, `unsigned` and `thread_count` |
 | call by address | a `Task` on what you `park`; a kernel may `call` it, and `lend` it arrays |
-| read and write times | `decode_time`, `encode_time`; the timings `EVENT` and `TIMED` |
+| read and write times | `decode_time`, `encode_time`; the timings `EVENT`, `TIMED`, `SLOTTED` |
 | draw | `uniform` of a stream from `substream`, `other_stream` or `skip` |
 """
 
@@ -18,10 +18,11 @@ from channel_env.core.machine.streams import other_stream, skip, substream, unif
 from channel_env.core.machine.team import thread_count
 from channel_env.core.observation import observe
 from channel_env.core.paths import catch_up_block
-from channel_env.core.state import EVENT, TIMED, State, unsigned
+from channel_env.core.state import EVENT, SLOTTED, TIMED, State, unsigned
 
 __all__ = [
     "EVENT",
+    "SLOTTED",
     "TIMED",
     "Batch",
     "State",

@@ -6,11 +6,29 @@ from typing import Any
 import baselines
 from agents import Agent
 from baselines import scoring
+from baselines.optima import search
 from baselines.policy import Policy
 from channel_env.traces.trace import Trace
 from channel_env.world import World, make_world
+from channel_lab import output
 
 _FEWEST_SAMPLES = 4
+
+
+@dataclasses.dataclass(frozen=True)
+class Scale:
+    """What a case's rewards are held against."""
+
+    optimum: search.Optimum
+    reference: scoring.Reference
+
+    def read(self, reward: float) -> dict[str, Any]:
+        return {
+            "optimality": self.optimum.optimality(reward),
+            "closed": self.optimum.closed,
+            "score": self.reference.score(reward),
+            "reference": self.reference.name,
+        }
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,6 +44,25 @@ class Case:
     @property
     def reference(self) -> scoring.Reference:
         return scoring.held_out_reference(self.practice, self.world)
+
+    @property
+    def optimum(self) -> search.Optimum:
+        return scoring.held_out_optimum(self.practice, self.world)
+
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.optimum, self.reference)
+
+    def solve(self) -> None:
+        """Find the scale now, with a bar for any solver that has to run."""
+        if self.world.trace is None:
+            for world in (self.world, self.world.replace(timing="timed")):
+                with output.lazy_progress_bar(f"optimum, {world.timing}") as advance:
+                    search.search(world, advance)
+
+    def rate(self, row: dict[str, Any]) -> dict[str, Any]:
+        """The row with its place on the scale, by its exact value if it has one."""
+        return row | self.scale.read(row["reward"] if row["exact"] is None else row["exact"])
 
     def measure(self, policy: Policy | Agent, duration: float | None, seed: int) -> dict[str, Any]:
         """One row of results."""
@@ -47,8 +84,6 @@ class Case:
             "reward": result.reward,
             "half_width": result.half_width,
             "exact": exact,
-            "score": self.reference.score(result.reward if exact is None else exact),
-            "reference": self.reference.name,
             "threshold": threshold,
             "timing": self.world.timing,
             "good_fraction": result.good_fraction,
@@ -67,15 +102,16 @@ class Case:
         observation = world.observation.capitalize()
         return f"{observation} observation: {channels}, c = {world.switch_cost:g}"
 
-    def describe_score(self) -> str:
-        stay, best, half_width, name = dataclasses.astuple(self.reference)
-        if name == "stay":
-            loser = "no known policy beats"
-            if self.world.trace is not None:
-                loser = "the best policy on the first half does not beat"
-            return f"No score: {loser} staying, which earns {stay:.4f}."
-        error = f" ± {half_width:.4f}" if half_width else ""
-        return f"Score: 0 is stay ({stay:.4f}), 1 is {name} in continuous time ({best:.4f}{error})."
+    def describe_scale(self) -> str:
+        best, timing = self.optimum, f"in {self.world.timing} timing"
+        if best.high == best.stay:
+            return f"No optimality {timing}: nothing beats staying, which earns {best.stay:.4f}."
+        ends = " to ".join(dict.fromkeys(f"{end:.4f}" for end in (best.low, best.high)))
+        if self.world.trace is not None:
+            top = f"the clairvoyant ({best.high:.4f})"
+        else:
+            top = f"the optimum ({ends})" if best.closed else f"a bound on the optimum ({ends})"
+        return f"Optimality {timing}: 0 is stay ({best.stay:.4f}), 1 is {top}."
 
 
 def make_case(arguments: dict[str, Any], trace: Trace | None = None) -> Case:
@@ -90,3 +126,9 @@ def make_case(arguments: dict[str, Any], trace: Trace | None = None) -> Case:
     first, rest = trace.split()
     practice = make_world(**arguments, trace=first)
     return Case(practice, practice.replace(trace=rest))
+
+
+SCORE_NOTE = (
+    "Report optimality. The score holds a reward against the best known continuous-time policy "
+    "instead, where one clearly beats staying."
+)

@@ -24,12 +24,20 @@ class Comparison:
     best: Policy
     advice: str | None = None
 
+    def in_timing(self, timing: str) -> Case:
+        return self.case if timing == self.case.world.timing else self.case.replace(timing=timing)
+
 
 def compare_baselines(
     case: Case, duration: float | None, seed: int, advance: output.Advance
 ) -> Comparison:
     names = catalogue.names_for(case.world)
-    if not case.world.partial and "optimal" in names:
+    if (
+        not case.world.partial
+        and case.world.equal
+        and case.world.timing != "slotted"
+        and "optimal" in names
+    ):
         names.remove("optimal")  # it is whittle there
     made: list[Policy] = []
     rows: list[dict[str, Any]] = []

@@ -62,6 +62,16 @@ def figure(value: float | None, digits: int = 4) -> str:
     return "-" if value is None else f"{value:.{digits}f}"
 
 
+def bound_sign(value: float, closed: bool) -> str:
+    """Where the optimum may be below its bound, the true optimality is further from 0."""
+    return "" if closed or abs(value) < 5e-4 else "≥ " if value > 0 else "≤ "
+
+
+def optimality(row: Row) -> str:
+    value = row["optimality"]
+    return "-" if value is None else f"{bound_sign(value, row['closed'])}{value:z.3f}"
+
+
 def significant(value: float | None) -> str:
     return "-" if value is None else "∞" if value == math.inf else f"{value:.4g}"
 
@@ -84,6 +94,21 @@ def progress_bar(label: str) -> Iterator[Advance]:
     with Progress(*columns, TimeElapsedColumn(), console=console, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextlib.contextmanager
+def lazy_progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar of shares from 0 to 1, which shows only if any is reported."""
+    with contextlib.ExitStack() as stack:
+        bars: list[Advance] = []
+
+        def advance(share: float) -> None:
+            bars[:] = bars or [stack.enter_context(progress_bar(label))]
+            bars[0](int(1000 * share), 1000)
+
+        yield advance
+        for bar in bars:
+            bar(1, 1)
 
 
 def write_csv(path: Path, rows: Sequence[Row], columns: Sequence[str] | None = None) -> None:

@@ -70,6 +70,7 @@ def compare(
 
     results, failed = [], False
     for case in cases:
+        case.solve()
         with output.progress_bar(f"baselines, {case.world.observation}") as advance:
             result = comparison.compare_baselines(case, duration, seed, advance)
         for algo in algorithms:
@@ -88,6 +89,9 @@ def compare(
             if one.world.observation == case.world.observation:
                 row = _for_learner(case, one.world.timing).measure(one, duration, seed)
                 result.rows.append(row | {"run": str(folder)})
+        for timing in dict.fromkeys(row["timing"] for row in result.rows):
+            (own := result.in_timing(timing)).solve()
+            result.rows[:] = [own.rate(r) if r["timing"] == timing else r for r in result.rows]
         results.append(result)
     _report(results, comparison.recording_notes(base), as_json)
     if out is not None:
@@ -121,25 +125,29 @@ def _check_agent(folder: Path, agent: "Agent", cases: list["Case"]) -> None:
 
 
 def _report(results: list["Comparison"], notes: list[str], as_json: bool) -> None:
+    from channel_lab.cases import SCORE_NOTE
+
     if as_json:
         output.print_json([row for result in results for row in result.rows])
         for note in notes:
             output.note(note)
         return
-    header = ("policy", "reward", "exact", "score", "threshold", "timing")
+    header = ("policy", "optimality", "reward", "exact", "score", "threshold", "timing")
     for result in results:
         output.print_table(result.case.describe(), header, map(_cells, result.rows))
-        output.say(result.case.describe_score())
+        for timing in dict.fromkeys(row["timing"] for row in result.rows):
+            output.say(result.in_timing(timing).describe_scale())
         if result.advice is not None:
             output.say(result.advice)
         output.say()
-    for note in ["Rewards are per unit of time, with 95% half-widths.", *notes]:
+    for note in ["Rewards are per unit of time, with 95% half-widths.", SCORE_NOTE, *notes]:
         output.say(note)
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
     return [
         f"{row['policy']} ({row['run']})" if "run" in row else row["policy"],
+        output.optimality(row),
         output.interval(row["reward"], row["half_width"]),
         output.figure(row["exact"], output.digits_for(row["half_width"])),
         output.figure(row["score"], 3),

@@ -23,10 +23,12 @@ def evaluate(
 
 
 def report(agent: "Agent", duration: float | None, seed: int, as_json: bool) -> None:
-    from channel_lab.cases import Case
+    from channel_lab.cases import SCORE_NOTE, Case
 
     case = Case(agent.practice, agent.world)
     row = case.measure(agent, duration, seed)
+    case.solve()
+    row = case.rate(row)
     if not agent.run["finished"]:
         output.note(f"This run was interrupted after {agent.run['steps']} steps.")
     if as_json:
@@ -34,6 +36,15 @@ def report(agent: "Agent", duration: float | None, seed: int, as_json: bool) -> 
         output.print_json(row)
         return
     reward = output.interval(row["reward"], row["half_width"])
-    cells = [row["policy"], reward, output.figure(row["score"], 3), row["timing"]]
-    output.print_table(case.describe(), ("agent", "reward", "score", "timing"), [cells])
-    output.say(case.describe_score())
+    cells = [
+        row["policy"],
+        output.optimality(row),
+        reward,
+        output.figure(row["score"], 3),
+        row["timing"],
+    ]
+    output.print_table(
+        case.describe(), ("agent", "optimality", "reward", "score", "timing"), [cells]
+    )
+    output.say(case.describe_scale())
+    output.say(SCORE_NOTE)

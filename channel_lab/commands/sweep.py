@@ -23,37 +23,31 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run every policy and seed of a spec in each of its envs. Finished cells are never rerun."""
-    from channel_lab.sweeps import cluster, pools, report, runner, store
+    from channel_lab.sweeps import cluster, pools, report, store
     from channel_lab.sweeps.spec import read_spec
+    from channel_lab.sweeps.study import Study
 
     if workers is not None and scheduler is not None:
         raise ValueError("--workers is for local processes: a Dask cluster has its own")
     cells = read_spec(spec, policy or ())
     pool = pools.LocalPool(workers) if scheduler is None else cluster.DaskPool(scheduler)
     with store.Store(out) as folder:
-        results = folder.finished(cells, any_policy=bool(policy))
-        waiting = [cell for cell in cells if cell.key not in results]
+        study = Study(cells, folder, any_policy=bool(policy))
+        waiting, results = study.waiting, study.results
         if scheduler is None and any(cell.learns for cell in waiting):
             from agents.training import require_extra
 
             require_extra()
-        output.note(f"{len(cells)} cells: {len(results)} finished, {len(waiting)} to run")
-        failures = 0
+        output.note(f"{len(study.cells)} cells: {len(results)} finished, {len(waiting)} to run")
         try:
-            with output.progress_bar("sweep") as advance, pool:
-                advance(len(results), len(cells))
-                for cell, outcome in runner.run_cells(waiting, pool):
-                    if isinstance(outcome, BaseException):
-                        failures += 1
-                        output.note_failure(str(cell), outcome)
-                    else:
-                        folder.add(cell, outcome)
-                        results[cell.key] = outcome
-                    advance(len(results) + failures, len(cells))
+            with pool:
+                study.run(pool)
         except KeyboardInterrupt:
             output.note(f"Interrupted: {len(results)} cells are kept, and the same command resumes")
             raise
-        report.write(cells, results, out, as_json)
-    if failures:
-        output.note(f"{failures} cell(s) failed. The same command tries them again")
+        if not study.cells:
+            raise ValueError("no optimal policy is known in any of the spec's envs")
+        report.write(study, out, as_json)
+    if study.failures:
+        output.note(f"{study.failures} cell(s) failed. The same command tries them again")
         raise typer.Exit(1)

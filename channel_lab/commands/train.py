@@ -42,6 +42,7 @@ def train(
         if _stamp(out / saving.RUN_FILE) != before:  # they show the run that was replaced
             for picture in pictures:
                 picture.unlink(missing_ok=True)
+    case.solve()
     learning.plot_curve(agent, pictures[0])
     learning.plot_switching(agent, pictures[1])
     output.note(f"Saved the run, learning-curve.png and policy.png in {out}")

@@ -8,8 +8,9 @@ from matplotlib import image
 from baselines.catalogue import CATALOGUE
 from channel_env.single import ChannelSelectEnv
 from channel_env.storage import write_atomically
+from channel_lab import output
 from channel_lab.comparison import Comparison
-from channel_lab.plots.style import COLOURS, new_figure, save
+from channel_lab.plots.style import COLOURS, mark_optimum, new_figure, save
 
 _TIMELINE_CYCLES, _TIMELINE_SAMPLES, _MAX_STEPS = 6, 60, 1900
 
@@ -19,7 +20,7 @@ def plot_rewards(results: list[Comparison], path: Path) -> None:
     figure = new_figure(8, 0.8 + 0.33 * sum(sizes))
     panels = figure.subplots(len(results), sharex=True, squeeze=False, height_ratios=sizes)[:, 0]
     for axes, result in zip(panels, results, strict=True):
-        rows, reference = result.rows, result.case.reference
+        rows = result.rows
         places = range(len(rows))
         bars = axes.barh(
             places,
@@ -29,19 +30,17 @@ def plot_rewards(results: list[Comparison], path: Path) -> None:
             height=0.65,
         )
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        axes.bar_label(bars, fmt="%.3f", padding=7, fontsize=9, bbox=backing)
+        labels = [output.optimality(row) if row["optimality"] is not None else "" for row in rows]
+        axes.bar_label(bars, labels, padding=7, fontsize=9, bbox=backing)
         exact = [(row["exact"], k) for k, row in enumerate(rows) if row["exact"] is not None]
         axes.plot(*zip(*exact, strict=True), "D", color="black", markersize=4, label="exact value")
-        if reference.name != "stay":
-            axes.axvline(
-                reference.best, color="grey", ls="--", lw=1, zorder=0, label=reference.name
-            )
+        mark_optimum(axes.axvline, axes.axvspan, result.case.optimum)
         axes.set_yticks(places, [row["policy"] for row in rows], parse_math=False)
         axes.set_title(result.case.describe(), loc="left", fontsize=11)
         axes.invert_yaxis()
         axes.margins(x=0.12)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
-    panels[-1].set_xlabel("reward per unit of time")
+    panels[-1].set_xlabel("reward per unit of time, with the optimality beside each bar")
     save(figure, path)
 
 

@@ -11,7 +11,7 @@ from baselines import catalogue
 from channel_env.vector import ChannelSelectVectorEnv
 from channel_env.world import World
 from channel_lab.cases import Case
-from channel_lab.plots.style import COLOURS, new_figure, save
+from channel_lab.plots.style import COLOURS, mark_optimum, new_figure, save
 
 _ENVS, _STEPS, _BINS, _FEWEST_IN_BIN = 128, 400, 40, 20
 _EXPLORATION = 0.5
@@ -28,18 +28,21 @@ def plot_curve(agent: Agent, path: Path) -> None:
     )
     axes.plot(steps, rewards, "o-", color=COLOURS[0], markersize=3, label=agent.run["algo"].upper())
     axes.fill_between(steps, rewards - errors, rewards + errors, color=COLOURS[0], alpha=0.2, lw=0)
-    reference = case.reference
-    if reference.name != "stay":
-        label = f"{reference.name} in continuous time, {reference.best:.3f}"
-        axes.axhline(reference.best, color="black", lw=1, label=label)
-    names = [name for name in catalogue.names_for(world) if name not in ("random", "optimal")]
+    best = case.optimum
+    mark_optimum(axes.axhline, axes.axhspan, best)
+    if (gain := best.high - best.stay) > 0:
+        scale = (lambda reward: (reward - best.stay) / gain, lambda share: best.stay + share * gain)
+        axes.secondary_yaxis("right", scale).set_ylabel(
+            "optimality" + ", at least" * (not best.closed)
+        )
+    names = catalogue.names_for(world, without=("random", "round-robin", "optimal"))
     for name, colour in zip(names, COLOURS[1:], strict=False):
         reward = baselines.evaluate(baselines.make(name, world), world).reward
         axes.axhline(reward, color=colour, ls="--", lw=1, label=f"{name}, {reward:.3f}")
     # An untrained agent can lose so much that the rest would be a flat line.
-    top = max(reference.best, float((rewards + errors).max()))
-    span = max(top - reference.stay, 0.1 * top, 1e-9)
-    axes.set_ylim(min(reference.stay, rewards[-1]) - 0.2 * span, top + 0.1 * span)
+    top = max(best.high, float((rewards + errors).max()))
+    span = max(top - best.stay, 0.1 * top, 1e-9)
+    axes.set_ylim(min(best.stay, rewards[-1]) - 0.2 * span, top + 0.1 * span)
     axes.set(xlabel="training steps", ylabel="true reward per unit of time, without exploring")
     title = case.describe() if world.trace is None else "On the first half of the recording"
     axes.set_title(title, loc="left", fontsize=11)

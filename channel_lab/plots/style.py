@@ -3,6 +3,7 @@
 import io
 import warnings
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -25,3 +26,12 @@ def save(figure: Figure, path: Path) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
         figure.savefig(buffer, format="png", dpi=150)
     write_atomically(path, buffer.getvalue())
+
+
+def mark_optimum(line: Any, span: Any, best: Any) -> None:
+    """A line at a closed bracket, or a band over an open one."""
+    if best.closed:
+        line(best.high, color="black", lw=1, zorder=0, label=f"the optimum, {best.high:.3f}")
+    else:
+        label = f"the optimum, {best.low:.3f} to {best.high:.3f}"
+        span(best.low, best.high, color="black", alpha=0.12, lw=0, zorder=0, label=label)

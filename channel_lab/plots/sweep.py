@@ -13,6 +13,7 @@ from channel_lab.sweeps.suite import MEASURE, Suite
 _MAX_TASKS = 60
 _LABELS = {
     "reward": "reward per unit of time",
+    "optimality": "optimality: 0 is stay, 1 the optimum, or at a task marked ≥ a bound on it",
     "score": "score: 0 is stay, 1 the best known policy",
 }
 
@@ -84,10 +85,23 @@ def _draw_tasks(axes: Any, suite: Suite, quantity: str) -> None:
         axes.axhspan(line - 0.5, line + 0.5, color="black", alpha=0.05 * (line % 2), lw=0)
         if task not in shown:
             where = {"transform": axes.get_yaxis_transform(), "ha": "center", "va": "center"}
-            axes.text(0.5, line, "nothing is known to beat staying", color="grey", **where)
+            axes.text(
+                0.5,
+                line,
+                "nothing beats staying" if quantity == MEASURE else "no score",
+                color="grey",
+                **where,
+            )
     if quantity != "reward":
         _mark_the_scale(axes)
-    axes.set_yticks(range(len(lines)), [printable(task)[:60] for task in lines], parse_math=False)
+    axes.set_yticks(
+        range(len(lines)),
+        [
+            printable(task)[:60] + " ≥" * (quantity == MEASURE and task in suite.open_tasks)
+            for task in lines
+        ],
+        parse_math=False,
+    )
     axes.set(xlabel=_LABELS[quantity], ylim=(len(lines) - 0.5, -0.5))
     cut = f" (the first {_MAX_TASKS} tasks)" if len(suite.tasks) > _MAX_TASKS else ""
     axes.set_title(f"Means over seeds, with 95% intervals{cut}", loc="left", fontsize=11)

@@ -9,15 +9,14 @@ from typing import Any
 import baselines
 from agents import training
 from agents.job import ALGORITHMS
-from channel_env.world import env_fields
+from channel_env.world import ARGUMENTS, env_fields
 from channel_lab.cases import Case
 from channel_lab.entrants import Entrant
+from channel_lab.sweeps.task import Task
 
 RESULT_KEYS = (
     "reward",
     "half_width",
-    "score",
-    "reference",
     "exact",
     "threshold",
     "good_fraction",
@@ -57,6 +56,11 @@ class Cell:
     def key(self) -> str:
         return key_of(self.settings)
 
+    @functools.cached_property
+    def task(self) -> Task:
+        env = {key: self.settings[key] for key in ("observation", *ARGUMENTS, "trace")}
+        return Task(key_of(env), self.case)
+
     def __str__(self) -> str:
         return f"{self.policy}, seed {self.seed} ({self.case.describe()})"
 
@@ -83,6 +87,4 @@ def run_cell(cell: Cell) -> dict[str, Any]:
     else:
         policy = baselines.make(cell.policy, cell.case.practice, seed=cell.seed)
         row = cell.case.measure(policy, cell.duration, cell.seed)
-    # A study compares measured figures, so its scores all come from them.
-    row["score"] = cell.case.reference.score(row["reward"])
     return {key: row[key] for key in RESULT_KEYS}

@@ -1,5 +1,6 @@
 """A sweep's tables and plots, made from its finished cells."""
 
+import dataclasses
 import itertools
 import json
 import math
@@ -14,17 +15,39 @@ from channel_lab import output
 from channel_lab.plots.sweep import plot_report, plot_summary
 from channel_lab.sweeps.cell import RESULT_KEYS, Cell
 from channel_lab.sweeps.spec import ENV_KEYS
+from channel_lab.sweeps.study import Study
 from channel_lab.sweeps.suite import Row, Suite
 
-_SUMMARY_KEYS = ("seeds", "reward", "half_width", "score", "score_half_width", "reference")
+_ENV_FIGURES = ("closed", "stay", "low", "high")
+# A later release adds its columns at the end.
+_ROW_KEYS = (
+    "seed",
+    *RESULT_KEYS[:2],
+    "score",
+    "reference",
+    *RESULT_KEYS[2:],
+    "optimality",
+    "closed",
+)
+_SUMMARY_KEYS = (
+    "seeds",
+    "reward",
+    "half_width",
+    "score",
+    "score_half_width",
+    "reference",
+    "optimality",
+    "optimality_half_width",
+    *_ENV_FIGURES,
+)
 _MAX_PRINTED = 200
 
 
-def write(cells: list[Cell], results: dict[str, Any], out: Path, as_json: bool) -> None:
-    rows = [_row(cell, results[cell.key]) for cell in cells if cell.key in results]
+def write(study: Study, out: Path, as_json: bool) -> None:
+    rows = [_row(cell, study) for cell in study.cells if cell.key in study.results]
     for row, task in zip(rows, _tasks(rows), strict=True):
         row["task"] = task
-    output.write_csv(out / "results.csv", rows, (*ENV_KEYS, "policy", "seed", *RESULT_KEYS))
+    output.write_csv(out / "results.csv", rows, (*ENV_KEYS, "policy", *_ROW_KEYS))
     groups = itertools.groupby(rows, lambda row: (row["task"], row["policy"]))
     summary = [_summarise(list(group)) for _, group in groups]
     output.write_csv(out / "summary.csv", summary, (*ENV_KEYS, "policy", *_SUMMARY_KEYS))
@@ -34,8 +57,8 @@ def write(cells: list[Cell], results: dict[str, Any], out: Path, as_json: bool) 
         write_atomically(out / "report.md", suite.markdown().encode())
         write_atomically(out / "report.tex", suite.latex().encode())
         plot_report(suite, out / "report.png")
-        plot_summary(suite, "reward", out / "reward.png")
-        plot_summary(suite, "score", out / "score.png")
+        for quantity in ("reward", "score"):
+            plot_summary(suite, quantity, out / f"{quantity}.png")
     if as_json:
         output.print_json(summary)
     elif summary:
@@ -47,17 +70,23 @@ def write(cells: list[Cell], results: dict[str, Any], out: Path, as_json: bool) 
         )
 
 
-def _row(cell: Cell, result: Row) -> Row:
-    reference = cell.case.reference
-    error = result["half_width"] / ((reference.best - reference.stay) or 1.0)
-    return cell.settings | {"trace": cell.trace_name} | result | {"score_error": error}
+def _row(cell: Cell, study: Study) -> Row:
+    """A study compares measured figures, so none is read from an exact value."""
+    row: Row = cell.settings | {"trace": cell.trace_name} | study.results[cell.key]
+    if (scale := study.scales.get(cell.task.key)) is None:  # that failure was reported
+        return row | dict.fromkeys(("optimality", "score", "reference", *_ENV_FIGURES))
+    row |= scale.read(row["reward"]) | dataclasses.asdict(scale.optimum)
+    above = scale.read(row["reward"] + row["half_width"])
+    names = (name for name in ("optimality", "score") if row[name] is not None)
+    return row | {f"{name}_error": above[name] - row[name] for name in names}
 
 
 def _summarise(rows: list[Row]) -> Row:
-    found = {key: rows[0][key] for key in (*ENV_KEYS, "policy", "task", "reference")}
+    found = {key: rows[0][key] for key in (*ENV_KEYS, "policy", "task", "reference", *_ENV_FIGURES)}
     found["seeds"] = len(rows)
     found["reward"], found["half_width"] = _mean(rows, "reward", "half_width")
-    found["score"], found["score_half_width"] = _mean(rows, "score", "score_error")
+    for name in ("optimality", "score"):
+        found[name], found[f"{name}_half_width"] = _mean(rows, name, f"{name}_error")
     return found
 
 

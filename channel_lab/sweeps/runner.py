@@ -1,38 +1,40 @@
-"""Feed cells to a pool, and hand back each outcome as it comes."""
+"""Feed cells or tasks to a pool, and hand back each outcome as it comes."""
 
 import collections
 import concurrent.futures
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from channel_lab.sweeps.cell import Cell, run_cell
 from channel_lab.sweeps.pools import Pool
 
-Outcome = tuple[Cell, dict[str, Any] | BaseException]
+Work = Callable[[Any], Any]
+Outcome = tuple[Any, Any]  # what was asked, and its result or its exception
 
 
-def run_cells(cells: list[Cell], pool: Pool) -> Iterator[Outcome]:
+def run_all(work: Work, cells: list[Any], pool: Pool) -> Iterator[Outcome]:
     """A dead local worker takes every running cell with it. Those run again one at a time, so
     that only a cell that kills its worker is reported."""
     waiting = collections.deque(cells)
     while waiting:
         lost = []
-        for cell, outcome in _until_broken(waiting, pool, pool.capacity):
+        for cell, outcome in _until_broken(work, waiting, pool, pool.capacity):
             if isinstance(outcome, concurrent.futures.BrokenExecutor):
                 lost.append(cell)
             else:
                 yield cell, outcome
         for cell in lost:
-            yield from _until_broken(collections.deque([cell]), pool, 1)
+            yield from _until_broken(work, collections.deque([cell]), pool, 1)
 
 
-def _until_broken(waiting: collections.deque[Cell], pool: Pool, capacity: int) -> Iterator[Outcome]:
-    running: dict[concurrent.futures.Future[Any], Cell] = {}
+def _until_broken(
+    work: Work, waiting: collections.deque[Any], pool: Pool, capacity: int
+) -> Iterator[Outcome]:
+    running: dict[concurrent.futures.Future[Any], Any] = {}
     broken = False
     while running or (waiting and not broken):
         try:
             while waiting and not broken and len(running) < capacity:
-                running[pool.submit(run_cell, waiting[0])] = waiting[0]
+                running[pool.submit(work, waiting[0])] = waiting[0]
                 waiting.popleft()
         except concurrent.futures.BrokenExecutor:
             broken = True

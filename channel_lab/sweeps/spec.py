@@ -125,6 +125,8 @@ def _cases(axes: dict[str, list[Any]], folder: Path) -> Iterator[tuple[Case, str
 
 
 def _obstacle(cell: Cell) -> str | None:
+    if cell.policy == "optimal" and cell.case.world.trace is None:
+        return None  # until a worker has found the optimum
     if not cell.learns:
         return catalogue.obstacle(cell.policy, cell.case.world)
     try:

@@ -1,15 +1,22 @@
 """A sweep's folder: a small file for each finished cell, and a lock that dies with its process."""
 
+import dataclasses
+import importlib.metadata
 from pathlib import Path
 from typing import Any
 
 import filelock
 
+from baselines.optima.search import Optimum
+from baselines.scoring import Reference
 from channel_env import storage
+from channel_lab.cases import Scale
 from channel_lab.sweeps.cell import RESULT_KEYS, Cell, key_of
+from channel_lab.sweeps.task import Task
 
-VERSION = 1
-_KIND = "sweep cell"
+VERSION, TASK_VERSION = 2, 1  # a cell of version 1 also holds a score, which its task now gives
+_KIND, _TASK_KIND = "sweep cell", "sweep task"
+_RELEASE = importlib.metadata.version("channel-select")
 
 
 class Store:
@@ -52,6 +59,23 @@ class Store:
     def add(self, cell: Cell, result: dict[str, Any]) -> None:
         fields = {"settings": cell.settings, "result": result}
         storage.write_record(self._cells / f"{cell.key}.json", _KIND, VERSION, fields)
+
+    def scale(self, task: Task) -> Scale | None:
+        """None if it must be found: it is missing, damaged, or another release's."""
+        try:
+            record = storage.read_record(self._task_path(task), _TASK_KIND, TASK_VERSION)
+            scale = Scale(Optimum(**record["optimum"]), Reference(**record["reference"]))
+            scale.read(0.0)
+        except (ValueError, KeyError, TypeError, ZeroDivisionError):
+            return None
+        return scale if record.get("release") == _RELEASE else None
+
+    def add_scale(self, task: Task, scale: Scale) -> None:
+        fields = {"release": _RELEASE, **dataclasses.asdict(scale)}
+        storage.write_record(self._task_path(task), _TASK_KIND, TASK_VERSION, fields)
+
+    def _task_path(self, task: Task) -> Path:
+        return self._folder / "tasks" / f"{task.key}.json"
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:

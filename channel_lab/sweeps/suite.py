@@ -9,9 +9,16 @@ import numpy as np
 from channel_lab import output
 from channel_lab.sweeps.aggregates import STATISTICS, aggregate
 
-MEASURE = "score"
-_MEANING = "Score: 0 is never switching, and 1 is the best known continuous-time policy."
-_LATEX = {"±": r"$\pm$", "γ": r"$\gamma$", "λ": r"$\lambda$", "≥": r"$\geq$", "…": r"\dots{}"}
+MEASURE = "optimality"
+_MEANING = "Optimality: 0 is never switching, and 1 is the optimum of the task."
+_LATEX = {
+    "±": r"$\pm$",
+    "γ": r"$\gamma$",
+    "λ": r"$\lambda$",
+    "≥": r"$\geq$",
+    "≤": r"$\leq$",
+    "…": r"\dots{}",
+}
 _LATEX |= {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "|": r"\textbar{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}"}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
@@ -45,14 +52,15 @@ class Suite:
     def scored_tasks(self) -> int:
         return len({row["task"] for row in self.summary if row[MEASURE] is not None})
 
+    @property
+    def open_tasks(self) -> set[str]:
+        return {row["task"] for row in self.summary if row["closed"] is False}
+
     def table(self) -> tuple[list[str], list[list[str]], list[list[str]]]:
         """The header, a line for each task, and the lines over all tasks."""
         cells = {(row["task"], row["policy"]): _cell(row) for row in self.summary}
         body = [[task, *(cells.get((task, p), "") for p in self.policies)] for task in self.tasks]
-        foot = [
-            [name, *(_interval(row[name], row[f"{name}_half_width"]) for row in self.overall)]
-            for name in STATISTICS
-        ]
+        foot = [[name, *(_measure(row, name) for row in self.overall)] for name in STATISTICS]
         counts = (f"{row['tasks']} of {self.scored_tasks}" for row in self.overall)
         return ["task", *self.policies], body, [*foot, ["tasks in these", *counts]]
 
@@ -64,10 +72,10 @@ class Suite:
             text += ", with intervals from a bootstrap of the seeds."
         else:
             text += ". With one seed, intervals hold the error of evaluation but not of training."
+        if self.open_tasks:
+            text += " Where the optimum has only an upper bound, ≥ marks a guarantee."
         if self.scored_tasks < len(self.tasks):
-            text += (
-                " Where nothing is known to beat staying, the reward stands in parentheses, and "
-            )
+            text += " Where nothing beats staying, the reward stands in parentheses, and "
             text += "counts in neither."
         if any(row["tasks"] < self.scored_tasks for row in self.overall):
             text += " Compare them only between policies that ran the same tasks."
@@ -112,6 +120,7 @@ def _overall(policy: str, rows: list[Row]) -> Row:
             tasks.setdefault(row["task"], {})[row["seed"]] = row[MEASURE], row[f"{MEASURE}_error"]
     whole = [[own[seed] for seed in seeds] for own in tasks.values() if len(own) == len(seeds)]
     found: Row = {"policy": policy, "tasks": len(whole), "seeds": len(seeds)}
+    found["closed"] = all(row["closed"] for row in rows)
     for name in STATISTICS:
         figures = aggregate(name, *np.transpose(whole)) if whole else (None, None)
         found[name], found[f"{name}_half_width"] = figures
@@ -121,7 +130,12 @@ def _overall(policy: str, rows: list[Row]) -> Row:
 def _cell(row: Row) -> str:
     if row[MEASURE] is None:
         return f"({_interval(row['reward'], row['half_width'])})"
-    return _interval(row[MEASURE], row[f"{MEASURE}_half_width"])
+    return _measure(row, MEASURE)
+
+
+def _measure(row: Row, name: str) -> str:
+    sign = output.bound_sign(row[name] or 0.0, row["closed"])
+    return sign + _interval(row[name], row[f"{name}_half_width"])
 
 
 def _interval(value: float | None, half_width: float) -> str:

@@ -39,9 +39,9 @@ def test_compare_covers_both_observations_and_agrees_with_theory(command):
 
 
 def test_the_table_names_its_reference(command):
-    assert "1 is the optimum in continuous time (0.8500)" in command("compare --n-channels inf").out
+    assert "1 is the optimum (0.8500)" in command("compare --n-channels inf").out
     done = command("compare --observation partial --switch-cost 0.16 --duration 1e3")
-    assert "No score" in done.out
+    assert "No optimality" in done.out
     assert "━" not in done.out
 
 

@@ -1,6 +1,7 @@
 """What users stored with a release still opens. Add a folder here for each new format version."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 from support import ROOT, Z
@@ -32,3 +33,13 @@ def test_a_version_1_sweep(command):
     done = command("sweep sweep-1/spec.toml --out sweep-1 --json")
     assert "4 finished, 0 to run" in done.err
     assert [row["policy"] for row in done.json] == ["stay", "cool-off"] * 2
+    assert done.json[0]["optimality"] is None  # switching costs more than γ²
+    assert "optimality" in Path("sweep-1/results.csv").read_text("utf-8").splitlines()[0]
+
+
+def test_a_version_2_sweep(command):
+    done = command("sweep sweep-2/spec.toml --out sweep-2 --json")
+    assert "1 finished, 0 to run" in done.err
+    (row,) = done.json
+    assert row["high"] == pytest.approx(0.616)
+    assert row["optimality"] == pytest.approx((row["reward"] - 0.4) / 0.216)

@@ -176,7 +176,7 @@ def test_only_the_cell_that_kills_its_worker_fails():
             return executor
 
     with Pool(2) as pool:
-        outcomes = dict(runner.run_cells([1, 2, 3, 4], pool))
+        outcomes = dict(runner.run_all(abs, [1, 2, 3, 4], pool))
     assert isinstance(outcomes.pop(2), concurrent.futures.BrokenExecutor)
     assert outcomes == {1: 1, 3: 3, 4: 4}
 
@@ -184,8 +184,8 @@ def test_only_the_cell_that_kills_its_worker_fails():
 def test_a_newer_cell_is_refused(sweep, in_this_process):
     sweep()
     path = next(Path("out/cells").iterdir())
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 2}))
-    assert "version 2, newer" in sweep().err
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 3}))
+    assert "version 3, newer" in sweep().err
 
 
 @pytest.mark.parametrize(

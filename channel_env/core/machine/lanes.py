@@ -121,7 +121,8 @@ def _decay(forgetting: Any) -> tuple[Any, Any]:
     return scale + excess, (1.0 - scale) - excess
 
 
-compiled_as(model.decay, lambda forgetting: _decay)
+compiled_as(model.decay, lambda forgetting: _decay if forgetting == _LANES else model.decay)
+compiled_as(model.multiply_add, lambda *kinds: None if _LANES in kinds else model.multiply_add)
 
 
 def _place(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:

@@ -1,0 +1,66 @@
+"""Run what a sweep's folder still lacks: its cells, and the scale of each of its envs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from baselines.optima.search import is_promised
+from channel_lab import output
+from channel_lab.sweeps import runner
+from channel_lab.sweeps.cell import Cell, run_cell
+from channel_lab.sweeps.pools import Pool
+from channel_lab.sweeps.store import Store
+from channel_lab.sweeps.task import find_scale
+
+
+class Study:
+    def __init__(self, cells: list[Cell], folder: Store, any_policy: bool) -> None:
+        self._cells, self._folder, self.failures = cells, folder, 0
+        self.results = folder.finished(cells, any_policy)
+        self._tasks = {cell.task.key: cell.task for cell in cells}
+        stored = ((key, folder.scale(task)) for key, task in self._tasks.items())
+        self.scales = {key: scale for key, scale in stored if scale is not None}
+
+    @property
+    def cells(self) -> list[Cell]:
+        """Without those of `optimal` where the bracket is known to be open."""
+        return [cell for cell in self._cells if self._can_run(cell) is not False]
+
+    @property
+    def waiting(self) -> list[Cell]:
+        return [cell for cell in self.cells if cell.key not in self.results]
+
+    def _can_run(self, cell: Cell) -> bool | None:
+        if cell.policy != "optimal" or is_promised(cell.case.world):
+            return True
+        scale = self.scales.get(cell.task.key)
+        return None if scale is None else scale.optimum.closed
+
+    def run(self, pool: Pool) -> None:
+        doubtful = [cell for cell in self.waiting if self._can_run(cell) is None]
+        self._run_cells([cell for cell in self.waiting if self._can_run(cell)], pool)
+        tasks = [task for key, task in self._tasks.items() if key not in self.scales]
+        for task, scale in self._outcomes("optima", find_scale, tasks, pool):
+            self._folder.add_scale(task, scale)
+            self.scales[task.key] = scale
+        self._run_cells([cell for cell in doubtful if self._can_run(cell)], pool)
+        if left_out := {cell.task.key for cell in self._cells if self._can_run(cell) is False}:
+            output.note(f"optimal is left out of {len(left_out)} env(s), whose bracket is open")
+
+    def _run_cells(self, cells: list[Cell], pool: Pool) -> None:
+        for cell, result in self._outcomes("sweep", run_cell, cells, pool):
+            self._folder.add(cell, result)
+            self.results[cell.key] = result
+
+    def _outcomes(
+        self, label: str, work: runner.Work, jobs: list[Any], pool: Pool
+    ) -> Iterator[runner.Outcome]:
+        if not jobs:
+            return
+        with output.progress_bar(label) as advance:
+            for done, (job, outcome) in enumerate(runner.run_all(work, jobs, pool), 1):
+                if isinstance(outcome, BaseException):
+                    self.failures += 1
+                    output.note_failure(str(job), outcome)
+                else:
+                    yield job, outcome
+                advance(done, len(jobs))
