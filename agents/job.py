@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib.resources
+import re
 import threading
 import tomllib
 from collections.abc import Callable
@@ -10,13 +11,19 @@ from typing import Any
 from channel_env import checks
 from channel_env.world import World
 
-ALGORITHMS = ("ppo", "dqn")
-MAX_CHANNELS = 1024
+ALGORITHMS = ("ppo", "dqn", "recurrent-ppo")
+MAX_CHANNELS, MAX_STACK = 1024, 64
 _MAX_STEPS = 10**12
 # Learners draw from global generators, so two runs in one process would mix.
 ONE_AT_A_TIME = threading.RLock()
 
 Progress = Callable[[int, int], None]  # steps done, and steps in all
+
+
+def learner_named(name: Any) -> dict[str, Any] | None:
+    """The `Job` arguments of a learner's name in a table: an algorithm, or one like ppo-stack8."""
+    found = re.fullmatch(rf"({'|'.join(ALGORITHMS)})(?:-stack([1-9]\d{{0,8}}))?", str(name))
+    return found and {"algo": found[1], "stack": int(found[2] or 1)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,19 +36,30 @@ class Job:
     seed: int = 0
     held_out: World | None = None  # where the agent is to be judged, if not in `world`
     max_episode_steps: int | None = None
+    stack: int = 1  # the observations that it sees at once
 
     def __post_init__(self) -> None:
         checks.choice("algo", self.algo, ALGORITHMS)
         checks.whole_number("seed", self.seed)
         checks.whole_number("n_channels for training", self.world.n, 2, MAX_CHANNELS)
+        if checks.whole_number("stack", self.stack, 1, MAX_STACK) > 1 and self.recurrent:
+            raise ValueError("stack is for ppo and dqn: recurrent-ppo has a memory of its own")
         if self.steps is not None:
             checks.whole_number("steps", self.steps, 1, _MAX_STEPS)
         if self.world.timing == "timed":
             raise ValueError(f"{self.algo} needs Discrete actions: use event or slotted timing")
 
+    @property
+    def recurrent(self) -> bool:
+        return self.algo == "recurrent-ppo"
+
     def settings(self) -> dict[str, Any]:
         text = importlib.resources.files("agents").joinpath("defaults.toml").read_text("utf-8")
-        settings: dict[str, Any] = tomllib.loads(text)[self.algo]
+        recipes = tomllib.loads(text)
+        settings: dict[str, Any] = recipes[self.algo] | {"stack": int(self.stack)}
+        if self.world.raw and (changes := recipes["raw"].get(self.algo)):
+            arguments = settings["arguments"] | changes.get("arguments", {})
+            settings |= changes | {"arguments": arguments}
         if self.max_episode_steps is not None:
             settings["max_episode_steps"] = self.max_episode_steps
         return settings | {"steps": int(self.steps or settings["steps"])}

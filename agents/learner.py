@@ -1,5 +1,6 @@
 """One Stable-Baselines3 run, from a `Job` to an `Agent`."""
 
+import functools
 import importlib.metadata
 from typing import Any
 
@@ -8,9 +9,9 @@ import stable_baselines3 as sb3
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecFrameStack
 
-from agents.agent import Agent
+from agents.agent import Agent, Layer
 from agents.job import ONE_AT_A_TIME, Job, Progress
 from agents.vec_env import native_vec_env
 from baselines import evaluate
@@ -20,7 +21,7 @@ _LIBRARIES = ("channel-select", "gymnasium", "numpy", "numba", "stable-baselines
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _TRAINING_STREAM = 1
 _CURVE_SEED = 2**128 + 1  # apart from the seeds that users pick
-_CURVE_POINTS, _CURVE_STEPS = 20, 200_000
+_CURVE_POINTS, _CURVE_STEPS = 10, 100_000
 
 
 def learning_world(world: World, shortest_tick: float) -> World:
@@ -39,7 +40,10 @@ class Learner(BaseCallback):
     def __init__(self, job: Job, progress: Progress | None = None) -> None:
         super().__init__()
         self._job, self._progress, self._settings = job, progress, job.settings()
-        self._world = learning_world(job.world, self._settings["shortest_tick"])
+        counts_steps = job.world.raw or job.recurrent or job.stack > 1
+        self._world = learning_world(
+            job.world, self._settings["shortest_tick"] * (not counts_steps)
+        )
         self._curve: list[dict[str, float]] = []
         self._finished = False
         self.steps = 0
@@ -58,28 +62,43 @@ class Learner(BaseCallback):
     def _new_model(self) -> Any:
         settings, world = self._settings, self._world
         arguments = world.arguments(
-            order=True, centre=True, max_episode_steps=self._job.max_episode_steps
+            order=not world.raw, centre=True, max_episode_steps=self._job.max_episode_steps
         )
         env = native_vec_env(ENV_IDS[world.observation], settings["n_envs"], **arguments)
         env = _ScaleReward(env, settings["reward_scale"] / max(world.memory, world.dt))
+        env = VecFrameStack(env, self._job.stack) if self._job.stack > 1 else env
         # Env i takes seed + i, so neighbouring seeds are spread first.
         sequence = np.random.SeedSequence(int(self._job.seed), spawn_key=(_TRAINING_STREAM,))
         extra = dict(settings["arguments"])
         if "buffer_size" in extra:  # at most about 400 MB
-            extra["buffer_size"] = min(extra["buffer_size"], 10_000_000 // world.n)
-        model = {"ppo": sb3.PPO, "dqn": sb3.DQN}[self._job.algo](
-            "MlpPolicy",
+            extra["buffer_size"] = min(
+                extra["buffer_size"], 10_000_000 // world.n // self._job.stack
+            )
+        network = {
+            "net_arch": settings["hidden"],
+            "activation_fn": _ACTIVATIONS[settings["activation"]],
+        }
+        if self._job.recurrent:
+            from sb3_contrib import RecurrentPPO
+
+            algorithm: Any = functools.partial(RecurrentPPO, "MlpLstmPolicy")
+            network["lstm_hidden_size"] = settings["lstm"]
+        else:
+            algorithm = functools.partial(
+                {"ppo": sb3.PPO, "dqn": sb3.DQN}[self._job.algo], "MlpPolicy"
+            )
+        model = algorithm(
             env,
             gamma=settings["discount"],
             learning_rate=lambda remaining: settings["learning_rate"] * max(remaining, 0.02),
-            policy_kwargs={
-                "net_arch": settings["hidden"],
-                "activation_fn": _ACTIVATIONS[settings["activation"]],
-            },
+            policy_kwargs=network,
             seed=int(sequence.generate_state(1)[0]),
             device="cpu",
             **extra,
         )
+        if "head_start" in settings and not world.raw:
+            with torch.no_grad():  # in the ordered view, to stay and to try the best other channel
+                model.policy.action_net.bias[:2] += torch.tensor(settings["head_start"])
         model.set_logger(Logger(None, []))  # the default one leaves a folder behind
         return model
 
@@ -104,7 +123,7 @@ class Learner(BaseCallback):
     def agent(self, world: World | None = None) -> Agent:
         """The policy as it stands, for the job's world or for another with the same model."""
         policy = self.model.policy
-        if self._job.algo == "ppo":
+        if self._job.algo != "dqn":
             modules = [*policy.mlp_extractor.policy_net, policy.action_net]  # type: ignore[misc, union-attr]
         else:
             modules = list(policy.q_net.q_net)  # type: ignore[arg-type, union-attr]
@@ -116,7 +135,7 @@ class Learner(BaseCallback):
         learnt_at = {"timing": self._world.timing, "dt": self._world.dt}
         run = {
             "algo": self._job.algo,
-            "wrappers": ["order_by_belief", "centre_reward"],
+            "wrappers": ["order_by_belief", "centre_reward"][self._world.raw :],
             "settings": self._settings | {"learnt_at": learnt_at},
             "seed": int(self._job.seed),
             "steps": self.steps,
@@ -124,7 +143,16 @@ class Learner(BaseCallback):
             "curve": list(self._curve),
             "libraries": _VERSIONS,
         }
-        return Agent(world or self._job.world, layers, run, self._job.world)
+        return Agent(world or self._job.world, layers, run, self._job.world, _lstm_of(policy))
+
+
+def _lstm_of(policy: Any) -> Layer | None:
+    if not hasattr(policy, "lstm_actor"):
+        return None
+    from_input, from_output, *biases = (
+        one.detach().numpy() for one in policy.lstm_actor.parameters()
+    )
+    return np.vstack([from_input.T, from_output.T]), biases[0] + biases[1]
 
 
 class _ScaleReward(VecEnvWrapper):

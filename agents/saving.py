@@ -15,13 +15,14 @@ from typing import Any
 import numpy as np
 
 from agents.agent import ACTIVATIONS, Agent
+from agents.job import MAX_STACK
 from channel_env import checks, storage
 from channel_env.traces.trace import Trace
 from channel_env.world import ARGUMENTS, env_arguments, env_fields, make_world
 
-VERSION = 1
+VERSION = 2  # it adds the raw env's arguments, stacked frames and an LSTM
 RUN_FILE = "run.json"
-_ARRAY_FILE = re.compile(r"(model|trace)-([0-9a-f]{16})\.npz")
+_ARRAY_FILE = re.compile(r"(model|trace|chain)-([0-9a-f]{16})\.npz")
 _MAX_ARRAY_BYTES = 4 * 2**30
 _RUN_KEYS = ("algo", "wrappers", "settings", "seed", "steps", "finished", "curve", "libraries")
 
@@ -39,6 +40,14 @@ def save(agent: Agent, folder: Path) -> None:
     for number, (matrix, biases) in enumerate(agent.layers):
         weights |= {f"weights{number}": matrix, f"biases{number}": biases}
     files = {"model": _write_arrays(folder, "model", weights)}
+    if agent.lstm is not None:
+        files["lstm"] = _write_arrays(
+            folder, "model", {"weights": agent.lstm[0], "biases": agent.lstm[1]}
+        )
+    if (chain := agent.world.chain) is not None:
+        files["chain"] = _write_arrays(
+            folder, "chain", {"transitions": chain.transitions, "good": chain.good}
+        )
     for role, trace in (("trace", agent.world.trace), ("practice_trace", agent.practice.trace)):
         if trace is not None:
             parts = {"times": trace.times, "samples": trace.samples, "names": np.array(trace.names)}
@@ -74,15 +83,19 @@ def _rebuild(folder: Path, record: dict[str, Any]) -> Agent:
         checks.choice("wrapper", wrapper, ("order_by_belief", "centre_reward"))
     env = env_arguments(record["env"])
     fields = {key: env[key] for key in ("observation", *ARGUMENTS)}
+    fields["gamma_range"], files = env.get("gamma_range"), record["files"]
+    fields["chain"] = _read_arrays(folder, files["chain"]) if "chain" in env else None
+    checks.whole_number("stack", run["settings"].get("stack", 1), 1, MAX_STACK)
     world, practice = (
         make_world(**fields, trace=_read_trace(folder, record["files"].get(role)))
         for role in ("trace", "practice_trace")
     )
     weights = _read_arrays(folder, record["files"]["model"])
     layers = [(weights[f"weights{k}"], weights[f"biases{k}"]) for k in range(len(weights) // 2)]
-    agent = Agent(world, layers, run, practice)
+    gates = _read_arrays(folder, files["lstm"]) if run["algo"] == "recurrent-ppo" else None
+    agent = Agent(world, layers, run, practice, gates and (gates["weights"], gates["biases"]))  # type: ignore[arg-type]
     try:
-        agent(np.zeros(world.observation_size))
+        agent.predict(np.zeros(world.observation_size))
         fits = layers[-1][1].shape == (world.n,)
     except ValueError:
         fits = False

@@ -23,25 +23,27 @@ def train(
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    stack: int = 1,
 ) -> Agent:
-    """Train "ppo" or "dqn" on copies of `env`, which is left untouched.
+    """Train "ppo", "dqn" or "recurrent-ppo" on copies of `env`, which is left untouched.
 
+    The first two see the last `stack` observations.
     With `out`, the run is saved there, also when Ctrl-C cuts it short.
     """
-    stack = Stack.of(env)
-    if stack.extras:
+    given = Stack.of(env)
+    if given.extras:
         raise ValueError(
-            f"the recipes choose their own wrappers, and would drop {' and '.join(stack.extras)}: "
+            f"the recipes choose their own wrappers, and would drop {' and '.join(given.extras)}: "
             "pass the env without it, or train with Stable-Baselines3 itself"
         )
-    job = Job(stack.world, algo, steps, seed, max_episode_steps=stack.max_steps)
+    job = Job(given.world, algo, steps, seed, max_episode_steps=given.max_steps, stack=stack)
     return run_job(job, None if out is None else Path(out), overwrite)
 
 
 def run_job(
     job: Job, out: Path | None = None, overwrite: bool = False, progress: Progress | None = None
 ) -> Agent:
-    require_extra()
+    require_extra("sb3_contrib" if job.recurrent else "stable_baselines3")
     if out is not None:
         saving.check_free(out, overwrite)
     from agents.learner import Learner
@@ -82,8 +84,8 @@ def make_vec_env(
     return vec_env
 
 
-def require_extra() -> None:
-    if importlib.util.find_spec("stable_baselines3") is None:
+def require_extra(package: str = "stable_baselines3") -> None:
+    if importlib.util.find_spec(package) is None:
         raise ModuleNotFoundError(
             'training needs the agents extra: pip install "channel-select[agents]"'
         )

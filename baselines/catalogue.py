@@ -65,8 +65,9 @@ def make(
 def obstacle(name: str, world: World) -> str | None:
     """Why this baseline cannot run in this world, if it cannot."""
     entry = CATALOGUE[name]
-    if entry.observation not in (None, world.observation):
-        return f"{name} needs {entry.observation} observation, but the env's is {world.observation}"
+    if world.observation not in entry.observations:
+        needed = " or ".join(entry.observations)
+        return f"{name} needs {needed} observation, but the env's is {world.observation}"
     if entry.timing not in (None, world.timing):
         return f"{name} needs {entry.timing} timing, but the env's is {world.timing}"
     return entry.obstacle(world)

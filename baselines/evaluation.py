@@ -33,7 +33,8 @@ def evaluate(
     `predict`. By default the result is the long-run rate: episodes do not end, and memory runs on.
     `duration` is the time simulated in all: by default 600,000 good-and-bad cycles, or less where
     steps are costly. A trace is played once. With `episodes`, the result is the rate over that
-    many whole episodes. What cannot be measured truly raises a ValueError that says why.
+    many whole episodes. With `gamma_range` it is always one over whole episodes. What cannot be
+    measured truly raises a ValueError that says why.
     """
     stack = Stack.of(env)
     return evaluate_in(policy, stack, stack.world, duration, seed, episodes)
@@ -54,14 +55,17 @@ def evaluate_in(
         episodes = checks.whole_number("episodes", episodes, 1, MAX_EPISODES)
         if duration is not None:
             raise ValueError("give duration or episodes, not both")
-    usual = default_duration(world, 4 * simulation.step_work(world) * world.steps_per_time)
+    own_work = policy.work if isinstance(policy, Policy) else 0.0
+    usual = default_duration(
+        world, (4 * simulation.step_work(world) + own_work) * world.steps_per_time
+    )
     rhythm = (policy.threshold or 0.0) if isinstance(policy, Policy) else 0.0
     trial = Trial(stack, world, seed, duration, episodes, usual, rhythm)
     if type(policy) is not Policy:
         return measure(policy, trial)
     if trial.plain:
         _check_match(policy, world)
-    if not trial.plain or stack.ordered or episodes is not None:
+    if not trial.plain or stack.ordered or trial.episodic:
         return measure(copy.copy(policy), trial)
     work = simulation.work_per_time(policy, world)
     plan = plans.long_run(world, duration or default_duration(world, work), seed, rhythm)

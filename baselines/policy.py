@@ -1,5 +1,6 @@
 """A baseline as its file declares it, and as users hold it: from observations to actions."""
 
+import copy
 import dataclasses
 import functools
 import inspect
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.view import Decision, view
+from baselines.view import Decision, setting_of, view
 from channel_env.compiled import (
     Task,
     call,
@@ -36,12 +37,13 @@ class Baseline:
 
     rule: Rule | str  # only a name, if another policy always stands in
     prepare: Callable[..., Any] = lambda world: {}
-    observation: str | None = None  # the one that it needs
+    observations: tuple[str, ...] = ("full", "partial", "raw")  # those that it can use
     timing: str | None = None
     obstacle: Callable[[World], str | None] = lambda world: None  # any other reason not to run
     threshold: str | None = None  # the name of its argument
     # Whether a finite wait is a promise, so that an evaluation may skip the ticks in it.
     predictable: Callable[[World], bool] = lambda world: False
+    work: float = 0.0  # see `Policy.work`, here for each channel
     place: int = 2  # in tables
 
     @property
@@ -53,6 +55,7 @@ class Baseline:
         if not isinstance(policy, Policy):
             assert callable(self.rule)
             policy = Policy(self.rule, world, policy, self.predictable(world))
+            policy.work = self.work * world.n
         policy.name = self.name
         policy.threshold = threshold[0] if threshold else policy.threshold
         return policy
@@ -80,6 +83,7 @@ class Policy:
     """
 
     remembers = False
+    work = 0.0  # of a decision, in channels observed, where that is more than a step's
     threshold: float | None = None
 
     def __init__(
@@ -89,6 +93,7 @@ class Policy:
         names = list(inspect.signature(rule).parameters)[1:]
         if set(names) != set(numbers) or "memory" in names[1:]:
             raise TypeError(f"{self.name} takes {names}, any memory first, but got {list(numbers)}")
+        self._lens: Any = None
         self._rule, self.remembers = rule, "memory" in names
         self._numbers = tuple(numbers[name] for name in names if name != "memory")
         self._blank = np.asarray(numbers.get("memory", ()))
@@ -107,15 +112,24 @@ class Policy:
         self._decisions, self._memory = 0, self.new_memory(0)
         self._task: Task | None = None
 
+    def through(self, lens: Callable[..., Any], memory: np.ndarray, world: World) -> "Policy":
+        """This policy, which has no memory, acting in `world` on the view `lens(seen, memory)`."""
+        policy = copy.copy(self)
+        policy._lens, policy._blank, policy.world, policy.remembers = lens, memory, world, True
+        policy.work = 30.0 * world.n
+        policy.seed(0)
+        return policy
+
     def new_memory(self, count: int) -> np.ndarray:
         return np.repeat(self._blank[None], count, axis=0)
 
     def task(self, memory: np.ndarray) -> Task:
         """What fills in lent `Turns`, with one row of `memory` for each."""
-        world = self.world
-        value = ((world.n, int(world.partial), world.time_scale, world.dt), memory, self._numbers)
+        value = (setting_of(self.world), memory, self._numbers)
         example = Turns.of(np.empty((1, 1), np.float32))
-        return Task(_decider(self._rule, self.remembers), park(value), example, self._rule)
+        return Task(
+            _decider(self._rule, self.remembers, self._lens), park(value), example, self._rule
+        )
 
     def __call__(self, observation: Any) -> Any:
         """The action for one observation, or the actions for a batch. Any memory runs on."""
@@ -139,6 +153,11 @@ class Policy:
             self._memory, self._task = self.new_memory(count), None
         self._task = self._task or self.task(self._memory)
         return self._task
+
+    def recall(self, memory: np.ndarray) -> None:
+        """Go on from this memory, which has a row for each env."""
+        self._task_for(len(memory))
+        self._memory[:] = memory
 
     def predict(
         self,
@@ -179,18 +198,27 @@ def checked_observations(observation: Any, world: World) -> np.ndarray:
 
 
 @functools.cache
-def _decider(rule: Rule, remembers: bool) -> Any:
-    apply = inlined(rule)
+def _decider(rule: Rule, remembers: bool, lens: Any) -> Any:
+    apply, has_lens = inlined(rule), lens is not None
+    look = inlined(lens or rule)
 
     def decide(parked: Any, lent: Any, low: int, high: int) -> None:
         (setting, memory, numbers), turns = unpark(parked), unpark(lent)
         for row in range(unsigned(low), unsigned(high)):
             seen = view(setting, turns.observations[row], turns.noise[row])
-            decision = apply(seen, memory[row], *numbers) if remembers else apply(seen, *numbers)
+            if has_lens:
+                decision = apply(look(seen, memory[row]), *numbers)
+            elif remembers:
+                decision = apply(seen, memory[row], *numbers)
+            else:
+                decision = apply(seen, *numbers)
             turns.channels[row], turns.waits[row] = decision.channel, decision.wait
 
     # Compiled code is known by its name, which must differ from rule to rule.
-    decide.__module__, decide.__qualname__ = rule.__module__, f"decide_{rule.__name__}"
+    decide.__module__, decide.__qualname__ = (
+        rule.__module__,
+        f"decide_{rule.__name__}" + f"_{look.__name__}" * has_lens,
+    )
     return decide
 
 

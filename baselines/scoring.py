@@ -11,7 +11,7 @@ from typing import Any
 
 from baselines import analytic, catalogue, tuning
 from baselines.evaluation import evaluate, lead
-from baselines.optima import search
+from baselines.optima import search, unknown
 from baselines.optima.search import Optimum
 from baselines.plans import Result
 from baselines.policies.stay import STAY
@@ -91,8 +91,26 @@ def reference(env: Any) -> Reference:
 
 def held_out_reference(practice: World, world: World) -> Reference:
     """The reference in `world`, for policies that are tuned and chosen in `practice`."""
-    timed = (dataclasses.replace(one, timing="timed", horizon=None) for one in (practice, world))
-    return _reference(*timed)
+    if world.gamma_range or world.chain:
+        return _own_reference(world.endless())
+    twins = (one.with_beliefs() for one in (practice, world))
+    return _reference(*(dataclasses.replace(one, timing="timed", horizon=None) for one in twins))
+
+
+@functools.lru_cache(maxsize=64)
+def _own_reference(world: World) -> Reference:
+    """These worlds have no continuous-time twin, so the reference runs in their own timing."""
+    if world.chain:
+        name, result = (
+            "bayes",
+            evaluate(catalogue.make("bayes", world), world, seed=_REFERENCE_SEED),
+        )
+    else:
+        name, result = "myopic, told γ", unknown.told_myopic(world)
+    stay = max(world.gammas)
+    if result.reward - stay <= result.half_width or search.search(world)[0].high == stay:
+        return Reference(stay, stay, 0.0, "stay")
+    return Reference(stay, result.reward, result.half_width, name)
 
 
 @functools.lru_cache(maxsize=64)
@@ -121,12 +139,14 @@ def _solved(world: World) -> Reference | None:
 
 def best_baseline(world: World) -> Policy:
     """The simple one that earns most in this world, by simulation. Of equals, the first."""
-    return _best_baseline(dataclasses.replace(world, horizon=None))
+    return _best_baseline(world.endless())
 
 
 @functools.lru_cache(maxsize=64)
 def _best_baseline(world: World) -> Policy:
-    names = catalogue.names_for(world, without=("random", "optimal"))
+    names = catalogue.names_for(
+        world, without=("random", "optimal", *["adaptive"] * (not world.raw))
+    )
     made = (catalogue.make(name, world) for name in names)
     return max(made, key=lambda one: evaluate(one, world, seed=_REFERENCE_SEED).reward)
 
@@ -157,10 +177,10 @@ def exact_reward(policy: Policy) -> float | None:
         return None
     if name == "stay" or policy.threshold == math.inf:
         return max(world.gammas)
-    if name == "random" and world.timing == "slotted":
+    if name == "random" and world.timing == "slotted" and not world.gamma_range:
         cost = world.switch_cost * (1 - 1 / world.n) / world.dt
         return math.fsum(world.gammas) / world.n - cost
-    if name == "optimal" and (best := search.search(world)[0]).high - best.low < 1e-6:
+    if name in ("optimal", "bayes") and (best := search.search(world)[0]).high - best.low < 1e-6:
         return best.high
     units = tuning.paper_units(world)
     if units is None:

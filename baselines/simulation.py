@@ -60,11 +60,17 @@ def work_per_time(policy: Policy, world: World) -> float:
     plan = Plan(np.zeros(1, np.uint64), np.full((1, 1), 1e25), np.ones((1, 1), bool))
     totals, spans = plan.new_totals()
     runner = _Runner(policy, world, plan.seeds)
-    work = max(_PILOT_WORK, 4 * world.n * step_work(world))  # time moves once in n steps
+    work = max(
+        _PILOT_WORK, 4 * world.n * (step_work(world) + policy.work)
+    )  # time moves once in n steps
     work = min(work, _WORK_PER_CALL)
     runner.run(plan.ends, totals, spans, work)
     steps = int(runner.batch.envs["steps"][0])
-    return steps * step_work(world) / (float(totals[0, 0, TIME]) or 1e-3 * world.time_scale)
+    return (
+        steps
+        * (step_work(world) + policy.work)
+        / (float(totals[0, 0, TIME]) or 1e-3 * world.time_scale)
+    )
 
 
 class _Runner:
@@ -75,10 +81,11 @@ class _Runner:
         self._task = policy.task(policy.new_memory(len(seeds)))
         skips = policy.predictable and policy.world.time_scale == world.time_scale
         self._policy = (self._task.handle, policy.key, policy.world.time_scale, skips)
+        self._step_work = step_work(world) + policy.work
         self._turns = Turns.of(np.empty((len(seeds), world.observation_size), np.float32))
 
     def run(self, ends: np.ndarray, totals: np.ndarray, spans: np.ndarray, work: float) -> bool:
-        steps = max(1, int(work / step_work(self.batch.world)))
+        steps = max(1, int(work / self._step_work))
         return _run(self.batch.parked, self._policy, self._turns, ends, totals, spans, steps)
 
 

@@ -57,7 +57,7 @@ class Frontier:
 
 def paper_units(world: World) -> tuple[float, float, float] | None:
     """n, γ and the cost at a recovery rate of 1, if the paper's model holds in this world."""
-    if not world.equal or world.trace is not None:
+    if not (world.equal and world.modelled):
         return None
     return world.n_channels, world.gammas[0], world.switch_cost * world.recovery_rates[0]
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from channel_env.compiled import decode_time, encode_time, inlined, uniform, unsigned, with_methods
+from channel_env.world import World
 
 ROUNDING = 4e-7  # a few float32 roundings, relative
 _POLL = 1e-3  # of T
@@ -13,10 +14,15 @@ _POLL = 1e-3  # of T
 
 @with_methods
 class View(NamedTuple):
-    """One observation, and nothing that a learner could not know."""
+    """One observation, and nothing that a learner could not know.
+
+    A raw one has `elapsed`, and no beliefs or ages. A full one has states for beliefs, and no ages.
+    """
 
     n: int
-    partial: bool
+    partial: bool  # whether only the channel in use is seen
+    raw: bool
+    slotted: bool
     time_scale: float
     dt: float
     observation: np.ndarray
@@ -34,20 +40,40 @@ class View(NamedTuple):
     def age(self, channel: int) -> float:
         return decode_time(self.age_code(channel), self.time_scale)
 
+    def elapsed(self) -> float:
+        """How long the last step took."""
+        return decode_time(np.float64(self.observation[self.n + 1]), self.time_scale)
+
     def other(self, offset: int) -> int:
         """The channel `offset` places after the current one, round the circle."""
         channel = self.current + offset
         return int(np.int64(unsigned(channel - self.n if channel >= self.n else channel)))
 
 
+def setting_of(world: World) -> tuple[Any, ...]:
+    flags = (world.partial, world.raw, world.timing == "slotted")
+    return (world.n, *map(int, flags), world.time_scale, world.dt)
+
+
 @inlined
 def view(setting: tuple[Any, ...], observation: np.ndarray, noise: np.uint64) -> View:
-    n, partial, time_scale, dt = setting
-    current = 0
+    n, partial, raw, slotted, time_scale, dt = setting
+    one_hot, current = observation[0 if raw else n :], 0
     for channel in range(n):
-        current = channel if observation[n + channel] > 0.5 else current
-    good = observation[current] > 0.5
-    return View(n, partial != 0, time_scale, dt, observation, current, good, uniform(noise))
+        current = channel if one_hot[channel] > 0.5 else current
+    good = observation[n if raw else current] > 0.5
+    return View(
+        n,
+        partial != 0,
+        raw != 0,
+        slotted != 0,
+        time_scale,
+        dt,
+        observation,
+        current,
+        good,
+        uniform(noise),
+    )
 
 
 class Decision(NamedTuple):

@@ -8,6 +8,7 @@ import gymnasium as gym
 from channel_env.world import ENV_IDS
 
 if TYPE_CHECKING:
+    from channel_env.chain import Chain
     from channel_env.traces.fitting import fit_trace
     from channel_env.traces.reader import read_trace
     from channel_env.traces.trace import Trace
@@ -15,10 +16,11 @@ if TYPE_CHECKING:
     from channel_env.wrappers.centring import centre_reward
     from channel_env.wrappers.ordering import order_by_belief
 
-__all__ = ["Link", "Trace", "centre_reward", "fit_trace", "order_by_belief", "read_trace"]
+__all__ = ["Chain", "Link", "Trace", "centre_reward", "fit_trace", "order_by_belief", "read_trace"]
 
 # Loaded on first use, so that registering the ids costs no numba or SciPy import.
 _HOMES = {
+    "Chain": "chain",
     "Link": "units",
     "Trace": "traces.trace",
     "centre_reward": "wrappers.centring",

@@ -8,9 +8,9 @@ import gymnasium as gym
 
 from channel_env.core.batch import Batch
 from channel_env.rendering.viewer import make_viewer
-from channel_env.world import ARGUMENTS, World
+from channel_env.world import ARGUMENTS, RAW_ARGUMENTS, World
 
-WORLD_ARGUMENTS = ("observation", *ARGUMENTS, "trace")
+WORLD_ARGUMENTS = ("observation", *ARGUMENTS, "trace", *RAW_ARGUMENTS)
 SETTABLE = ("switch_cost", "render_mode")
 
 Class = TypeVar("Class", bound=type)

@@ -30,6 +30,9 @@ class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
     | 1     | the current channel, one-hot         | the same             |
     | 2     | age / (age + T); 1 if never used     | absent               |
 
+    Raw has n + 2 numbers: the current channel, one-hot; its state; and the last step's duration d
+    as d / (d + T).
+
     ## Rewards
     The time spent on a good channel during the step, less `switch_cost` if the action named
     another channel. The objective is Σ reward / Σ info["duration"].
@@ -48,6 +51,8 @@ class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
     - `dt` (0.1): the tick or slot length.
     - `horizon` (100.0): None never ends.
     - `trace` (None): a recording to replay, which changes the defaults above.
+    - `gamma_range` (None; Raw only): (low, high), from which each episode draws every γ.
+    - `chain` (None; Raw only): a `Chain` that the channels follow, in slots.
     - `render_mode` (None): "rgb_array", "human" or "ansi".
     """
 

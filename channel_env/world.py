@@ -12,17 +12,26 @@ import numpy as np
 from gymnasium import spaces
 
 from channel_env import checks, limits, storage
+from channel_env.chain import Chain, as_chain
 from channel_env.traces.trace import SAMPLES_PER_EPISODE, Trace
 
-ENV_IDS = {"partial": "ChannelSelect-Partial-v0", "full": "ChannelSelect-Full-v0"}
+ENV_IDS = {
+    "partial": "ChannelSelect-Partial-v0",
+    "full": "ChannelSelect-Full-v0",
+    "raw": "ChannelSelect-Raw-v0",
+}
 TIMINGS = ("event", "timed", "slotted")
 ARGUMENTS = ("n_channels", "gamma", "recovery_rate", "switch_cost", "timing", "dt", "horizon")
+RAW_ARGUMENTS = ("gamma_range", "chain")
 DEFAULT_HORIZON = "default"  # None is taken: it means no horizon
 
 
 @dataclasses.dataclass(frozen=True)
 class World:
-    """Everything that defines an env but its seed. Build one with `make_world`."""
+    """Everything that defines an env but its seed. Build one with `make_world`.
+
+    With `gamma_range` or `chain`, `gammas` are the channels' mean shares of good time.
+    """
 
     observation: str
     n_channels: float
@@ -33,6 +42,8 @@ class World:
     dt: float
     horizon: float | None
     trace: Trace | None
+    gamma_range: tuple[float, float] | None = None
+    chain: Chain | None = None
 
     @property
     def n(self) -> int:
@@ -41,7 +52,26 @@ class World:
 
     @property
     def partial(self) -> bool:
-        return self.observation == "partial"
+        """Whether only the channel in use is seen, as beliefs or raw."""
+        return self.observation != "full"
+
+    @property
+    def raw(self) -> bool:
+        return self.observation == "raw"
+
+    @property
+    def modelled(self) -> bool:
+        """Whether the channels are the paper's, with `gammas` as their γ."""
+        return not (self.trace or self.gamma_range or self.chain)
+
+    def with_beliefs(self) -> World:
+        """The Partial world that has this raw one's channels, if there is one. Else this one."""
+        has_twin = self.raw and not (self.gamma_range or self.chain)
+        return dataclasses.replace(self, observation="partial") if has_twin else self
+
+    def endless(self) -> World:
+        """Without its horizon, unless that is part of the task."""
+        return self if self.gamma_range else dataclasses.replace(self, horizon=None)
 
     @property
     def fresh(self) -> bool:
@@ -49,7 +79,7 @@ class World:
 
     @property
     def observation_size(self) -> int:
-        return self.n * (3 if self.partial else 2)
+        return self.n + 2 if self.raw else self.n * (3 if self.partial else 2)
 
     @functools.cached_property
     def equal(self) -> bool:
@@ -73,6 +103,11 @@ class World:
     @property
     def cycle_times(self) -> np.ndarray:
         """Each channel's mean good spell plus its mean bad spell."""
+        if self.chain is not None:  # roughly the time that it takes to make a round
+            moving = self.chain.steady_state @ (1 - self.chain.moves.diagonal())
+            return np.full(
+                self.n, self.dt * min(len(self.chain.good), 2 * self.n) / (moving or 1.0)
+            )
         return 1 / np.multiply(self.recovery_rates, np.subtract(1, self.gammas))
 
     @property
@@ -83,11 +118,13 @@ class World:
     @property
     def memory(self) -> float:
         """The time in which a typical channel forgets its state."""
-        return float(np.median(1 / self.forgetting_rates))
+        return self.dt if self.chain else float(np.median(1 / self.forgetting_rates))
 
     @property
     def settling_time(self) -> float:
         """The longest cycle that matters. A channel that all but never flips has a longer one."""
+        if self.chain is not None:
+            return float(self.cycle_times[0])
         busiest = max(self.cycle_times.min(), 1 / self.forgetting_rates.min())
         return float(min(self.cycle_times.max(), 100 * busiest))
 
@@ -96,6 +133,8 @@ class World:
         """Of the fastest channel, on average. 0 unless slotted, as a flip then ends the step."""
         if self.timing != "slotted":
             return 0.0
+        if self.chain is not None:
+            return 1.0
         if self.trace is None:
             return float(2 * self.dt / self.cycle_times.min())
         most = np.diff(self.trace.flips[1]).max() - 1
@@ -104,6 +143,8 @@ class World:
     @property
     def steps_per_time(self) -> float:
         """Roughly how many steps a unit of time takes."""
+        if self.chain is not None:
+            return 1 / self.dt
         return float(1 / self.dt + 2 / self.cycle_times.min() * (1 if self.partial else self.n))
 
     def observation_space(self) -> spaces.Box:
@@ -120,6 +161,13 @@ class World:
         found = {name: getattr(self, name, None) for name in (*ARGUMENTS, "trace")}
         for name, values in (("gamma", self.gammas), ("recovery_rate", self.recovery_rates)):
             found[name] = values[0] if len(set(values)) == 1 else list(values)
+        if self.raw:
+            found |= {name: getattr(self, name) for name in RAW_ARGUMENTS}
+        if self.gamma_range or self.chain:
+            found |= {
+                "gamma": None,
+                "recovery_rate": None if self.chain else found["recovery_rate"],
+            }
         return found | changes
 
     def replace(self, **changes: Any) -> World:
@@ -134,15 +182,26 @@ def make_world(
     gamma: Any = None,
     recovery_rate: Any = None,
     switch_cost: Any = 0.04,
-    timing: Any = "event",
+    timing: Any = None,
     dt: Any = None,
     horizon: Any = DEFAULT_HORIZON,
     trace: Any = None,
+    gamma_range: Any = None,
+    chain: Any = None,
 ) -> World:
     """Check an env's arguments. Those left out take their defaults, or follow the trace."""
     checks.choice("observation", observation, ENV_IDS)
-    checks.choice("timing", timing, TIMINGS)
+    given = {"gamma_range": gamma_range, "chain": chain, "gamma": gamma, "trace": trace}
+    _check_exclusive(observation, [name for name, value in given.items() if value is not None])
+    if chain is not None:
+        return _chain_world(
+            as_chain(chain), n_channels, recovery_rate, switch_cost, timing, dt, horizon
+        )
+    timing = checks.choice("timing", "event" if timing is None else timing, TIMINGS)
     default_dt, default_horizon = 0.1, 100.0
+    if gamma_range is not None:
+        gamma_range = _check_range(gamma_range, n_channels, horizon)
+        gamma = sum(gamma_range) / 2
     if trace is not None:
         trace = _as_trace(trace)
         if n_channels not in (None, trace.n_channels):
@@ -159,7 +218,7 @@ def make_world(
         fitted_gamma, fitted_rate = belief_model(trace)
         gamma = fitted_gamma if gamma is None else gamma
         recovery_rate = fitted_rate if recovery_rate is None else recovery_rate
-    if n_channels == math.inf and observation != "partial":
+    if n_channels == math.inf and observation == "full":
         raise ValueError("n_channels=inf needs partial observation")
     if isinstance(horizon, str) and horizon == DEFAULT_HORIZON:
         horizon = default_horizon
@@ -173,17 +232,64 @@ def make_world(
         _time("dt", default_dt if dt is None else dt),
         None if horizon is None else _time("horizon", horizon),
         trace,
+        gamma_range,
     )
     check_batch_size(world, 1)
     return world
 
 
+def _check_exclusive(observation: str, given: list[str]) -> None:
+    if given and given[0] in RAW_ARGUMENTS:
+        if observation != "raw":
+            raise ValueError(f"{given[0]} needs raw observation, as in {ENV_IDS['raw']}")
+        if len(given) > 1:
+            raise ValueError(f"{given[0]} and {given[1]} exclude each other: give one")
+
+
+def _check_range(ends: Any, n_channels: Any, horizon: Any) -> tuple[float, float]:
+    if not _is_list(ends) or len(ends) != 2:
+        raise ValueError(f"gamma_range must be a pair (low, high), not {ends!r:.60}")
+    try:
+        low, high = map(check_gamma, ends)
+    except ValueError as error:
+        raise ValueError(f"in gamma_range, {error}") from None
+    if low > high:
+        raise ValueError(f"gamma_range must be (low, high), but {low:g} is above {high:g}")
+    if horizon is None:
+        raise ValueError("gamma_range needs a horizon, as each episode draws γ anew")
+    if isinstance(n_channels, float) and n_channels == math.inf:
+        raise ValueError("gamma_range needs a finite n_channels")
+    return low, high
+
+
+def _chain_world(
+    chain: Chain, n_channels: Any, recovery_rate: Any, cost: Any, timing: Any, dt: Any, horizon: Any
+) -> World:
+    if n_channels is not None and check_n_channels(n_channels) != chain.n_channels:
+        raise ValueError(f"n_channels is {n_channels}, but the chain has {chain.n_channels}")
+    if recovery_rate is not None:
+        raise ValueError("chain and recovery_rate exclude each other: give one")
+    if timing is not None and checks.choice("timing", timing, TIMINGS) != "slotted":
+        raise ValueError(f"a chain needs slotted timing, not {timing}")
+    dt = _time("dt", 1.0 if dt is None else dt)
+    if isinstance(horizon, str) and horizon == DEFAULT_HORIZON:
+        horizon = min(SAMPLES_PER_EPISODE * dt, limits.MAX_TIME)
+    world = make_world("raw", n_channels=chain.n_channels, switch_cost=cost, dt=dt, horizon=horizon)
+    # Rounded, so that channels whose shares are equal compare so.
+    shares = tuple((chain.steady_state @ chain.good).round(12).tolist())
+    rates = (1 / dt,) * world.n
+    return dataclasses.replace(
+        world, gammas=shares, recovery_rates=rates, timing="slotted", chain=chain
+    )
+
+
 def env_fields(world: World) -> dict[str, Any]:
-    """A world as plain data, without its trace."""
-    arguments = world.arguments()
+    """A world as plain data, without its trace, and with only the fingerprint of a chain."""
+    arguments = world.arguments(chain=world.chain and world.chain.digest)
+    names = [*ARGUMENTS, *filter(arguments.get, RAW_ARGUMENTS)]
     return {
         "observation": world.observation,
-        **{key: storage.as_plain(arguments[key]) for key in ARGUMENTS},
+        **{key: storage.as_plain(arguments[key]) for key in names},
     }
 
 

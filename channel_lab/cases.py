@@ -5,6 +5,7 @@ from typing import Any
 
 import baselines
 from agents import Agent
+from agents.job import Job, learner_named
 from baselines import scoring
 from baselines.optima import search
 from baselines.policy import Policy
@@ -56,9 +57,14 @@ class Case:
     def solve(self) -> None:
         """Find the scale now, with a bar for any solver that has to run."""
         if self.world.trace is None:
-            for world in (self.world, self.world.replace(timing="timed")):
+            twins = [self.world.replace(timing="timed")] if self.world.modelled else []
+            for world in (self.world, *twins):
                 with output.lazy_progress_bar(f"optimum, {world.timing}") as advance:
                     search.search(world, advance)
+
+    def job(self, learner: str, steps: int | None, seed: int) -> Job:
+        recipe = learner_named(learner) or {"algo": learner}
+        return Job(self.practice, steps=steps, seed=seed, held_out=self.world, **recipe)
 
     def rate(self, row: dict[str, Any]) -> dict[str, Any]:
         """The row with its place on the scale, by its exact value if it has one."""
@@ -68,7 +74,7 @@ class Case:
         """One row of results."""
         result = baselines.evaluate(policy, self.world, duration, seed)
         if isinstance(policy, Agent):
-            return self.row(policy.run["algo"], result)
+            return self.row(policy.name, result)
         return self.row(policy.name, result, scoring.exact_reward(policy), policy.threshold)
 
     def row(
@@ -94,6 +100,10 @@ class Case:
         world = self.world
         if world.trace is not None:
             channels = f"the last {len(world.trace.times):,} samples of {world.n} channels"
+        elif world.chain is not None:
+            channels = str(world.chain)
+        elif world.gamma_range is not None:
+            channels = "{} channels, γ from {:g} to {:g}".format(world.n, *world.gamma_range)
         elif world.equal:
             channels = f"{world.n_channels} channels, γ = {world.gammas[0]:g}"
             channels += f", λ = {world.recovery_rates[0]:g}" * (world.recovery_rates[0] != 1)
@@ -129,6 +139,6 @@ def make_case(arguments: dict[str, Any], trace: Trace | None = None) -> Case:
 
 
 SCORE_NOTE = (
-    "Report optimality. The score holds a reward against the best known continuous-time policy "
-    "instead, where one clearly beats staying."
+    "Report optimality. The score holds a reward against the best known policy "
+    "instead, in continuous time if the world has that, and, where one clearly beats staying."
 )

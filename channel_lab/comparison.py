@@ -39,13 +39,15 @@ def compare_baselines(
         and "optimal" in names
     ):
         names.remove("optimal")  # it is whittle there
+    if case.world.raw and "optimal" in names:
+        names.remove("optimal")  # it is bayes there
     made: list[Policy] = []
     rows: list[dict[str, Any]] = []
     for name in names:
         advance(len(rows), len(names))
         made.append(baselines.make(name, case.practice, seed=seed))
         rows.append(case.measure(made[-1], duration, seed))
-    if case.world.equal and case.world.trace is None:
+    if case.world.trace is None and (case.world.equal or not case.world.modelled):
         comparison = Comparison(case, rows, made[np.argmax([row["reward"] for row in rows])])
     else:
         comparison = Comparison(case, rows, scoring.best_baseline(case.practice))

@@ -22,6 +22,9 @@ Steps = Annotated[
 ]
 
 
+Stack = Annotated[int, Option(min=1, metavar="K", help="Show PPO or DQN the last K observations.")]
+
+
 def _text(metavar: str, help: str) -> Any:
     return Option(metavar=metavar, help=help, show_default=False)
 
@@ -63,20 +66,33 @@ class EnvOptions:
     horizon: Annotated[
         str | None, _text("X|none", "The length of a training episode.  [default: 100]")
     ] = None
+    gamma_range: Annotated[
+        str | None, _text("LOW,HIGH", "Draw each γ anew for every episode, and observe raw.")
+    ] = None
+    chain: Annotated[Path | None, Option(help="A hidden chain, as JSON or TOML. Observe raw.")] = (
+        None
+    )
     model: Annotated[Path | None, Option(help="Channels as saved by fit --out.")] = None
     trace: Annotated[
         Path | None, Option(help="A recording: tune on its first half, report on the rest.")
     ] = None
 
+    @property
+    def needs_raw(self) -> bool:
+        return self.gamma_range is not None or self.chain is not None
+
     def arguments(self) -> dict[str, Any]:
         """The env arguments that were given, over those of the saved model."""
         from channel_env.traces.fitting import load_env_arguments
+        from channel_lab.documents import read_chain
 
         given = {"switch_cost": self.switch_cost, "timing": self.timing, "dt": self.dt}
         found = {key: value for key, value in given.items() if value is not None}
-        for key in ("n_channels", "gamma", "recovery_rate", "horizon"):
+        for key in ("n_channels", "gamma", "recovery_rate", "horizon", "gamma_range"):
             if (text := getattr(self, key)) is not None:
                 found[key] = _numbers(key, text)
+        if self.chain is not None:
+            found["chain"] = read_chain(self.chain)
         return found if self.model is None else load_env_arguments(self.model) | found
 
     def case(self, reading: ReadingOptions, **defaults: Any) -> "Case":

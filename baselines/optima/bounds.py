@@ -32,7 +32,7 @@ def rent_bound(world: World) -> float:
     laws, counts = np.unique(np.transpose(world.laws), axis=0, return_counts=True)
 
     def bound(rent: float) -> float:
-        return float(rent + counts @ _gains(world, rent, *laws.T))
+        return float(rent + counts @ gains_alone(world, rent, *laws.T))
 
     found = optimize.minimize_scalar(bound, bounds=(0, 1), options={"xatol": 1e-10})
     return min(float(found.fun), bound(max(world.gammas)), 1.0)
@@ -49,7 +49,7 @@ def _visit(world: World, chance: Any, gamma: Any, rate: Any) -> tuple[Any, Any]:
     return good, (1 + more) * dt
 
 
-def _gains(world: World, rent: float, gamma: np.ndarray, rate: np.ndarray) -> np.ndarray:
+def gains_alone(world: World, rent: Any, gamma: np.ndarray, rate: np.ndarray) -> np.ndarray:
     gains, slotted = np.maximum(gamma - rent, 0.0), world.timing == "slotted"
 
     def gain(chance: Any, rest: Any) -> Any:

@@ -47,7 +47,7 @@ def _measure(
 ) -> tuple[float, float]:
     plan = plans.long_run(world, duration, (*_SEED, attempt), runs=runs)
     groups = world.n if not world.equal and 16 * simulation.SURPRISES * world.n <= runs else 1
-    totals = simulation.simulate(policy, world, plan, groups)[plan.counts]
+    totals = simulation.simulate(policy, world, plan, groups * world.modelled)[plan.counts]
     time, surprises = totals[:, plans.TIME], totals[:, plans.TIME + 1 :]
     if not time.any():
         return -math.inf, math.inf

@@ -1,6 +1,7 @@
 """The rules that play what each solver found."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -132,3 +133,43 @@ def from_gaps(world: World, found: partial_optimum.Solution) -> Policy:
     rate = world.recovery_rates[0]
     numbers = {"gaps": found.thresholds / rate, "unit": found.unit / rate, "step": found.step}
     return Policy(by_gaps, world, numbers, True)
+
+
+def by_filter(
+    seen: View, memory: np.ndarray, moves: Any, good: np.ndarray, worth: np.ndarray, cost: float
+) -> Decision:
+    """On a chain, keep the law of the coming slot's state, and use the channel of most worth."""
+    coming, ended = memory[0], memory[1]
+    starts, targets, chances = moves
+    total = 0.0
+    for state in range(len(coming)):
+        ended[state] = coming[state] * (good[state, seen.current] == seen.good)
+        total, coming[state] = total + ended[state], 0.0
+    for state in range(len(coming)):
+        # What the model rules out can only come from another env: start afresh.
+        share = ended[state] / total if total > 0 else memory[2, state]
+        for move in range(starts[state], starts[state + 1] if share > 0 else 0):
+            coming[targets[move]] += share * chances[move]
+    best, highest = seen.current, -math.inf
+    for offset in range(seen.n):
+        channel, value = seen.other(offset), -cost * (offset > 0)
+        for state in range(len(coming)):
+            value += coming[state] * worth[channel, state]
+        if value > highest:
+            best, highest = channel, value
+    return switch(best)
+
+
+def from_worth(world: World, worth: np.ndarray) -> Policy:
+    assert world.chain is not None
+    chain, moves = world.chain, world.chain.moves
+    numbers = {
+        "memory": np.tile(chain.steady_state, (3, 1)),
+        "moves": (moves.indptr.astype(int), moves.indices.astype(int), moves.data),
+        "good": chain.good.copy(),
+        "worth": np.ascontiguousarray(worth.T, float),
+        "cost": world.switch_cost + 1e-12 * world.dt,
+    }
+    policy = Policy(by_filter, world, numbers, False)
+    policy.work = moves.nnz + worth.size / 2
+    return policy

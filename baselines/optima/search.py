@@ -5,8 +5,9 @@ import functools
 import math
 from collections.abc import Callable, Iterator
 
-from baselines import analytic, tuning
-from baselines.optima import bounds, floor, rules
+from baselines import analytic, evaluation, tracker, tuning
+from baselines.optima import bounds, floor, rules, unknown
+from baselines.policies.adaptive import ADAPTIVE
 from baselines.policies.belief_whittle import BELIEF_WHITTLE
 from baselines.policies.cool_off import COOL_OFF
 from baselines.policies.myopic import MYOPIC
@@ -15,7 +16,13 @@ from baselines.policies.stay import STAY
 from baselines.policies.switch_to_good import SWITCH_TO_GOOD
 from baselines.policies.whittle import WHITTLE
 from baselines.policy import Policy
-from baselines.solvers import call_gapping, hidden_channels, partial_optimum, seen_channels
+from baselines.solvers import (
+    call_gapping,
+    hidden_channels,
+    partial_optimum,
+    seen_channels,
+    told_chain,
+)
 from channel_env.world import World
 
 Progress = Callable[[float], None]  # the share of the present stage that is done
@@ -24,6 +31,7 @@ NO_GAIN = 1e-7
 # Budgets are counts of work and not of seconds, so that every machine finds the same bracket.
 _GRID_WORK, _SIMULATION_WORK = (1.5e8, 3e9), 2e9
 _MOST_TUNED_CHANNELS = 64
+_SEED = 2**128 + 9  # apart from the seeds that users pick
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,7 +56,7 @@ class Bracket:
 
     def __init__(self, world: World) -> None:
         self.world, self.stay = world, max(world.gammas)
-        self.policy = COOL_OFF(world, math.inf) if world.partial else STAY(world)
+        self.policy = COOL_OFF(world, math.inf) if world.observation == "partial" else STAY(world)
         self.low = self._best = self.stay
         self.high, self._methods = math.inf, ["stay", ""]
 
@@ -76,6 +84,8 @@ class Bracket:
 
 def is_promised(world: World) -> bool:
     """Whether worlds of this size have a closed bracket, at everyday settings."""
+    if not world.modelled:
+        return False
     if not world.partial:
         return world.equal or seen_channels.is_solvable(world)
     if world.timing == "slotted":
@@ -90,10 +100,13 @@ _SOLVED: dict[World, tuple[Optimum, Policy]] = {}
 
 def search(world: World, progress: Progress = lambda share: None) -> tuple[Optimum, Policy]:
     """The bracket, and the policy that attains its low end, which the caller must not change."""
-    world = dataclasses.replace(world, horizon=None)
+    world = world.endless()
+    if (twin := world.with_beliefs()) is not world:  # the raw history tells the beliefs
+        best, policy = search(twin, progress)
+        return best, policy.through(tracker.with_beliefs, tracker.new_memory(world), world)
     if world not in _SOLVED:
         bracket = Bracket(world)
-        bracket.cap(bounds.ceiling(world), "a bound")
+        bracket.cap(bounds.ceiling(world) if world.modelled else 1.0, "a bound")
         for stage in _stages(world):
             if not bracket.optimum.closed:
                 stage(bracket, progress)
@@ -104,6 +117,9 @@ def search(world: World, progress: Progress = lambda share: None) -> tuple[Optim
 
 
 def _stages(world: World) -> Iterator[Callable[[Bracket, Progress], None]]:
+    if not world.modelled:
+        yield _by_telling if world.chain else _by_adapting
+        return
     if world.equal:
         yield _by_formula
     if not world.partial:
@@ -111,6 +127,23 @@ def _stages(world: World) -> Iterator[Callable[[Bracket, Progress], None]]:
     else:
         yield from (functools.partial(_by_grid, work=work) for work in _GRID_WORK)
     yield _by_baselines
+
+
+def _by_telling(bracket: Bracket, progress: Progress) -> None:
+    world = bracket.world
+    assert world.chain is not None
+    high, worth = told_chain.solve(world)
+    bracket.cap(high, "an agent that is told the state")
+    for one in (worth, world.chain.good * world.dt):  # it looks ahead as that agent does, or not
+        if not bracket.optimum.closed:
+            bracket.simulate(rules.from_worth(world, one), "bayes", _SIMULATION_WORK)
+
+
+def _by_adapting(bracket: Bracket, progress: Progress) -> None:
+    bracket.cap(unknown.ceiling(bracket.world), "a bound that knows γ")
+    policy = ADAPTIVE(bracket.world)
+    result = evaluation.evaluate(policy, bracket.world, seed=_SEED)
+    bracket.offer(policy, result.reward - 2 * result.half_width, "adaptive (simulated)")
 
 
 def _by_formula(bracket: Bracket, progress: Progress) -> None:

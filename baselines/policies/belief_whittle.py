@@ -44,4 +44,4 @@ def prepare(world: World) -> dict[str, Any]:
     return {"p01": p01, "p11": p11}
 
 
-BELIEF_WHITTLE = Baseline(belief_whittle, prepare, "partial", "slotted", place=6)
+BELIEF_WHITTLE = Baseline(belief_whittle, prepare, ("partial",), "slotted", place=6)

@@ -30,5 +30,5 @@ def prepare(world: World, tau: float) -> Any:
 
 
 CALL_GAPPING = Baseline(
-    call_gapping, prepare, "partial", threshold="tau", predictable=lambda world: True, place=7
+    call_gapping, prepare, ("partial",), threshold="tau", predictable=lambda world: True, place=7
 )

@@ -31,5 +31,10 @@ def prepare(world: World, sigma: float) -> Any:
 
 # Among unequal channels the best target can change during a wait.
 COOL_OFF = Baseline(
-    cool_off, prepare, "partial", threshold="sigma", predictable=lambda world: world.equal, place=8
+    cool_off,
+    prepare,
+    ("partial",),
+    threshold="sigma",
+    predictable=lambda world: world.equal,
+    place=8,
 )

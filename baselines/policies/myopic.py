@@ -45,4 +45,4 @@ def prepare(world: World) -> dict[str, Any]:
     }
 
 
-MYOPIC = Baseline(myopic, prepare, place=5)
+MYOPIC = Baseline(myopic, prepare, ("full", "partial"), place=5)

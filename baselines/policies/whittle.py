@@ -29,4 +29,4 @@ def prepare(world: World) -> dict[str, Any]:
     return {"indices": np.array(indices)}
 
 
-WHITTLE = Baseline(whittle, prepare, observation="full", place=4)
+WHITTLE = Baseline(whittle, prepare, observations=("full",), place=4)

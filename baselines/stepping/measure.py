@@ -43,25 +43,30 @@ class Trial:
         return set(self.stack.extras) <= REWARD_SHAPERS
 
     @property
+    def episodic(self) -> bool:
+        return self.episodes is not None or self.world.gamma_range is not None
+
+    @property
     def width(self) -> int:
         return 1 if isinstance(self.stack.env, World) else width_of(self.stack.env)
 
     def plan(self, runs: int | None, quick: bool) -> Plan:
         """`runs` is left to the plan if None."""
-        if self.episodes is not None:
-            return plans.whole_episodes(
-                self.episodes, self.seed, runs or plans.most_runs(self.world)
-            )
         duration = self.duration or self.quick_duration
         if self.duration is None and not quick and self.world.trace is None:
             idle = 1 if self.plain or runs != 1 else min(self.width, 8)
             duration = min(duration, _PYTHON_STEPS / idle / self.world.steps_per_time)
+        if self.episodic:
+            count = self.episodes or max(
+                plans.FEWEST_RUNS, math.ceil(duration / (self.world.horizon or 1))
+            )
+            return plans.whole_episodes(count, self.seed, runs or plans.most_runs(self.world))
         return plans.long_run(self.world, duration, self.seed, self.rhythm, runs)
 
     def fleet(self, plan: Plan) -> Fleet:
         if self.plain:
             return Fleet(lambda _: self._native(len(plan.seeds)), self.world, plan)
-        make = copier(self.stack.env, ("TimeLimit",) if self.episodes is None else ())
+        make = copier(self.stack.env, () if self.episodic else ("TimeLimit",))
         return Fleet(lambda seed: _frozen(make(seed)), self.world, plan)
 
     def _native(self, count: int) -> Any:
@@ -73,7 +78,7 @@ class Trial:
 
 def measure(policy: Any, trial: Trial) -> Result:
     stack = trial.stack
-    if trial.episodes is not None:
+    if trial.episodic:
         _check_episodes_end(trial)
     space = trial.world.action_space() if trial.plain else spaces_of(stack.env)[1]
     decide = _with_its_statistics(actors.decider(policy, space), policy, trial)

@@ -11,7 +11,9 @@ import numpy as np
 from channel_env.core import kernels
 from channel_env.core.machine import lanes
 from channel_env.core.machine.parking import Task, bind, park
+from channel_env.core.sources.drawn import Drawn, list_gammas
 from channel_env.core.sources.fresh import Fresh
+from channel_env.core.sources.hidden import hidden_chain
 from channel_env.core.sources.markov import Markov, laws_of
 from channel_env.core.sources.recording import Recording
 from channel_env.core.state import ENV, PATH, State
@@ -25,10 +27,14 @@ _MAX_LISTED_FLIPS = 2000
 def _source(world: World) -> dict[str, Any]:
     """The world's source of flips, and the fields of the state that depend on it."""
     trace, horizon = world.trace, world.horizon
-    if trace is None:
-        laws = laws_of(*world.laws)
-        source: Any = (Fresh if world.fresh else Markov)(laws)
-        slack, end_slack, end = 0.0, min(1e-12 * (horizon or 0), 1e-3 * world.dt), math.inf
+    slack, end_slack, end = 0.0, min(1e-12 * (horizon or 0), 1e-3 * world.dt), math.inf
+    if world.chain is not None:
+        source: Any = hidden_chain(world.chain, world.dt)
+        slack = 1e-3 * world.dt
+    elif world.gamma_range is not None:
+        source = Drawn(*world.gamma_range, world.laws[1])
+    elif trace is None:
+        source = (Fresh if world.fresh else Markov)(laws_of(*world.laws))
     else:
         slack = end_slack = min(trace.resolution, 1e-3 * world.dt)
         end = trace.duration
@@ -67,10 +73,11 @@ class Batch:
 
     def _park(self, rows: dict[str, np.ndarray]) -> Any:
         world, width = self.world, rows["last_used"].shape[1]
-        rates = _AT_ONCE if world.fresh else world.forgetting_rates
+        rates = _AT_ONCE if world.fresh or world.chain else world.forgetting_rates
         state = State(
             n=world.n,
             partial=int(world.partial),
+            raw=int(world.raw),
             timing=TIMINGS.index(world.timing),
             dt=world.dt,
             tick_rate=1 / world.dt,
@@ -138,6 +145,12 @@ class Batch:
         states = np.empty((len(self.envs), self.world.n), np.int8)
         kernels.true_states(self.parked, self._spare[1], states)
         return states
+
+    def drawn_gammas(self) -> np.ndarray:
+        """What this episode drew from `gamma_range`, indexed [env, channel]."""
+        gammas = np.empty((len(self.envs), self.world.n))
+        list_gammas(self.parked, gammas)
+        return gammas
 
     def flips(
         self, env: np.ndarray, channel: int, born: float, low: float, high: float

@@ -37,7 +37,7 @@ def start_episode(state: State, index: int, start: float) -> None:
     env.now = env.tick_origin = env.start = start
     env.end = min(start + state.horizon, state.last_instant)
     env.channel = env.switches = env.steps = 0
-    env.ended = False
+    env.duration, env.ended = 0.0, False
     for channel in range(state.n):
         paths.begin(
             state.source, env, channel, state.paths[index, channel], shown_time(state, start)
@@ -82,7 +82,7 @@ def advance(state: State, index: int, channel: int, wait: float) -> tuple[float,
     else:
         for other in range(state.n):
             paths.catch_up(state, index, other, shown_time(state, end))
-    env.now = end
+    env.now, env.duration = end, end - now
     env.steps += 1
     env.ended = (end >= env.end) | (env.steps == state.max_steps)
     return good_time, end - now, switched

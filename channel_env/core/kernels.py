@@ -124,7 +124,9 @@ def true_states(parked: Any, parked_spare: Any, states: np.ndarray) -> None:
     state, spare = unpark(parked), unpark(parked_spare)
     for index in range(len(state.envs)):
         for channel in range(state.n):
-            spare.envs[0], spare.paths[0, channel] = state.envs[index], state.paths[index, channel]
+            spare.envs[0], current = state.envs[index], state.envs[index].channel
+            spare.paths[0, current] = state.paths[index, current]
+            spare.paths[0, channel] = state.paths[index, channel]
             paths.arrive(spare.source, spare, 0, channel)
             paths.catch_up(spare, 0, channel, shown_time(state, spare.envs[0].now))
             states[index, channel] = spare.paths[0, channel].good
@@ -141,7 +143,7 @@ def list_flips(
     paths.catch_up(spare, 0, channel, low)
     first_state, count = path.good, 0
     while path.next_flip < high and count < len(flips):
-        flips[count] = path.next_flip
+        flips[count], before = path.next_flip, path.good
         paths.flip(spare.source, env, channel, path)
-        count += 1
+        count += path.good != before
     return first_state, count

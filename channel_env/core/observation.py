@@ -15,6 +15,15 @@ def observe(state: State, index: int, out: np.ndarray) -> None:
     """Write env `index`'s observation."""
     index, n = unsigned(index), state.n
     now, current = state.envs[index].now, state.envs[index].channel
+    if state.raw:
+        for channel in range(n):
+            out[channel] = channel == current
+        duration = state.envs[index].duration
+        out[n], out[n + 1] = (
+            state.last_state[index, current],
+            duration / (duration + state.time_scale),
+        )
+        return
     if not state.partial:
         for channel in range(n):
             out[channel] = state.paths[index, channel].good

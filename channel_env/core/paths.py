@@ -21,20 +21,19 @@ def begin(source: Any, env: Record, channel: int, path: Record, time: float) -> 
 
 @dispatched
 def flip(source: Any, env: Record, channel: int, path: Record) -> None:
-    """Pass the next flip: set `good` and `next_flip`."""
+    """Pass the next flip: set `good`, which may stay as it is, and `next_flip`."""
     raise NotImplementedError
 
 
 @dispatched
 def reach(source: Any, channel: int) -> float:
     """How far behind a path must be for `skip_ahead` to be quicker than passing each flip."""
-    raise NotImplementedError
+    return 0.0
 
 
 @dispatched
 def skip_ahead(source: Any, env: Record, channel: int, path: Record, time: float) -> None:
-    """Move the path to `time`, or to shortly before it."""
-    raise NotImplementedError
+    """Move the path to `time`, or to shortly before it, if the source can."""
 
 
 @dispatched

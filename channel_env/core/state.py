@@ -28,8 +28,9 @@ ENV = record_type(
     episode="u4",
     switches="u4",  # counted only for n = ∞, where it numbers the fresh channels
     steps="i8",
-    channel="i4",
+    channel="u2",
     ended="?",
+    duration="f4",  # of the last step
 )
 
 # How far one channel of one env has been followed. The middle two belong to its source.
@@ -39,6 +40,7 @@ PATH = record_type(next_flip="f8", cursor="u8", next_refresh="f8", good="i8")
 class State(NamedTuple):
     partial: int
     timing: int
+    raw: int
     n: int
     dt: float
     tick_rate: float

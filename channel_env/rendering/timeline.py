@@ -47,6 +47,7 @@ def build_timeline(batch: Batch, moments: Sequence[Moment]) -> Timeline:
         span = _CYCLES_SHOWN * float(np.median(world.cycle_times))
     else:
         span = _SAMPLES_SHOWN * world.trace.period
+    span = min(span, _SAMPLES_SHOWN * world.dt) if world.chain else span
     span = min(span, world.horizon or span)
     start = max(now - span, float(envs["now"][0]))
     lanes = range(len(moments[-1].beliefs))
@@ -66,7 +67,9 @@ def build_timeline(batch: Batch, moments: Sequence[Moment]) -> Timeline:
         spells = [_spells(batch, moments[-1].env, lane, origin, start, now) for lane in lanes]
 
     times = np.linspace(start, now, _POINTS)
-    beliefs = _beliefs(world, moments, envs, spells, times) if world.partial else None
+    beliefs = (
+        _beliefs(world, moments, envs, spells, times) if world.observation == "partial" else None
+    )
     if world.trace is not None:
         # A control character in a name would steer the terminal.
         names = [re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", world.trace.names[lane]) for lane in lanes]

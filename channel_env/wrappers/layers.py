@@ -82,15 +82,15 @@ def differences(first: World, second: World) -> str:
     if dataclasses.replace(first, horizon=second.horizon) == second:
         return ""
     ours, theirs = (w.arguments(observation=w.observation, horizon=None) for w in (first, second))
-    names = [name for name in ours if ours[name] != theirs[name]]
-    return ", ".join(f"{name} ({ours[name]!s:.40} and {theirs[name]!s:.40})" for name in names)
+    names = [name for name in ours if ours[name] != theirs.get(name)]
+    return ", ".join(f"{name} ({ours[name]!s:.40} and {theirs.get(name)!s:.40})" for name in names)
 
 
 def _refuse_stray_arguments(wrapper: Any, world: World) -> None:
     """Stable-Baselines3's `set_attr` writes to the outermost wrapper, where nobody reads it."""
     arguments = world.arguments(observation=world.observation)
     for name in vars(wrapper).keys() & set(WORLD_ARGUMENTS):
-        if repr(vars(wrapper)[name]) != repr(arguments[name]):
+        if repr(vars(wrapper)[name]) != repr(arguments.get(name)):
             raise ValueError(
                 f"{name} was set on the env's {kind(wrapper)}, where it changes nothing: make the "
                 f"env with {name}=..., or set it through set_wrapper_attr"

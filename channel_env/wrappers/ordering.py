@@ -57,6 +57,8 @@ class Ordering:
 
 def _ordering_for(env: Any, space: gym.Space[Any]) -> Ordering:
     world = worlds_of(env)[0]
+    if world.raw:
+        raise ValueError("order_by_belief needs beliefs or states, which a raw observation lacks")
     if space != world.observation_space():
         raise ValueError("order_by_belief needs the plain observation: apply it before others")
     return Ordering(world)

@@ -16,11 +16,16 @@ if TYPE_CHECKING:
 def compare(
     env: EnvOptions,
     reading: ReadingOptions,
-    observation: Annotated[str, Option(metavar="partial|full|both")] = "both",
+    observation: Annotated[
+        str | None, Option(metavar="partial|full|both|raw", help="[default: both]")
+    ] = None,
     train: Annotated[bool, Option("--train", help="Train PPO, and add its row.")] = False,
     policy: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Train and add ppo, dqn, or your own FILE.py:NAME."),
+        Option(
+            metavar="NAME",
+            help="Train and add a learner, such as ppo or dqn-stack8, or your own FILE.py:NAME.",
+        ),
     ] = None,
     steps: Steps = None,
     agent: Annotated[
@@ -35,21 +40,23 @@ def compare(
     """What each baseline earns, beside theory. They run in timed mode unless --timing is given."""
     import agents
     from agents import training
-    from agents.job import ALGORITHMS, Job
+    from agents.job import ALGORITHMS, learner_named
     from baselines import catalogue
     from channel_env import checks, storage
     from channel_lab import comparison
     from channel_lab.entrants import AgentError, Entrant, names_a_file
 
-    checks.choice("observation", observation, ("partial", "full", "both"))
+    saved = {folder: agents.load(folder) for folder in agent or ()}
+    raw = env.needs_raw or any(one.world.raw for one in saved.values())
+    observation = observation or ("raw" if raw else "both")
+    checks.choice("observation", observation, ("partial", "full", "both", "raw"))
     names = list(dict.fromkeys([*["ppo"] * train, *(policy or ())]))
     entrants = [Entrant.read(name, Path()) for name in names if names_a_file(name)]
-    for name in (name for name in names if not names_a_file(name)):
+    for name in (name for name in names if not (names_a_file(name) or learner_named(name))):
         checks.choice("policy", name, (*catalogue.CATALOGUE, *ALGORITHMS))
-    algorithms = [name for name in names if name in ALGORITHMS]
+    algorithms = [name for name in names if learner_named(name)]
     if steps is not None and not (entrants or algorithms):
         raise ValueError("--steps needs --train, or a --policy that learns")
-    saved = {folder: agents.load(folder) for folder in agent or ()}
     base = _base_case(env, reading, next(iter(saved.values()), None))
     observations = (
         [observation] if observation != "both" else ["full", "partial"][base.world.fresh :]
@@ -63,8 +70,7 @@ def compare(
     jobs = {}
     for case, algo in itertools.product(cases, algorithms):
         training.require_extra()
-        discrete = _for_learner(case, "event")
-        jobs[case, algo] = Job(discrete.practice, algo, steps, seed, discrete.world)
+        jobs[case, algo] = _for_learner(case, "event").job(algo, steps, seed)
     if out is not None:
         storage.check_writable(out)
 
@@ -103,9 +109,12 @@ def compare(
 def _base_case(env: EnvOptions, reading: ReadingOptions, agent: "Agent | None") -> "Case":
     from channel_lab.cases import Case
 
+    if env.needs_raw:
+        return env.case(reading, observation="raw")
     if agent is None or env.trace or env.model:
         return env.case(reading, timing="timed")
-    return Case(agent.practice, agent.world).replace(**{"timing": "timed", **env.arguments()})
+    timing = "timed" if agent.world.modelled or agent.world.trace else agent.world.timing
+    return Case(agent.practice, agent.world).replace(**{"timing": timing, **env.arguments()})
 
 
 def _for_learner(case: "Case", timing: str) -> "Case":
@@ -162,5 +171,5 @@ def _write(results: list["Comparison"], out: Path, seed: int) -> None:
     rows = [row for result in results for row in result.rows]
     output.write_csv(out / "compare.csv", rows, list({key: 0 for row in rows for key in row}))
     comparison.plot_rewards(results, out / "compare.png")
-    comparison.plot_timeline(results[-1], seed, out / "timeline.png")
+    comparison.plot_timeline(results[-1].best, results[-1].case.world, seed, out / "timeline.png")
     output.note(f"Wrote compare.csv, compare.png and timeline.png to {out}")

@@ -9,7 +9,7 @@ from channel_lab.options import Json
 
 
 def sweep(
-    spec: Annotated[Path, Argument(metavar="SPEC", help='A TOML file, or "standard".')],
+    spec: Annotated[Path, Argument(metavar="SPEC", help='A TOML file, "standard" or "challenge".')],
     out: Annotated[Path, Option(help="The sweep's folder. Give it again to resume.")],
     policy: Annotated[
         list[str] | None,

@@ -5,27 +5,30 @@ from typer import Option
 
 from channel_lab import output
 from channel_lab.commands.evaluate import report
-from channel_lab.options import EnvOptions, Json, ReadingOptions, Seed, Steps
+from channel_lab.options import EnvOptions, Json, ReadingOptions, Seed, Stack, Steps
 
 
 def train(
     env: EnvOptions,
     reading: ReadingOptions,
     out: Annotated[Path, Option(help="The folder for the run and its pictures.")] = Path("out/run"),
-    algo: Annotated[str, Option(metavar="ppo|dqn")] = "ppo",
-    observation: Annotated[str, Option(metavar="partial|full")] = "partial",
+    algo: Annotated[str, Option(metavar="ppo|dqn|recurrent-ppo")] = "ppo",
+    observation: Annotated[
+        str | None, Option(metavar="partial|full|raw", help="[default: partial]")
+    ] = None,
     steps: Steps = None,
     seed: Seed = 0,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace a saved run.")] = False,
     as_json: Json = False,
+    stack: Stack = 1,
 ) -> None:
     """Train an agent, save it, plot what it learnt, and score it. Ctrl-C saves the work so far."""
     from agents import saving, training
     from channel_lab.plots import learning
 
     training.require_extra()
-    case = env.case(reading, observation=observation)
-    job = training.Job(case.practice, algo, steps, seed, case.world)
+    case = env.case(reading, observation=observation or ("raw" if env.needs_raw else "partial"))
+    job = training.Job(case.practice, algo, steps, seed, case.world, stack=stack)
     saving.check_free(out, overwrite)
     pictures = out / "learning-curve.png", out / "policy.png"
     before = _stamp(out / saving.RUN_FILE)

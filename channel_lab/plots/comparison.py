@@ -1,13 +1,16 @@
 """The pictures of `compare`."""
 
+import copy
 import io
 from pathlib import Path
+from typing import Any
 
 from matplotlib import image
 
 from baselines.catalogue import CATALOGUE
 from channel_env.single import ChannelSelectEnv
 from channel_env.storage import write_atomically
+from channel_env.world import World
 from channel_lab import output
 from channel_lab.comparison import Comparison
 from channel_lab.plots.style import COLOURS, mark_optimum, new_figure, save
@@ -50,18 +53,20 @@ def _colour(policy: str) -> str:
     return "#bbbbbb" if policy in ("best-fixed", "clairvoyant") else COLOURS[4]
 
 
-def plot_timeline(result: Comparison, seed: int, path: Path) -> None:
-    """The best baseline at work."""
-    world = result.case.world
+def plot_timeline(policy: Any, world: World, seed: int, path: Path) -> None:
+    """A policy at work."""
+    policy = copy.deepcopy(policy)
     if world.trace is None:
         span = _TIMELINE_CYCLES * float(world.cycle_times.mean())
     else:
         span = _TIMELINE_SAMPLES * world.trace.period
-    arguments = world.arguments(horizon=span)
+    arguments = world.arguments(
+        horizon=min(span, _TIMELINE_SAMPLES * world.dt) if world.chain else span
+    )
     env = ChannelSelectEnv(world.observation, "rgb_array", **arguments)
     observation, _ = env.reset(seed=seed)
     for _ in range(_MAX_STEPS):
-        observation, _, _, truncated, _ = env.step(result.best(observation))
+        observation, _, _, truncated, _ = env.step(policy(observation))
         if truncated:
             break
     buffer = io.BytesIO()

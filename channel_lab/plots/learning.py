@@ -11,6 +11,7 @@ from baselines import catalogue
 from channel_env.vector import ChannelSelectVectorEnv
 from channel_env.world import World
 from channel_lab.cases import Case
+from channel_lab.plots.comparison import plot_timeline
 from channel_lab.plots.style import COLOURS, mark_optimum, new_figure, save
 
 _ENVS, _STEPS, _BINS, _FEWEST_IN_BIN = 128, 400, 40, 20
@@ -26,7 +27,7 @@ def plot_curve(agent: Agent, path: Path) -> None:
         np.array([point[key] for point in agent.run["curve"]])
         for key in ("steps", "reward", "half_width")
     )
-    axes.plot(steps, rewards, "o-", color=COLOURS[0], markersize=3, label=agent.run["algo"].upper())
+    axes.plot(steps, rewards, "o-", color=COLOURS[0], markersize=3, label=agent.name.upper())
     axes.fill_between(steps, rewards - errors, rewards + errors, color=COLOURS[0], alpha=0.2, lw=0)
     best = case.optimum
     mark_optimum(axes.axhline, axes.axhspan, best)
@@ -35,7 +36,9 @@ def plot_curve(agent: Agent, path: Path) -> None:
         axes.secondary_yaxis("right", scale).set_ylabel(
             "optimality" + ", at least" * (not best.closed)
         )
-    names = catalogue.names_for(world, without=("random", "round-robin", "optimal"))
+    names = catalogue.names_for(
+        world, without=("random", "optimal", *["round-robin", "adaptive"] * (not world.raw))
+    )
     for name, colour in zip(names, COLOURS[1:], strict=False):
         reward = baselines.evaluate(baselines.make(name, world), world).reward
         axes.axhline(reward, color=colour, ls="--", lw=1, label=f"{name}, {reward:.3f}")
@@ -53,6 +56,8 @@ def plot_curve(agent: Agent, path: Path) -> None:
 def plot_switching(agent: Agent, path: Path) -> None:
     """How often the agent and the best known rule switch, in the same situations."""
     world = agent.practice
+    if world.raw or agent.remembers:  # a situation is then more than one observation
+        return plot_timeline(agent, world, 0, path)
     name = "optimal" if catalogue.obstacle("optimal", world) is None else None
     rule = baselines.make(name or ("cool-off" if world.partial else "switch-to-good"), world)
     observations = _situations(agent, world)

@@ -8,8 +8,8 @@ from typing import Any
 
 import baselines
 from agents import training
-from agents.job import ALGORITHMS
-from channel_env.world import ARGUMENTS, env_fields
+from agents.job import learner_named
+from channel_env.world import env_fields
 from channel_lab.cases import Case
 from channel_lab.entrants import Entrant
 from channel_lab.sweeps.task import Task
@@ -31,12 +31,12 @@ class Cell:
     seed: int
     duration: float | None
     steps: int | None
-    trace_name: str | None = None
+    labels: dict[str, Any] = dataclasses.field(default_factory=dict)  # for tables alone
     entrant: Entrant | None = None
 
     @property
     def learns(self) -> bool:
-        return self.policy in ALGORITHMS
+        return learner_named(self.policy) is not None
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
@@ -58,14 +58,14 @@ class Cell:
 
     @functools.cached_property
     def task(self) -> Task:
-        env = {key: self.settings[key] for key in ("observation", *ARGUMENTS, "trace")}
+        env = env_fields(self.case.world) | {"trace": self.settings["trace"]}
         return Task(key_of(env), self.case)
 
     def __str__(self) -> str:
         return f"{self.policy}, seed {self.seed} ({self.case.describe()})"
 
     def job(self) -> training.Job:
-        return training.Job(self.case.practice, self.policy, self.steps, self.seed, self.case.world)
+        return self.case.job(self.policy, self.steps, self.seed)
 
 
 def key_of(settings: dict[str, Any]) -> str:

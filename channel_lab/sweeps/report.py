@@ -11,6 +11,7 @@ from typing import Any
 from scipy import special
 
 from channel_env.storage import write_atomically
+from channel_env.world import RAW_ARGUMENTS
 from channel_lab import output
 from channel_lab.plots.sweep import plot_report, plot_summary
 from channel_lab.sweeps.cell import RESULT_KEYS, Cell
@@ -18,6 +19,7 @@ from channel_lab.sweeps.spec import ENV_KEYS
 from channel_lab.sweeps.study import Study
 from channel_lab.sweeps.suite import Row, Suite
 
+_LABELS = (*RAW_ARGUMENTS, "name")
 _ENV_FIGURES = ("closed", "stay", "low", "high")
 # A later release adds its columns at the end.
 _ROW_KEYS = (
@@ -47,10 +49,10 @@ def write(study: Study, out: Path, as_json: bool) -> None:
     rows = [_row(cell, study) for cell in study.cells if cell.key in study.results]
     for row, task in zip(rows, _tasks(rows), strict=True):
         row["task"] = task
-    output.write_csv(out / "results.csv", rows, (*ENV_KEYS, "policy", *_ROW_KEYS))
+    output.write_csv(out / "results.csv", rows, (*ENV_KEYS, "policy", *_ROW_KEYS, *_LABELS))
     groups = itertools.groupby(rows, lambda row: (row["task"], row["policy"]))
     summary = [_summarise(list(group)) for _, group in groups]
-    output.write_csv(out / "summary.csv", summary, (*ENV_KEYS, "policy", *_SUMMARY_KEYS))
+    output.write_csv(out / "summary.csv", summary, (*ENV_KEYS, "policy", *_SUMMARY_KEYS, *_LABELS))
     suite = Suite.of(rows, summary)
     if summary:
         output.write_csv(out / "overall.csv", suite.overall)
@@ -72,7 +74,8 @@ def write(study: Study, out: Path, as_json: bool) -> None:
 
 def _row(cell: Cell, study: Study) -> Row:
     """A study compares measured figures, so none is read from an exact value."""
-    row: Row = cell.settings | {"trace": cell.trace_name} | study.results[cell.key]
+    row: Row = dict.fromkeys(_LABELS) | cell.settings | cell.labels | study.results[cell.key]
+    row["env"] = cell.task.key
     if (scale := study.scales.get(cell.task.key)) is None:  # that failure was reported
         return row | dict.fromkeys(("optimality", "score", "reference", *_ENV_FIGURES))
     row |= scale.read(row["reward"]) | dataclasses.asdict(scale.optimum)
@@ -82,7 +85,10 @@ def _row(cell: Cell, study: Study) -> Row:
 
 
 def _summarise(rows: list[Row]) -> Row:
-    found = {key: rows[0][key] for key in (*ENV_KEYS, "policy", "task", "reference", *_ENV_FIGURES)}
+    found = {
+        key: rows[0][key]
+        for key in (*ENV_KEYS, "policy", "task", "reference", *_ENV_FIGURES, *_LABELS)
+    }
     found["seeds"] = len(rows)
     found["reward"], found["half_width"] = _mean(rows, "reward", "half_width")
     for name in ("optimality", "score"):
@@ -102,9 +108,26 @@ def _mean(rows: list[Row], key: str, own_error: str) -> tuple[float | None, floa
 
 
 def _tasks(rows: list[Row]) -> list[str]:
-    """Each row's env, told by the arguments that vary. Envs that differ get different names."""
-    varying = [key for key in ENV_KEYS if len({json.dumps(row[key]) for row in rows}) > 1]
-    short = {"observation": "", "timing": "", "trace": "", "n_channels": "n=", "gamma": "γ="}
+    """Each row's env, by its name and what varies. Envs that differ get different names."""
+    blocks = {
+        name: [row for row in rows if row["name"] == name] for name in {r["name"] for r in rows}
+    }
+    varying = {
+        name: [
+            key
+            for key in (*ENV_KEYS, *RAW_ARGUMENTS)
+            if len({json.dumps(row[key]) for row in own}) > 1
+        ]
+        for name, own in blocks.items()
+    }
+    short = {
+        "observation": "",
+        "timing": "",
+        "trace": "",
+        "chain": "",
+        "n_channels": "n=",
+        "gamma": "γ=",
+    }
     short |= {"recovery_rate": "λ=", "switch_cost": "c="}
 
     def text(value: Any) -> str:
@@ -114,9 +137,10 @@ def _tasks(rows: list[Row]) -> list[str]:
 
     names, alike = [], {}  # type: ignore[var-annotated]
     for row in rows:
-        parts = (short.get(key, f"{key}=") + text(row[key]) for key in varying or ["observation"])
-        name = " ".join(filter(None, parts))
+        keys = (key for key in varying[row["name"]] if row[key] is not None or key == "horizon")
+        parts = (short.get(key, f"{key}=") + text(row[key]) for key in keys)
+        name = " ".join(filter(None, [row["name"], *parts])) or row["observation"]
         envs = alike.setdefault(name, {})
-        number = envs.setdefault(json.dumps([row[key] for key in varying]), len(envs) + 1)
+        number = envs.setdefault(row["env"], len(envs) + 1)
         names.append(name if number == 1 else f"{name} ({number})")
     return names

@@ -8,18 +8,19 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.job import ALGORITHMS
+from agents.job import ALGORITHMS, learner_named
 from baselines import catalogue
 from channel_env import checks
 from channel_env.traces.reader import read_trace
-from channel_env.traces.source import likely_encodings
-from channel_env.world import ARGUMENTS, env_arguments
+from channel_env.world import ARGUMENTS, RAW_ARGUMENTS, env_arguments
 from channel_lab.cases import Case, make_case
+from channel_lab.documents import read_text
 from channel_lab.entrants import Entrant, names_a_file
 from channel_lab.sweeps.cell import Cell
 
 MAX_CELLS = 100_000
 ENV_KEYS = ("observation", *ARGUMENTS, "trace")
+_BLOCK_KEYS = (*ENV_KEYS, *RAW_ARGUMENTS, "name")
 _KEYS = ("policies", "seeds", "duration", "steps", "env")
 _MAX_BYTES = 2**22
 
@@ -39,20 +40,9 @@ def read_spec(path: Path, policies: Sequence[str] = ()) -> list[Cell]:
 
 
 def _text(path: Path) -> str:
-    if str(path) == "standard" and not path.is_file():
-        return importlib.resources.files(__package__).joinpath("standard.toml").read_text("utf-8")
-    if not path.is_file():
-        raise ValueError("there is no such file")
-    if path.stat().st_size > _MAX_BYTES:
-        raise ValueError(f"it is past the limit of {_MAX_BYTES // 2**20} MB")
-    content = path.read_bytes()
-    *strict, last = likely_encodings(content[:4096])
-    for encoding in strict:
-        try:
-            return content.decode(encoding)
-        except UnicodeError:
-            continue
-    return content.decode(last)
+    if str(path) in ("standard", "challenge") and not path.is_file():
+        return importlib.resources.files(__package__).joinpath(f"{path}.toml").read_text("utf-8")
+    return read_text(path, _MAX_BYTES)
 
 
 def _axis(name: str, value: Any) -> list[Any]:
@@ -67,13 +57,15 @@ def _policies(names: Sequence[Any], folder: Path) -> dict[str, Entrant | None]:
     found: dict[str, Entrant | None] = {}
     for name in names:
         entrant = Entrant.read(name, folder) if names_a_file(name) else None
-        found[name if entrant else checks.choice("policy", name, known)] = entrant
+        found[name if entrant or learner_named(name) else checks.choice("policy", name, known)] = (
+            entrant
+        )
     return found
 
 
 def _cells(spec: dict[str, Any], folder: Path, names: dict[str, Entrant | None]) -> list[Cell]:
     for key in spec:
-        if key in ENV_KEYS:
+        if key in _BLOCK_KEYS:
             raise ValueError(f"{key} belongs under [env]")
         checks.choice("key", key, _KEYS)
     blocks = [_axes(block) for block in _axis("env", spec.get("env", {}))]
@@ -89,13 +81,13 @@ def _cells(spec: dict[str, Any], folder: Path, names: dict[str, Entrant | None])
 
     cells: dict[str, Cell] = {}
     obstacles = {}
-    for case, trace_name in itertools.chain(*(_cases(axes, folder) for axes in blocks)):
+    for case, labels in itertools.chain(*(_cases(axes, folder) for axes in blocks)):
         for name, entrant in names.items():
             if not entrant and (reason := _obstacle(Cell(case, name, 0, duration, steps))):
                 obstacles[name] = reason
                 continue
             for seed in seeds:
-                cell = Cell(case, name, seed, duration, steps, trace_name, entrant)
+                cell = Cell(case, name, seed, duration, steps, labels, entrant)
                 cells.setdefault(cell.key, cell)
     for name in obstacles.keys() - {cell.policy for cell in cells.values()}:
         raise ValueError(obstacles[name])
@@ -108,11 +100,18 @@ def _axes(block: Any) -> dict[str, list[Any]]:
     for key in block:
         if key in _KEYS:
             raise ValueError(f"{key} belongs above [env]")
-        checks.choice("[env] key", key, ENV_KEYS)
-    return {key: _axis(key, value) for key, value in block.items()}
+        checks.choice("[env] key", key, _BLOCK_KEYS)
+    axes = {key: _axis(key, value) for key, value in block.items()}
+    if not all(isinstance(ends, list) for ends in axes.get("gamma_range", ())):
+        axes["gamma_range"] = [block["gamma_range"]]  # a pair is one value
+    if not isinstance(block.get("name", ""), str):
+        raise ValueError("an env's name must be text")
+    if axes.keys() & RAW_ARGUMENTS:
+        axes.setdefault("observation", ["raw"])
+    return axes
 
 
-def _cases(axes: dict[str, list[Any]], folder: Path) -> Iterator[tuple[Case, str | None]]:
+def _cases(axes: dict[str, list[Any]], folder: Path) -> Iterator[tuple[Case, dict[str, Any]]]:
     if not all(isinstance(name, str) for name in axes.get("trace", ())):
         raise ValueError("trace must be the path of a file")
     traces = {name: read_trace(folder / name) for name in axes.get("trace", ())}
@@ -120,8 +119,9 @@ def _cases(axes: dict[str, list[Any]], folder: Path) -> Iterator[tuple[Case, str
         arguments = env_arguments(dict(zip(axes, values, strict=True)))
         if arguments.get("horizon") in ("none", math.inf):  # TOML has no null
             arguments["horizon"] = None
-        name = arguments.pop("trace", None)
-        yield make_case(arguments, traces.get(name)), name
+        labels = {key: arguments.pop(key, None) for key in ("trace", "name")}
+        case = make_case(arguments, traces.get(labels["trace"]))
+        yield case, labels | {"chain": case.world.chain and str(case.world.chain)}
 
 
 def _obstacle(cell: Cell) -> str | None:

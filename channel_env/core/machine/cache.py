@@ -7,6 +7,7 @@ import contextlib
 import functools
 import hashlib
 import pickle
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -18,15 +19,18 @@ from channel_env.storage import write_atomically
 
 _PACKAGE = Path(__file__).parents[2]
 _CHECKSUM_BYTES = 32
+_COMPILES = re.compile(rb"channel_env\.compiled|baselines\.view")
 
 
 @functools.cache
 def _sources_digest(folder: Path) -> str:
-    """Fingerprint what code in `folder` can call: the core, its neighbours, and compiled files
-    in the folders above it."""
+    """Fingerprint what code in `folder` can call: the core, its neighbours, and the files of its
+    package that compile."""
     paths = {*(_PACKAGE / "core").rglob("*.py"), _PACKAGE / "model.py", *folder.glob("*.py")}
-    while (folder := folder.parent) != _PACKAGE and (folder / "__init__.py").exists():
-        paths |= {p for p in folder.glob("*.py") if b"channel_env.compiled" in p.read_bytes()}
+    while (folder.parent / "__init__.py").exists():
+        folder = folder.parent
+    if (folder / "__init__.py").exists():
+        paths |= {path for path in folder.rglob("*.py") if _COMPILES.search(path.read_bytes())}
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()[:12]
 
 

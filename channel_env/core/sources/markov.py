@@ -9,7 +9,7 @@ Their sum is the same chain, exactly. The refresh times around any time can be c
 channel's key alone, and each refresh reseeds the stream, so a look starts from a recent one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,20 +20,33 @@ from channel_env.core.machine.streams import bits_of, exponential, skip, substre
 from channel_env.core.state import Record, just_after, record_type
 
 CYCLES_PER_REFRESH = 32  # so ε = γ(1 − γ) / 32
-LAW = record_type(gamma="f8", mean_bad="f8", mean_good="f8", refresh_gap="f8")
+
+
+class Law(NamedTuple):
+    gamma: Any
+    mean_bad: Any
+    mean_good: Any
+    refresh_gap: Any
 
 
 class Markov(NamedTuple):
-    laws: np.ndarray  # [channel] of LAW
+    laws: np.ndarray  # [channel], with the fields of a Law
+
+
+def law_of(gamma: Any, recovery_rate: Any) -> Law:
+    slowed_rate = recovery_rate * (1 - gamma * (1 - gamma) / CYCLES_PER_REFRESH)
+    refresh_gap = CYCLES_PER_REFRESH / (recovery_rate * (1 - gamma))
+    return Law(gamma, 1 / slowed_rate, gamma / (1 - gamma) / slowed_rate, refresh_gap)
 
 
 def laws_of(gamma: np.ndarray, recovery_rate: np.ndarray) -> np.ndarray:
-    slowed_rate = recovery_rate * (1 - gamma * (1 - gamma) / CYCLES_PER_REFRESH)
-    laws = np.zeros(len(gamma), LAW)
-    laws["gamma"] = gamma
-    laws["mean_bad"], laws["mean_good"] = 1 / slowed_rate, gamma / (1 - gamma) / slowed_rate
-    laws["refresh_gap"] = CYCLES_PER_REFRESH / (recovery_rate * (1 - gamma))
-    return laws
+    kind = record_type(**dict.fromkeys(Law._fields, "f8"))
+    return np.column_stack(law_of(gamma, recovery_rate)).view(kind).ravel()
+
+
+@dispatched
+def channel_law(source: Markov, env: Record, channel: int) -> Any:
+    return source.laws[channel]
 
 
 @dispatched
@@ -43,15 +56,15 @@ def channel_key(source: Markov, env: Record, channel: int) -> np.uint64:
 
 @paths.begin.register(Markov)
 def begin(source: Markov, env: Record, channel: int, path: Record, time: float) -> None:
-    _restart(channel_key(source, env, channel), source.laws[channel], path, time)
+    _restart(channel_key(source, env, channel), channel_law(source, env, channel), path, time)
 
 
 @paths.flip.register(Markov)
 def flip(source: Markov, env: Record, channel: int, path: Record) -> None:
     path.good = 1 - path.good
-    _draw_flip(source.laws[channel], path, path.next_flip)
+    _draw_flip(channel_law(source, env, channel), path, path.next_flip)
     if path.next_flip >= path.next_refresh:
-        _pass_refreshes(channel_key(source, env, channel), source.laws[channel], path)
+        _pass_refreshes(channel_key(source, env, channel), channel_law(source, env, channel), path)
 
 
 @paths.reach.register(Markov)
@@ -61,7 +74,9 @@ def reach(source: Markov, channel: int) -> float:
 
 @paths.skip_ahead.register(Markov)
 def skip_ahead(source: Markov, env: Record, channel: int, path: Record, time: float) -> None:
-    _restart_before(channel_key(source, env, channel), source.laws[channel], path, time)
+    _restart_before(
+        channel_key(source, env, channel), channel_law(source, env, channel), path, time
+    )
 
 
 @inlined

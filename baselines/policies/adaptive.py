@@ -1,0 +1,132 @@
+"""Learn each channel's law as it goes, and be myopic in an optimistic guess of it.
+
+A channel has a posterior over a grid of γ and of forgetting rates λ/γ. The law may be drawn anew at
+any time, so old evidence fades, and a channel that has long been left looks promising again. The
+guess is the mean γ plus a share of its standard deviation, which is what makes the rule explore.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from baselines import tracker
+from baselines.policies.myopic import myopic
+from baselines.policy import Baseline
+from baselines.tracker import AGE, FORGETTING_RATE, GAMMA, LAST_STATE
+from baselines.view import Decision, View
+from channel_env import model
+from channel_env.compiled import inlined
+from channel_env.world import World
+
+_GAMMAS = 10  # 0.05, 0.15, and so on
+_RATES = np.geomspace(0.1, 24.3, 6)  # in units of 1 / T
+_OPTIMISM = 1.0  # standard deviations
+_LIFETIME = 300.0  # of a law, in units of T
+_UNTRIED = 0.5 + _OPTIMISM / math.sqrt(12)
+_COMING, _AHEAD, _GUESS, _POSTERIOR = (tracker.ROWS + row for row in (0, 2, 4, 5))
+
+_myopic, _good_time = inlined(myopic), inlined(model.good_time)
+
+
+def adaptive(seen: View, memory: np.ndarray, prior: np.ndarray, cost: float) -> Decision:
+    elapsed = seen.elapsed() if seen.raw else _guess_elapsed(seen, memory)
+    _learn(seen, memory, prior, elapsed)
+    tracker.note(seen, memory, elapsed)
+    for channel in range(seen.n):
+        kept = math.exp(-memory[AGE, channel] / (_LIFETIME * seen.time_scale))
+        memory[GAMMA, channel] = _UNTRIED + kept * (memory[_GUESS, channel] - _UNTRIED)
+    return Decision(_choose(seen, memory, cost).channel, seen.dt)
+
+
+def told(seen: View, memory: np.ndarray, cost: float) -> Decision:
+    """The same choice with no learning, for whoever writes the true laws into `memory`."""
+    tracker.note(seen, memory, seen.elapsed())
+    return _choose(seen, memory, cost)
+
+
+@inlined
+def _choose(seen: View, memory: np.ndarray, cost: float) -> Decision:
+    for channel in range(seen.n):
+        gamma = memory[GAMMA, channel]
+        rate = gamma * memory[FORGETTING_RATE, channel]
+        for row, span in ((_COMING, seen.dt), (_AHEAD, max(seen.time_scale, seen.dt))):
+            from_bad = _good_time(span, 0.0, gamma, rate)
+            memory[row, channel], memory[row + 1, channel] = from_bad, span - from_bad / gamma
+        if not seen.slotted:
+            memory[_COMING, channel], memory[_COMING + 1, channel] = 0.0, 1.0
+    return _myopic(tracker.believed(seen, memory), memory[_COMING:], memory[_AHEAD:], cost)
+
+
+@inlined
+def _guess_elapsed(seen: View, memory: np.ndarray) -> float:
+    """The Partial env does not say. The rule asks again after dt, and news comes sooner."""
+    if seen.slotted:
+        return seen.dt
+    if memory[AGE, seen.current] > 0:
+        return seen.dt * seen.good
+    return seen.dt if seen.good == memory[LAST_STATE, seen.current] else seen.dt / 2
+
+
+@inlined
+def _learn(seen: View, memory: np.ndarray, prior: np.ndarray, elapsed: float) -> None:
+    """Bayes's rule for one look at the channel in use, and the time for which it was watched."""
+    channel, good = seen.current, 1.0 if seen.good else 0.0
+    gap, last = memory[AGE, channel], memory[LAST_STATE, channel]
+    kept = math.exp(-(gap + elapsed) / (_LIFETIME * seen.time_scale))
+    if seen.slotted or elapsed == 0:
+        gap, found, watched = gap + elapsed, good, 0.0
+    else:
+        found, watched = last if gap == 0 else 1.0, elapsed
+    total = mean = square = log_rate = 0.0
+    for level in range(len(_RATES)):
+        rate = _RATES[level] / seen.time_scale
+        remembered = math.exp(-rate * gap) if gap > 0 else 1.0
+        half_step = math.exp(-rate * watched / (2 * _GAMMAS)) if watched > 0 else 1.0
+        lasted = half_step
+        for step in range(_GAMMAS):
+            exit_share = (step + 0.5) / _GAMMAS  # of `rate`, at which the state found is left
+            point = _GAMMAS - 1 - step if found else step
+            gamma, row = (point + 0.5) / _GAMMAS, _POSTERIOR + level * _GAMMAS + point
+            likelihood = (1 - exit_share) * (1 - remembered) + remembered * (found == last)
+            likelihood *= lasted * (rate * exit_share if found != good else 1.0)
+            lasted *= half_step * half_step
+            weight = kept * memory[row, channel] + (1 - kept + 1e-12) * prior[level, point]
+            memory[row, channel] = weight = weight * max(likelihood, 1e-100)
+            total, log_rate = total + weight, log_rate + weight * level
+            mean, square = mean + weight * gamma, square + weight * gamma * gamma
+    for row in range(_POSTERIOR, len(memory)):
+        memory[row, channel] *= 1 / total
+    deviation = math.sqrt(max(square / total - (mean / total) ** 2, 0.0))
+    memory[_GUESS, channel] = min(mean / total + _OPTIMISM * deviation, 0.99)
+    spacing = _RATES[1] / _RATES[0]
+    memory[FORGETTING_RATE, channel] = _RATES[0] * spacing ** (log_rate / total) / seen.time_scale
+
+
+def new_memory(world: World) -> np.ndarray:
+    """For `told`."""
+    return tracker.new_memory(world, _GUESS)
+
+
+def prepare(world: World) -> dict[str, Any]:
+    # γ is uniform, and λ lies within a factor of a few of 1 / T, the unit of the observation.
+    gammas = (np.arange(_GAMMAS) + 0.5) / _GAMMAS
+    prior = np.exp(-(np.log(np.outer(_RATES, gammas)) ** 2) / 3)
+    memory = tracker.blank(world, _POSTERIOR + prior.size)
+    memory[FORGETTING_RATE] = 2 / world.time_scale
+    return {
+        "memory": memory,
+        "prior": prior / prior.sum(axis=0) / _GAMMAS,
+        "cost": world.switch_cost,
+    }
+
+
+def obstacle(world: World) -> str | None:
+    return (
+        "adaptive needs channels that it can come back to, so a finite n_channels"
+        if world.fresh
+        else None
+    )
+
+
+ADAPTIVE = Baseline(adaptive, prepare, ("partial", "raw"), obstacle=obstacle, work=150)

@@ -1,0 +1,163 @@
+"""One hidden Markov chain that all channels follow."""
+
+import functools
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from channel_env import checks, limits
+
+
+class Chain:
+    """Channels that may be correlated, periodic, or have many states.
+
+    `transitions[s, t]` is the chance per slot of going from state s to t, and `good[s, channel]`
+    is 0 or 1. Both are copied. The chain must have a single steady state.
+    """
+
+    def __init__(self, transitions: Any, good: Any) -> None:
+        from scipy import sparse
+
+        moves, good = _table("transitions", transitions), _table("good", good)
+        if moves.shape != (len(moves),) * 2:
+            raise ValueError(f"transitions must be square, not of shape {moves.shape}")
+        if len(good) != len(moves):
+            raise ValueError(f"transitions has {len(moves)} states, but good has {len(good)} rows")
+        checks.whole_number("the number of channels in good", good.shape[1], 2, limits.MAX_CHANNELS)
+        if not np.isin(good, (0, 1)).all():
+            raise ValueError("good must hold only 0 and 1")
+        if not (moves >= 0).all():
+            raise ValueError("transitions must hold chances, with none negative or NaN")
+        sums = moves.sum(axis=1)
+        for row in np.flatnonzero(~(abs(sums - 1) <= 1e-6)):
+            raise ValueError(f"row {row} of transitions sums to {sums[row]:.8g}, not 1")
+        self._given, self._good = sparse.csr_array(moves), good.astype(np.int8)
+        self._label = f"a chain of {len(moves)} states on {good.shape[1]} channels"
+        self._steady = _steady_state(self.moves)
+
+    @classmethod
+    def pattern(cls, n_channels: int, advance: float, order: Any = None, width: int = 1) -> "Chain":
+        """One group of `width` channels is good, and with chance `advance` per slot the next one
+        takes over. The groups are cut from `order`, which lists every channel once."""
+        n = checks.whole_number("n_channels", n_channels, 2, limits.MAX_CHANNELS)
+        width, advance = (
+            checks.whole_number("width", width, 1, n),
+            checks.number("advance", advance, 0, 1),
+        )
+        order = np.arange(n) if order is None else np.asarray(order)
+        if (
+            order.shape != (n,)
+            or order.dtype.kind not in "iuf"
+            or (np.sort(order) != np.arange(n)).any()
+        ):
+            raise ValueError(f"order must list each of the channels 0 to {n - 1} once")
+        groups = checks.whole_number("the number of states", -(-n // width), 1, limits.MAX_STATES)
+        good, same = np.zeros((groups, n), np.int8), np.eye(groups)
+        good[np.arange(n) // width, order.astype(int)] = 1
+        chain = cls((1 - advance) * same + advance * np.roll(same, 1, axis=1), good)
+        chain._label = (
+            f"a pattern of {n} channels{f' in groups of {width}' * (width > 1)}, p = {advance:g}"
+        )
+        return chain
+
+    @property
+    def transitions(self) -> np.ndarray:
+        return _read_only(self._given.toarray())
+
+    @property
+    def good(self) -> np.ndarray:
+        return _read_only(self._good.view())
+
+    @property
+    def steady_state(self) -> np.ndarray:
+        return _read_only(self._steady.view())
+
+    @property
+    def n_channels(self) -> int:
+        return int(self._good.shape[1])
+
+    @functools.cached_property
+    def moves(self) -> Any:
+        """`transitions` as a sparse array, with the rounding taken out of its rows' sums."""
+        moves = self._given.copy()
+        moves.data /= np.repeat(moves.sum(axis=1), np.diff(moves.indptr))
+        return moves
+
+    @functools.cached_property
+    def digest(self) -> str:
+        moves = self._given
+        parts = (self._good.shape, moves.indptr, moves.indices, moves.data, self._good)
+        return hashlib.sha256(b"".join(np.asarray(p, "<f8").tobytes() for p in parts)).hexdigest()[
+            :16
+        ]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Chain) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"<{self}>"
+
+    def __str__(self) -> str:
+        return self._label
+
+
+def as_chain(given: Any) -> Chain:
+    """A chain, or a table of the arguments of `Chain` or of `Chain.pattern`."""
+    if isinstance(given, Chain):
+        return given
+    if not isinstance(given, Mapping):
+        raise ValueError(f"chain must be a Chain or a table of its arguments, not {given!r:.60}")
+    explicit = "transitions" in given or "good" in given
+    names = ("transitions", "good") if explicit else ("n_channels", "advance", "order", "width")
+    for key in given:
+        checks.choice("chain key", key, names)
+    for name in names[:2]:
+        if name not in given:
+            raise ValueError(f"the chain lacks {name}")
+    return Chain(**given) if explicit else Chain.pattern(**given)
+
+
+def _table(name: str, given: Any) -> np.ndarray:
+    if hasattr(given, "toarray"):
+        checks.whole_number("the number of states", given.shape[0], 1, limits.MAX_STATES)
+        given = given.toarray()
+    try:
+        table = np.asarray(given)
+    except ValueError:
+        raise ValueError(f"the rows of {name} differ in length") from None
+    if table.ndim != 2 or table.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must be a table of numbers, with a row for each state")
+    checks.whole_number("the number of states", len(table), 1, limits.MAX_STATES)
+    return table if name == "good" else table.astype(float)
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def _steady_state(moves: Any) -> np.ndarray:
+    from scipy.sparse import csgraph
+
+    count, labels = csgraph.connected_components(moves, connection="strong")
+    sources, targets = (labels[states] for states in moves.nonzero())
+    closed = np.setdiff1d(np.arange(count), sources[sources != targets])
+    if len(closed) > 1:
+        first, second = (int(np.argmax(labels == label)) for label in closed[:2])
+        raise ValueError(
+            "the chain has no single steady state: "
+            f"states {first} and {second} never reach each other"
+        )
+    kept = np.flatnonzero(labels == closed[0])
+    balance = moves[kept][:, kept].toarray().T
+    np.fill_diagonal(balance, 0)
+    np.fill_diagonal(balance, -balance.sum(axis=0))  # not P − 1, which loses a slow chain's digits
+    balance[0] = 1
+    steady = np.zeros(len(labels))
+    steady[kept] = np.maximum(np.linalg.solve(balance, np.eye(1, len(kept))[0]), 0)
+    return steady / steady.sum()

@@ -1,0 +1,62 @@
+"""A hidden chain, which moves at the start of each slot. An episode begins just after slot −1.
+
+Each path can follow the chain by itself, as all draw from the episode's one stream. Its
+`next_refresh` holds the chain's state.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from channel_env.chain import Chain
+from channel_env.core import paths
+from channel_env.core.machine.jit import inlined
+from channel_env.core.machine.streams import skip, uniform
+from channel_env.core.state import Record, State
+
+
+class HiddenChain(NamedTuple):
+    starts: np.ndarray  # of each state's moves, and last of the steady state's
+    targets: np.ndarray  # [move]
+    cumulative: np.ndarray  # [move]: the chance of this move or an earlier one
+    good: np.ndarray
+    dt: float
+
+
+def hidden_chain(chain: Chain, dt: float) -> HiddenChain:
+    moves, steady = chain.moves, np.flatnonzero(chain.steady_state)
+    rows = [*np.split(moves.data, moves.indptr[1:-1]), chain.steady_state[steady]]
+    starts = np.append(moves.indptr, moves.nnz + len(steady)).astype(int)
+    cumulative = np.concatenate([row.cumsum() for row in rows])
+    return HiddenChain(starts, np.append(moves.indices, steady), cumulative, chain.good, dt)
+
+
+@inlined
+def _move(source: HiddenChain, row: int, channel: int, path: Record) -> None:
+    path.cursor = skip(path.cursor, 1)
+    draw, low, high = uniform(path.cursor), source.starts[row], source.starts[row + 1] - 1
+    while low < high:
+        middle = (low + high) // 2
+        above = source.cumulative[middle] < draw
+        low, high = middle + 1 if above else low, high if above else middle
+    path.next_refresh, path.good = source.targets[low], source.good[source.targets[low], channel]
+
+
+@paths.begin.register(HiddenChain)
+def begin(source: HiddenChain, env: Record, channel: int, path: Record, time: float) -> None:
+    path.cursor, path.next_flip = paths.episode_key(env), 0.0
+    _move(source, len(source.good), channel, path)
+
+
+@paths.flip.register(HiddenChain)
+def flip(source: HiddenChain, env: Record, channel: int, path: Record) -> None:
+    _move(source, int(path.next_refresh), channel, path)
+    path.next_flip = (np.rint(path.next_flip / source.dt) + 1) * source.dt
+
+
+@paths.arrive.register(HiddenChain)
+def arrive(source: HiddenChain, state: State, index: int, channel: int) -> None:
+    """Take over from the channel in use, which spares following the chain twice."""
+    state.paths[index, channel] = state.paths[index, state.envs[index].channel]
+    path = state.paths[index, channel]
+    path.good = source.good[int(path.next_refresh), channel]
