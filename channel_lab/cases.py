@@ -139,6 +139,6 @@ def make_case(arguments: dict[str, Any], trace: Trace | None = None) -> Case:
 
 
 SCORE_NOTE = (
-    "Report optimality. The score holds a reward against the best known policy "
-    "instead, in continuous time if the world has that, and, where one clearly beats staying."
+    "Report optimality. The score holds a reward against the best known policy instead, in "
+    "continuous time where the world has it."
 )

@@ -87,7 +87,7 @@ class EnvOptions:
         from channel_lab.documents import read_chain
 
         given = {"switch_cost": self.switch_cost, "timing": self.timing, "dt": self.dt}
-        found = {key: value for key, value in given.items() if value is not None}
+        found: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
         for key in ("n_channels", "gamma", "recovery_rate", "horizon", "gamma_range"):
             if (text := getattr(self, key)) is not None:
                 found[key] = _numbers(key, text)

@@ -15,6 +15,7 @@ import channel_env  # noqa: F401
 
 ROOT = Path(__file__).parent.parent
 PARTIAL, FULL = "ChannelSelect-Partial-v0", "ChannelSelect-Full-v0"
+RAW = "ChannelSelect-Raw-v0"
 IDS = (PARTIAL, FULL)
 TIMINGS = ("event", "timed", "slotted")
 # A correct result strays this many standard errors once in 16,000 checks.

@@ -20,11 +20,12 @@ from channel_env.compiled import inlined
 from channel_env.world import World
 
 _GAMMAS = 10  # 0.05, 0.15, and so on
-_RATES = np.geomspace(0.1, 24.3, 6)  # in units of 1 / T
+_RATES = np.geomspace(0.1, 24.3, 6)  # over T, or on a recording over the channel's own 1 / λ
 _OPTIMISM = 1.0  # standard deviations
-_LIFETIME = 300.0  # of a law, in units of T
+_LIFETIME = 300.0  # of a law, in units of T or of a longer dt
+_DOUBT = 0.1  # the standard deviation that a fitted γ starts with
 _UNTRIED = 0.5 + _OPTIMISM / math.sqrt(12)
-_COMING, _AHEAD, _GUESS, _POSTERIOR = (tracker.ROWS + row for row in (0, 2, 4, 5))
+_COMING, _AHEAD, _GUESS, _UNIT, _POSTERIOR = (tracker.ROWS + row for row in (0, 2, 4, 5, 6))
 
 _myopic, _good_time = inlined(myopic), inlined(model.good_time)
 
@@ -34,7 +35,7 @@ def adaptive(seen: View, memory: np.ndarray, prior: np.ndarray, cost: float) -> 
     _learn(seen, memory, prior, elapsed)
     tracker.note(seen, memory, elapsed)
     for channel in range(seen.n):
-        kept = math.exp(-memory[AGE, channel] / (_LIFETIME * seen.time_scale))
+        kept = _still_holds(seen, memory[AGE, channel])
         memory[GAMMA, channel] = _UNTRIED + kept * (memory[_GUESS, channel] - _UNTRIED)
     return Decision(_choose(seen, memory, cost).channel, seen.dt)
 
@@ -59,6 +60,11 @@ def _choose(seen: View, memory: np.ndarray, cost: float) -> Decision:
 
 
 @inlined
+def _still_holds(seen: View, time: float) -> float:
+    return math.exp(-time / (_LIFETIME * max(seen.time_scale, seen.dt)))
+
+
+@inlined
 def _guess_elapsed(seen: View, memory: np.ndarray) -> float:
     """The Partial env does not say. The rule asks again after dt, and news comes sooner."""
     if seen.slotted:
@@ -73,14 +79,14 @@ def _learn(seen: View, memory: np.ndarray, prior: np.ndarray, elapsed: float) ->
     """Bayes's rule for one look at the channel in use, and the time for which it was watched."""
     channel, good = seen.current, 1.0 if seen.good else 0.0
     gap, last = memory[AGE, channel], memory[LAST_STATE, channel]
-    kept = math.exp(-(gap + elapsed) / (_LIFETIME * seen.time_scale))
+    kept = _still_holds(seen, gap + elapsed)
     if seen.slotted or elapsed == 0:
         gap, found, watched = gap + elapsed, good, 0.0
     else:
         found, watched = last if gap == 0 else 1.0, elapsed
     total = mean = square = log_rate = 0.0
     for level in range(len(_RATES)):
-        rate = _RATES[level] / seen.time_scale
+        rate = _RATES[level] / memory[_UNIT, channel]
         remembered = math.exp(-rate * gap) if gap > 0 else 1.0
         half_step = math.exp(-rate * watched / (2 * _GAMMAS)) if watched > 0 else 1.0
         lasted = half_step
@@ -88,7 +94,7 @@ def _learn(seen: View, memory: np.ndarray, prior: np.ndarray, elapsed: float) ->
             exit_share = (step + 0.5) / _GAMMAS  # of `rate`, at which the state found is left
             point = _GAMMAS - 1 - step if found else step
             gamma, row = (point + 0.5) / _GAMMAS, _POSTERIOR + level * _GAMMAS + point
-            likelihood = (1 - exit_share) * (1 - remembered) + remembered * (found == last)
+            likelihood = (1 - exit_share) * (1 - remembered) + remembered * (1 - abs(found - last))
             likelihood *= lasted * (rate * exit_share if found != good else 1.0)
             lasted *= half_step * half_step
             weight = kept * memory[row, channel] + (1 - kept + 1e-12) * prior[level, point]
@@ -100,7 +106,9 @@ def _learn(seen: View, memory: np.ndarray, prior: np.ndarray, elapsed: float) ->
     deviation = math.sqrt(max(square / total - (mean / total) ** 2, 0.0))
     memory[_GUESS, channel] = min(mean / total + _OPTIMISM * deviation, 0.99)
     spacing = _RATES[1] / _RATES[0]
-    memory[FORGETTING_RATE, channel] = _RATES[0] * spacing ** (log_rate / total) / seen.time_scale
+    memory[FORGETTING_RATE, channel] = (
+        _RATES[0] * spacing ** (log_rate / total) / memory[_UNIT, channel]
+    )
 
 
 def new_memory(world: World) -> np.ndarray:
@@ -113,7 +121,14 @@ def prepare(world: World) -> dict[str, Any]:
     gammas = (np.arange(_GAMMAS) + 0.5) / _GAMMAS
     prior = np.exp(-(np.log(np.outer(_RATES, gammas)) ** 2) / 3)
     memory = tracker.blank(world, _POSTERIOR + prior.size)
-    memory[FORGETTING_RATE] = 2 / world.time_scale
+    memory[FORGETTING_RATE], memory[_UNIT] = 2 / world.time_scale, world.time_scale
+    if world.trace is not None:  # start from the fitted model, as if it had just been learnt
+        fitted, rates = world.laws
+        near = np.exp(-0.5 * (np.subtract.outer(gammas, fitted) / _DOUBT) ** 2)
+        posterior = (prior[..., None] * near).reshape(prior.size, -1)
+        memory[_POSTERIOR:] = posterior / posterior.sum(axis=0)
+        memory[_GUESS], memory[LAST_STATE], memory[AGE] = fitted, fitted, 1e-9 * world.dt
+        memory[FORGETTING_RATE], memory[_UNIT] = world.forgetting_rates, 1 / rates
     return {
         "memory": memory,
         "prior": prior / prior.sum(axis=0) / _GAMMAS,
@@ -129,4 +144,4 @@ def obstacle(world: World) -> str | None:
     )
 
 
-ADAPTIVE = Baseline(adaptive, prepare, ("partial", "raw"), obstacle=obstacle, work=150)
+ADAPTIVE = Baseline(adaptive, prepare, ("partial", "raw"), obstacle=obstacle, work=150, place=8)

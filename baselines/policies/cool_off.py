@@ -36,5 +36,5 @@ COOL_OFF = Baseline(
     ("partial",),
     threshold="sigma",
     predictable=lambda world: world.equal,
-    place=8,
+    place=7,
 )

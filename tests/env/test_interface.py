@@ -8,10 +8,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import FULL, IDS, PARTIAL, TIMINGS, assert_same, random_actions
+from support import FULL, IDS, PARTIAL, RAW, TIMINGS, assert_same, random_actions
 
 everywhere = pytest.mark.parametrize(
-    ("env_id", "timing"), [(env_id, timing) for env_id in IDS for timing in TIMINGS]
+    ("env_id", "timing"), [(env_id, timing) for env_id in (*IDS, RAW) for timing in TIMINGS]
 )
 
 

@@ -6,9 +6,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from support import FULL, IDS, PARTIAL, TIMINGS, assert_same, random_actions
+from support import FULL, IDS, PARTIAL, RAW, TIMINGS, assert_same, random_actions
 
-WORLDS = [(env_id, {"timing": timing}) for env_id in IDS for timing in TIMINGS]
+WORLDS = [(env_id, {"timing": timing}) for env_id in (*IDS, RAW) for timing in TIMINGS]
+WORLDS += [(RAW, {"gamma_range": (0.1, 0.9)}), (RAW, {"chain": {"n_channels": 4, "advance": 0.7}})]
 WORLDS += [
     (PARTIAL, {"n_channels": math.inf}),
     (PARTIAL, {"n_channels": 7, "max_episode_steps": 9}),

@@ -43,3 +43,8 @@ def test_a_version_2_sweep(command):
     (row,) = done.json
     assert row["high"] == pytest.approx(0.616)
     assert row["optimality"] == pytest.approx((row["reward"] - 0.4) / 0.216)
+
+
+def test_a_version_2_run(command):
+    # Recurrent PPO on two channels that take turns, which it has learnt to follow.
+    assert command("evaluate run-2 --json --duration 1000").json["good_fraction"] == 1

@@ -11,7 +11,8 @@ from support import FULL, PARTIAL, run_python
 import agents
 import baselines
 from agents import learner, saving, training
-from agents.job import ALGORITHMS
+from agents.job import ALGORITHMS, Job
+from agents.learner import Learner
 from channel_env.wrappers.ordering import Ordering
 
 
@@ -160,3 +161,25 @@ def test_timed_mode_is_refused():
 def test_a_wrapper_that_the_recipes_would_drop_is_refused():
     with pytest.raises(ValueError, match="would drop StickyAction"):
         agents.train(gym.wrappers.StickyAction(gym.make(PARTIAL), 0.5))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("algo", "stack"), [("ppo", 3), ("dqn", 2), ("recurrent-ppo", 1)])
+def test_an_agent_with_memory_acts_as_its_torch_model_and_loads_without_it(algo, stack, tmp_path):
+    env = gym.make("ChannelSelect-Raw-v0", chain={"n_channels": 3, "advance": 0.8}, horizon=7.0)
+    learner = Learner(Job(env.unwrapped.world, algo, 12_000, stack=stack))
+    learner.learn()
+    saving.save(learner.agent(), tmp_path)
+    agent, envs = agents.load(tmp_path), learner.model.get_env()
+    seen, ours, theirs, starts, agreed = envs.reset(), None, None, np.ones(envs.num_envs, bool), []
+    for _ in range(20):
+        actions, ours = agent.predict(seen[:, -5:], ours, starts)
+        expected, theirs = learner.model.predict(seen, theirs, starts, deterministic=True)
+        agreed.append(actions == expected)
+        seen, _, starts, _ = envs.step(
+            np.random.default_rng(len(agreed)).integers(3, size=len(seen))
+        )
+    assert np.all(agreed)
+    code = f"import agents, sys; agent = agents.load({str(tmp_path)!r})\n"
+    code += "print(agent.world.chain, 'torch' in sys.modules)"
+    assert run_python(code).endswith("3 channels False\n")

@@ -1,0 +1,55 @@
+"""The raw env on the command line and in specs."""
+
+import csv
+from pathlib import Path
+
+import pytest
+
+from channel_lab.sweeps.spec import read_spec
+
+
+@pytest.mark.parametrize(
+    "text", ['{"n_channels": 4, "advance": 0.75}', "[chain]\nn_channels = 4\nadvance = 0.75\n"]
+)
+def test_compare_takes_a_chain(command, text):
+    Path("chain").write_text(text, "utf-8-sig")
+    rows = {
+        row["policy"]: row for row in command("compare --chain chain --switch-cost 0 --json").json
+    }
+    assert list(rows) == ["stay", "random", "round-robin", "adaptive", "bayes"]
+    assert rows["bayes"]["optimality"] == pytest.approx(1, abs=4 * rows["bayes"]["half_width"])
+    assert "needs raw" in command("compare --chain chain --observation full").err
+
+
+def test_a_spec_takes_ranges_chains_and_names(command, in_this_process):
+    Path("spec.toml").write_text(
+        'policies = ["stay", "bayes"]\nduration = 2000\n'
+        '[[env]]\nname = "drawn"\ngamma_range = [0.2, 0.6]\n'
+        'horizon = 5.0\ntiming = "slotted"\ndt = 1\n'
+        "[[env]]\nchain = [{ n_channels = 2, advance = 1 },"
+        " { transitions = [[1]], good = [[0, 1]] }]\n"
+    )
+    rows = command("sweep spec.toml --out out --json").json
+    assert [(row["policy"], row["stay"]) for row in rows] == [
+        ("stay", pytest.approx(0.4)), ("stay", 0.5), ("bayes", 0.5), ("stay", 1), ("bayes", 1)
+    ]  # fmt: skip
+    assert "| drawn |" in Path("out/report.md").read_text("utf-8")
+    with open("out/results.csv", encoding="utf-8") as file:
+        assert next(csv.DictReader(file))["gamma_range"] == "[0.2, 0.6]"
+    assert "5 finished, 0 to run" in command("sweep spec.toml --out out").err
+
+
+def test_the_challenge_has_eight_named_tasks_with_one_budget():
+    cells = read_spec(Path("challenge"))
+    assert len({(cell.labels["name"], cell.task.key) for cell in cells}) == 8
+    assert {(cell.case.world.observation, cell.steps) for cell in cells} == {("raw", 500_000)}
+
+
+@pytest.mark.slow
+def test_train_and_compare_on_the_raw_env(command):
+    done = command(
+        "train --gamma-range 0.1,0.9 --horizon 5 --stack 2 --steps 20000 --out run --json"
+    )
+    assert done.json["policy"] == "ppo-stack2" and done.json["closed"] is False
+    assert Path("run/policy.png").exists()
+    assert "ppo-stack2 (run)" in command("compare --agent run --duration 1000 --out pictures").out
