@@ -51,7 +51,9 @@ def save(agent: Agent, folder: Path) -> None:
     for role, trace in (("trace", agent.world.trace), ("practice_trace", agent.practice.trace)):
         if trace is not None:
             parts = {"times": trace.times, "samples": trace.samples, "names": np.array(trace.names)}
-            files[role] = _write_arrays(folder, "trace", {**parts, "period": trace.period})
+            files[role] = _write_arrays(
+                folder, "trace", {**parts, "period": trace.period, "breaks": trace.breaks}
+            )
     fields = {"env": env_fields(agent.world), **agent.run, "files": files}
     storage.write_record(folder / RUN_FILE, "run", VERSION, fields)
     for path in folder.iterdir():
@@ -108,7 +110,13 @@ def _read_trace(folder: Path, name: str | None) -> Trace | None:
     if name is None:
         return None
     parts = _read_arrays(folder, name)
-    return Trace(parts["samples"], parts["times"], parts["names"].tolist(), float(parts["period"]))
+    return Trace(
+        parts["samples"],
+        parts["times"],
+        parts["names"].tolist(),
+        float(parts["period"]),
+        parts.get("breaks", ()),
+    )
 
 
 def _digest(content: bytes) -> str:

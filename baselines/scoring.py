@@ -22,7 +22,7 @@ from channel_env.world import World
 from channel_env.wrappers.layers import world_of
 
 _REFERENCE_SEED = 2**128 + 2  # apart from the seeds that users pick
-_REFERENCE_RUNS = 4
+_REFERENCE_RUNS, _FEWEST_TO_HOLD_OUT = 4, 40
 
 
 @dataclasses.dataclass(frozen=True)
@@ -144,11 +144,32 @@ def best_baseline(world: World) -> Policy:
 
 @functools.lru_cache(maxsize=64)
 def _best_baseline(world: World) -> Policy:
-    names = catalogue.names_for(
-        world, without=("random", "optimal", *["adaptive"] * (not world.raw))
-    )
-    made = (catalogue.make(name, world) for name in names)
-    return max(made, key=lambda one: evaluate(one, world, seed=_REFERENCE_SEED).reward)
+    knows_enough = world.modelled and not world.raw
+    names = catalogue.names_for(world, without=("random", "optimal", *["adaptive"] * knows_enough))
+    trials = _held_out_parts(world) or [(world, world)]
+
+    def earned(name: str) -> float:
+        made = ((catalogue.make(name, practice), test) for practice, test in trials)
+        return sum(evaluate(policy, test, seed=_REFERENCE_SEED).reward for policy, test in made)
+
+    return catalogue.make(max(names, key=earned), world)
+
+
+def _held_out_parts(world: World) -> list[tuple[World, World]]:
+    """Each half of a recording, with the other under its model. A policy that needs the channels
+    to stay as they were fitted then pays for any drift."""
+    if world.trace is None or len(world.trace.times) < _FEWEST_TO_HOLD_OUT:
+        return []
+    try:
+        halves = world.trace.split()
+        fitted = [world.replace(trace=half, gamma=None, recovery_rate=None) for half in halves]
+        return [
+            (one, one.replace(trace=other))
+            for one, other in zip(fitted, halves[::-1], strict=True)
+            if other.states.size
+        ]
+    except ValueError:  # a channel has no sample in one of them
+        return []
 
 
 def _simulated(winner: Policy, world: World) -> Reference:

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from channel_lab import output
+
 if TYPE_CHECKING:
     from channel_env.traces.trace import Trace
     from channel_lab.cases import Case
@@ -31,7 +33,7 @@ def _text(metavar: str, help: str) -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class ReadingOptions:
-    threshold: Annotated[float | None, Option(help="Powers below this are good.")] = None
+    threshold: Annotated[float | None, Option(help="Values below this are good.")] = None
     sample_period: Annotated[
         float | None, Option(help="The time between samples, in place of the file's times.")
     ] = None
@@ -41,11 +43,28 @@ class ReadingOptions:
     date_order: Annotated[str | None, _text("dmy|mdy", "For dates that could be either.")] = None
     sort_times: Annotated[bool, Option("--sort-times", help="Sort the rows by time.")] = False
     encoding: Annotated[str | None, _text("NAME", "The file's code page, such as cp1251.")] = None
+    layout: Annotated[
+        str | None,
+        _text("NAME", "wide, long, rtl_power, hackrf_sweep, rtl_power_fftw or rf_explorer."),
+    ] = None
+    time_column: Annotated[str | None, _text("COLUMN", "Its name or position, or none.")] = None
+    channel_column: Annotated[str | None, _text("COLUMN", "In a long table, the labels.")] = None
+    value_column: Annotated[str | None, _text("COLUMN", "In a long table, the values.")] = None
+    high_is_good: Annotated[
+        bool | None,
+        Option("--high-is-good/--low-is-good", help="Which values are good.", show_default=False),
+    ] = None
+    pause: Annotated[float | None, Option(help="Leave out longer gaps than this.")] = None
 
-    def read(self, path: Path) -> "Trace":
-        from channel_env.traces.reader import read_trace
+    def read(self, path: Path, aside: bool) -> "Trace":
+        """Read the recording, and say how: first in the output, or `aside` from it."""
+        from channel_env.traces.reader import read_quietly
+        from channel_env.traces.reading import Options
 
-        return read_trace(path, **dataclasses.asdict(self))
+        trace, _ = read_quietly(path, Options(**dataclasses.asdict(self)))
+        for line in trace.account:
+            (output.note if aside else output.say)(line)
+        return trace
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,12 +114,12 @@ class EnvOptions:
             found["chain"] = read_chain(self.chain)
         return found if self.model is None else load_env_arguments(self.model) | found
 
-    def case(self, reading: ReadingOptions, **defaults: Any) -> "Case":
+    def case(self, reading: ReadingOptions, aside: bool, **defaults: Any) -> "Case":
         from channel_lab.cases import make_case
 
         if self.trace is None and reading != ReadingOptions():
             raise ValueError("the options that read a recording need --trace")
-        trace = None if self.trace is None else reading.read(self.trace)
+        trace = None if self.trace is None else reading.read(self.trace, aside)
         return make_case(defaults | self.arguments(), trace)
 
 

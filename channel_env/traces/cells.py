@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from channel_env.traces.reading import Options
 from channel_env.traces.trace import MISSING
 
 _WORDS = {
@@ -17,6 +18,7 @@ _WORDS = {
     **dict.fromkeys(("-nan(ind)", "nan(ind)", "-1.#ind", "1.#qnan"), math.nan),
     **dict.fromkeys(("-1.#j", "-1.#inf", "-∞"), -math.inf),
 }
+_QUALITY = re.compile(r"(?<![a-z])(pdr|prr|psr|si?nr|lqi|cqi)|deliver|success|quality|throughput")
 _UNIT = re.compile(r"\s*db(m|fs)?$")
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:([ ,.'’\xa0\u202f])\d{3})(?:\1\d{3})*(?:[.,]\d+)?")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -81,10 +83,25 @@ class _Numbers(dict[str, float]):
 class Classifier:
     """Turns blocks of cells or numbers into states: by the threshold, or as they stand."""
 
-    def __init__(self, threshold: float | None) -> None:
-        self._threshold = threshold
+    def __init__(self, options: Options, titles: Sequence[str] = ()) -> None:
+        """The titles of the value columns may tell which end is good."""
+        self._threshold, self._high = options.threshold, options.high_is_good
+        if self._high is None:
+            named = {bool(_QUALITY.search(title.lower())) for title in titles}
+            if len(named) > 1 and self._threshold is not None:
+                raise ValueError(
+                    "some columns are named as qualities and some are not: pick one kind with "
+                    "channels=, or say which end is good with high_is_good="
+                )
+            self._high = self._threshold is None or named == {True}
         self._numbers = _Numbers()
         self._only_states = True
+
+    @property
+    def good(self) -> str:
+        if self._threshold is None:
+            return f"{int(bool(self._high))} is good"
+        return f"values {'of at least' if self._high else 'below'} {self._threshold:g} are good"
 
     def read(self, rows: Sequence[Sequence[str]], place: Callable[[int, int], str]) -> np.ndarray:
         """The states in rows of equal length. `place(row, column)` names a cell in an error."""
@@ -109,16 +126,16 @@ class Classifier:
         if self._threshold is None and not self._only_states:
             row, column = np.argwhere(powers)[0]
             raise ValueError(
-                f"{place(row, column)}: {values[row, column]:g} is not 0 or 1. If these are "
-                "powers, give threshold=, below which a channel is good (here the median is "
-                f"{np.median(values[~missing]):.4g})"
+                f"{place(row, column)}: {values[row, column]:g} is not 0 or 1. Give "
+                f"threshold= (here the median is {np.median(values[~missing]):.4g}), and if high "
+                "values are the good ones, as with a delivery ratio or an SNR, high_is_good=True"
             )
-        good = values == 1 if self._threshold is None else values < self._threshold
+        good = (values >= (0.5 if self._threshold is None else self._threshold)) == self._high
         return np.where(missing, np.int8(MISSING), good.astype(np.int8))
 
     def finish(self) -> None:
         if self._only_states and self._threshold is not None and not 0 < self._threshold <= 1:
             raise ValueError(
                 f"it holds states, not powers, so threshold={self._threshold:g} would make them "
-                "all alike: leave it out, or give 0.5 if 1 means busy"
+                "all alike: leave it out, and give high_is_good=False if 1 means busy"
             )

@@ -123,11 +123,14 @@ def _believed(
 
 def _channels(trace: Trace) -> Iterator[tuple[np.ndarray, np.ndarray, Likelihood | None]]:
     """Each channel's known states, the gaps between them, and its likelihood if it flips."""
-    all_gaps = np.diff(trace.times)
+    # Nothing is remembered across a pause, so it counts as a gap as long as the whole recording.
+    pauses = np.bincount(trace.breaks, minlength=len(trace.times)).cumsum()
+    times = trace.times + pauses * trace.duration
+    all_gaps = np.diff(times)
     for column in trace.samples.T:
         states, gaps = np.ascontiguousarray(column), all_gaps
         if not (known := states != MISSING).all():
-            states, gaps = states[known], np.diff(trace.times[known])
+            states, gaps = states[known], np.diff(times[known])
         if not len(states) or states.min() == states.max():
             yield states, gaps, None
         else:

@@ -1,22 +1,29 @@
-"""`read_trace`: tell what kind of recording a file or an array is, and read it."""
+"""`read_trace`: find the layout that claims a recording, read it, and say how."""
 
 import codecs
 import io
-import math
 import os
+import warnings
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from channel_env import checks, limits
-from channel_env.traces import scan, selection, source
-from channel_env.traces.cells import Classifier
-from channel_env.traces.table import Recording, read_table
-from channel_env.traces.times import DATE_ORDERS, Timing, regularise
+from channel_env import checks
+from channel_env.traces import source, timeline
+from channel_env.traces.layouts import arrays, fftw, long, rf_explorer, scans, wide
+from channel_env.traces.reading import Options, Reading
 from channel_env.traces.trace import MISSING, Trace
 
-_ROWS_PER_BLOCK = 2**16
+# In the order in which they may claim a file.
+LAYOUTS: dict[str, Any] = {
+    "rtl_power": scans,
+    "hackrf_sweep": scans,
+    "rtl_power_fftw": fftw,
+    "rf_explorer": rf_explorer,
+    "long": long,
+    "wide": wide,
+}
 
 
 def read_trace(
@@ -28,46 +35,67 @@ def read_trace(
     date_order: str | None = None,
     sort_times: bool = False,
     encoding: str | None = None,
+    layout: str | None = None,
+    time_column: str | int | None = None,
+    channel_column: str | int | None = None,
+    value_column: str | int | None = None,
+    high_is_good: bool | None = None,
+    pause: float | None = None,
 ) -> Trace:
-    """Read a table, an `rtl_power` or `hackrf_sweep` scan, a .npy file or an array.
+    """Read a table, a scan, a .npy file or an array. The trace's `account` says how it was read.
 
-    - `threshold`: powers below it are good. Without it, 1 is good and 0 is bad.
+    - `threshold`: values below it are good. Without it, 1 is good and 0 is bad.
+    - `high_is_good`: whether the high values are the good ones.
     - `sample_period`: the time between samples (1), in place of any times in the file.
-    - `channels`: names, positions, or for a scan (low, high) ranges in Hz.
+    - `channels`: names, positions, or (low, high) ranges in Hz.
     - `date_order`: "dmy" or "mdy", for dates that could be either.
     - `sort_times`: put the rows in order of time.
     - `encoding`: for names in a code page other than Windows-1252.
+    - `layout`: "wide", "long", "rtl_power", "hackrf_sweep", "rtl_power_fftw" or "rf_explorer".
+    - `time_column`, `channel_column`, `value_column`: a name or position, or a time of "none".
+    - `pause`: a longer gap than this is left out. By default it is ten usual gaps.
     """
-    if threshold is not None:
-        threshold = checks.number("threshold", threshold, -math.inf)
-    if sample_period is not None:
-        sample_period = checks.number(
-            "sample_period", sample_period, limits.MIN_TIME, limits.MAX_TIME
-        )
-    if date_order is not None:
-        checks.choice("date_order", date_order, DATE_ORDERS)
-    timing = Timing(sample_period, date_order, sort_times)
+    options = Options(
+        *(threshold, sample_period, channels, date_order, sort_times, encoding, layout),
+        *(time_column, channel_column, value_column, high_is_good, pause),
+    )
+    trace, notes = read_quietly(recording, options)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return trace
+
+
+def read_quietly(recording: Any, options: Options) -> tuple[Trace, list[str]]:
+    """The trace, and what was left out or mended."""
+    if options.layout is not None:
+        checks.choice("layout", options.layout, LAYOUTS)
     if not isinstance(recording, str | os.PathLike):
-        return _as_trace(_read_array(recording, threshold, channels), sample_period)
+        return _finish(_read_array(recording, options), options)
     try:
         with source.open_bytes(Path(recording).expanduser()) as file:
-            return _as_trace(_read_file(file, threshold, channels, timing, encoding), sample_period)
+            return _finish(_read_file(file, options), options)
     except ValueError as error:
         raise ValueError(f"{recording}: {error}") from None
 
 
-def _read_file(
-    file: IO[bytes], threshold: float | None, channels: Any, timing: Timing, encoding: str | None
-) -> Recording:
-    start = file.read(4096)
+def _read_array(values: Any, options: Options) -> Reading:
+    if options.layout not in (None, "wide"):
+        raise ValueError(f"an array has a column for each channel, so it is not {options.layout}")
+    return arrays.read(values, options)
+
+
+def _read_file(file: IO[bytes], options: Options) -> Reading:
+    start, encoding = file.read(4096), options.encoding
     if start.startswith(np.lib.format.MAGIC_PREFIX):
         file.seek(0)
-        return _read_array(_load_npy(file), threshold, channels)
+        return _read_array(arrays.load(file), options)
     for attempt in [_known(encoding)] if encoding else source.likely_encodings(start):
         file.seek(0)
         text = io.TextIOWrapper(file, attempt, newline="")
         try:
-            return _read_text(source.Sheet(text), Classifier(threshold), channels, timing)
+            sheet = source.Sheet(text)
+            claimed = (name for name, layout in LAYOUTS.items() if layout.claims(sheet, options))
+            return LAYOUTS[options.layout or next(claimed)].read(sheet, options)
         except UnicodeError:
             continue
         finally:
@@ -83,52 +111,36 @@ def _known(encoding: str) -> str:
     return "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
 
 
-def _read_text(
-    sheet: source.Sheet, classifier: Classifier, channels: Any, timing: Timing
-) -> Recording:
-    if first := scan.first_scan_row(sheet):
-        return scan.read_scan(sheet, first, classifier, channels, timing)
-    recording = read_table(sheet, classifier, channels, timing)
-    classifier.finish()
-    return recording
-
-
-def _load_npy(file: IO[bytes]) -> np.ndarray:
-    try:
-        return np.lib.format.read_array(file, allow_pickle=False)
-    except (ValueError, MemoryError, SyntaxError) as error:
-        raise ValueError(f"it is not a whole NumPy array of numbers ({error})") from None
-
-
-def _read_array(given: Any, threshold: float | None, channels: Any) -> Recording:
-    try:
-        values = np.asanyarray(given)
-    except ValueError:  # ragged
-        values = np.asarray(None)
-    if values.dtype.kind not in "biuf" or values.ndim not in (1, 2) or not values.size:
-        raise ValueError(
-            "a recording must be a path, or an array of numbers indexed [sample, channel], "
-            f"not one of shape {values.shape} and type {values.dtype}"
-        )
-    if values.size > limits.MAX_TRACE_CELLS:
-        raise ValueError(f"samples × channels is past the limit of {limits.MAX_TRACE_CELLS:,}")
-    values = values.reshape(len(values), -1)
-    names = [f"channel{column}" for column in range(values.shape[1])]
-    picked = selection.pick(channels, names)
-    classifier, blocks = Classifier(threshold), []
-    for low in range(0, len(values), _ROWS_PER_BLOCK):
-        block = np.ma.filled(values[low : low + _ROWS_PER_BLOCK, picked].astype(np.float64), np.nan)
-        blocks.append(classifier.classify(block, lambda r, c, low=low: f"[{low + r}, {picked[c]}]"))  # type: ignore[misc]
-    classifier.finish()
-    return Recording(np.concatenate(blocks), [names[place] for place in picked], None)
-
-
-def _as_trace(recording: Recording, sample_period: float | None) -> Trace:
-    samples, names, times = recording
-    if (samples == MISSING).all():
+def _finish(reading: Reading, options: Options) -> tuple[Trace, list[str]]:
+    filled, notes, breaks = reading.samples.max(axis=0) != MISSING, reading.notes, np.empty(0, int)
+    if not filled.any():
         raise ValueError("every sample is missing")
-    if times is None:
-        period = sample_period or 1.0
-        return Trace(samples, np.arange(len(samples)) * period, names, period)
-    times, period = regularise(times)
-    return Trace(samples, times, names, period)
+    if not filled.all():
+        empty = np.array(reading.names)[~filled].tolist()
+        shown = ", ".join(map(repr, empty[:5])) + f" and {len(empty) - 5} more" * (len(empty) > 5)
+        notes.append(f"Left out, with no sample at all: {shown}.")
+        reading.samples, reading.names = (
+            reading.samples[:, filled],
+            np.array(reading.names)[filled].tolist(),
+        )
+    if reading.stamps is None:
+        period = float(options.sample_period or 1.0)
+        times = np.arange(len(reading.samples)) * period
+        timing = f"{period:g} apart, as " + (
+            "given" if options.sample_period else "it has no times"
+        )
+    else:
+        given, unit = timeline.put_in_order(reading, options), f" {reading.stamps.unit}".rstrip()
+        times, period, breaks = timeline.without_pauses(given, reading.samples, options.pause)
+        timing = f"{period:g}{unit} apart by {reading.stamps.source}"
+        timing += ", which names no unit" * (not unit)
+        if len(breaks):
+            lost = given[-1] - given[0] - times[-1]
+            notes.append(
+                f"Left out {len(breaks)} pause(s), of {lost:g}{unit} in all. pause=inf keeps them."
+            )
+    trace, names = Trace(reading.samples, times, reading.names, period, breaks), reading.names
+    shown = ", ".join(names if len(names) <= 6 else [*names[:2], "…", names[-1]])
+    size = f"{len(times):,} sample(s) of {len(names):,} channel(s) ({shown})"
+    trace.account = (f"Read as {reading.layout}: {size}, {timing}; {reading.good}.", *notes)
+    return trace, [note for note in notes if "is an index" not in note]

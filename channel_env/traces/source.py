@@ -9,7 +9,7 @@ import io
 import itertools
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -41,6 +41,11 @@ _OTHER_KINDS = {
 class Row(NamedTuple):
     line: int
     cells: list[str]
+
+
+def by_line(rows: list[Row]) -> Callable[[int, int], str]:
+    """What names a cell of these rows in an error."""
+    return lambda row, column: f"line {rows[row].line}"
 
 
 def is_comment(row: list[str]) -> bool:
@@ -123,9 +128,15 @@ class Sheet:
         """Whether the last line read has no line end."""
         return not self._last_line.endswith(("\n", "\r"))
 
-    def chunks(self, first_line: int, width: int) -> Iterator[tuple[list[Row], bool]]:
-        """The rows from this line on, without comments, in lists. The last list is marked."""
-        rows = (row for row in self._rows if row[0] >= first_line and not is_comment(row[1]))
+    def chunks(
+        self, first_line: int, width: int, comments: bool = False
+    ) -> Iterator[tuple[list[Row], bool]]:
+        """The rows from this line on, in lists. The last list is marked."""
+        rows = (
+            row
+            for row in self._rows
+            if row[0] >= first_line and (comments or not is_comment(row[1]))
+        )
         size = max(2, _CELLS_PER_CHUNK // width)
         chunk = list(itertools.islice(rows, size))
         while chunk:

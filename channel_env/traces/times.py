@@ -1,7 +1,7 @@
-"""Turn a column of numbers, dates or times of day into the times of a trace."""
+"""Turn a column of numbers, dates or times of day into numbers with a unit."""
 
-import dataclasses
 import datetime
+import math
 import re
 from collections.abc import Sequence
 
@@ -9,20 +9,14 @@ import numpy as np
 from dateutil import parser as date_parser
 
 from channel_env.traces import cells
+from channel_env.traces.reading import DATE_ORDERS, Stamps
 
-DATE_ORDERS = ("dmy", "mdy")
 _DAY = 86_400
+_UNITS = {"ms": "ms|msecs?|millis\\w*", "µs": "us|µs|usecs?|micros\\w*", "ns": "ns|nanos\\w*"}
+_UNITS |= {"s": "s|secs?|seconds?", "min": "mins?|minutes?", "h": "h|hrs?|hours?", "days": "days?"}
+_UNIX_UNITS = {"s": 1e9, "ms": 1e12, "µs": 1e15, "ns": 1e18}
 _BEYOND_MICROSECONDS = re.compile(r"[.,]\d{7}")
 _THOUSANDS = re.compile(r"\s*[1-9]\d{0,2}(,\d{3})+\s*")
-
-
-@dataclasses.dataclass(frozen=True)
-class Timing:
-    """The options of `read_trace` that bear on time."""
-
-    sample_period: float | None = None
-    date_order: str | None = None
-    sort_times: bool = False
 
 
 class TimeColumn:
@@ -94,12 +88,36 @@ class TimeColumn:
         fraction = float("." + part[1:]) if part else 0.0
         return self._dates[date][0], 3600 * hours + 60 * minutes + seconds + fraction
 
-    def finish(self, date_order: str | None) -> tuple[np.ndarray, np.ndarray]:
-        """The times, and the line of each."""
-        times = np.concatenate(self._seconds)
-        if not self._numeric:
-            times += _DAY * _day_numbers(self._dates, date_order)[np.concatenate(self._days)]
-        return times, np.concatenate(self._lines)
+    def finish(self, date_order: str | None, title: str) -> Stamps:
+        times, lines = np.concatenate(self._seconds), np.concatenate(self._lines)
+        if self._numeric:
+            return in_their_unit(times, lines, title)
+        times += _DAY * _day_numbers(self._dates, date_order)[np.concatenate(self._days)]
+        return Stamps(times, lines, title, clock=not (self._form and self._form[1]))
+
+
+def unix_unit(value: float) -> str | None:
+    """The unit in which this is a Unix time from 2001 to 2039, if any."""
+    return next((unit for unit, size in _UNIX_UNITS.items() if 1 <= value / size < 2.2), None)
+
+
+def in_their_unit(times: np.ndarray, lines: np.ndarray, title: str) -> Stamps:
+    """Numbers keep the unit that they have. Only a spreadsheet's days become seconds."""
+    words = re.findall(r"[a-zµ]+", re.sub("([a-z])([A-Z])", r"\1 \2", title).lower())
+    named = next(
+        (u for u, form in _UNITS.items() if any(re.fullmatch(form, w) for w in words)), None
+    )
+    step = abs(float(np.median(np.diff(times)))) if len(times) > 1 else 0.0
+    if named in (None, "days") and 20_000 < times.min() <= times.max() < 80_000 and step < 1:
+        steps = np.diff(times)[np.diff(times) > 0]
+        odd = len(steps) > 0 and abs(steps * 1e4 - np.rint(steps * 1e4)).max() > 1e-4
+        seconds = (times - math.floor(times[0])) * _DAY
+        whole = abs(seconds - np.rint(seconds)).max() < 0.05
+        if named or any(word.startswith("dat") for word in words) or (odd and whole):
+            return Stamps(
+                seconds.round(0 if whole else 3), lines, f"{title} (spreadsheet days)", clock=True
+            )
+    return Stamps(times, lines, title, named or unix_unit(times[0]) or "")
 
 
 def _iso_offsets(column: Sequence[str]) -> np.ndarray | None:
@@ -155,38 +173,3 @@ def _day_number(date: str | None, order: str, guessing: bool) -> int | None:
         return datetime.date(third + 2000 * (third < 100), month, day).toordinal()
     except (ValueError, OverflowError):
         return None
-
-
-def in_order(times: np.ndarray, lines: np.ndarray, sort_times: bool) -> np.ndarray | slice:
-    """The index that puts the samples in order of time."""
-    order: np.ndarray | slice = np.argsort(times, kind="stable") if sort_times else slice(None)
-    gaps = np.diff(times[order])
-    for bad in np.flatnonzero(gaps < 0)[:1]:
-        raise ValueError(
-            f"line {lines[bad + 1]}: time runs backwards; give sort_times=True to sort the rows, "
-            "or sample_period= to keep their order and ignore the times"
-        )
-    for bad in np.flatnonzero(gaps == 0)[:1]:
-        raise ValueError(
-            f"line {lines[order][bad + 1]}: the time repeats that of line {lines[order][bad]}; "
-            "remove one, or ignore the times with sample_period="
-        )
-    return order
-
-
-def regularise(times: np.ndarray) -> tuple[np.ndarray, float]:
-    """Rising times from 0, and the usual gap. Times that are even but for rounding become so."""
-    rounding = 4 * float(np.spacing(abs(times).max()))
-    times, count = times - times[0], len(times) - 1
-    if count == 0:
-        return times, 1.0
-    period = _shortest_decimal(times[-1] / count, rounding / count)
-    even = np.arange(count + 1) * period
-    if abs(times - even).max() <= 2 * rounding:
-        return even, period
-    return times, _shortest_decimal(float(np.median(np.diff(times))), rounding)
-
-
-def _shortest_decimal(value: float, slack: float) -> float:
-    rounded = (float(f"{value:.{digits}g}") for digits in range(1, 18))
-    return next(number for number in rounded if abs(number - value) <= slack)

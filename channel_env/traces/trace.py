@@ -18,10 +18,15 @@ class Trace:
 
     `samples` is indexed [sample, channel], with 1 for good, 0 for bad and −1 for missing.
     `times` start at 0. A sample holds until the next one, and the last for one `period`, the
-    usual time between two.
+    usual time between two. `breaks` are the samples that follow a pause, whose time is left out.
+    `account` says in a few lines how the recording was read.
     """
 
-    def __init__(self, samples: Any, times: Any, names: Sequence[str], period: float) -> None:
+    account: tuple[str, ...] = ()
+
+    def __init__(
+        self, samples: Any, times: Any, names: Sequence[str], period: float, breaks: Any = ()
+    ) -> None:
         self.samples = _frozen(np.array(samples, dtype=np.int8, order="C"))
         times = np.asarray(times, dtype=np.float64)
         self.names = tuple(map(str, names))
@@ -31,6 +36,8 @@ class Trace:
         if self.samples.min() < MISSING or self.samples.max() > 1:
             raise ValueError("a trace's samples must be 1, 0 or −1")
         self.times = _frozen(times - times[0])
+        breaks = np.asarray(breaks, np.int64)
+        self.breaks = _frozen(breaks[(breaks > 0) & (breaks < len(times))])
         self.duration = float(self.times[-1]) + self.period
         if not (np.isfinite(self.duration) and (np.diff(self.times) > 0).all()):
             raise ValueError("a trace's times must be finite and rise")
@@ -45,7 +52,7 @@ class Trace:
         return hash(self.digest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Trace, (self.samples, self.times, self.names, self.period)
+        return Trace, (self.samples, self.times, self.names, self.period, self.breaks)
 
     def __deepcopy__(self, memo: Any) -> "Trace":
         return self  # Gymnasium copies an env's arguments
@@ -56,6 +63,7 @@ class Trace:
         digest = hashlib.sha256(repr((self.names, self.period)).encode())
         digest.update(self.samples.data)
         digest.update(self.times.data)
+        digest.update(self.breaks.data)
         return digest.hexdigest()
 
     @property
@@ -118,7 +126,7 @@ class Trace:
     def until(self, time: float) -> "Trace":
         """The samples that begin before `time`."""
         count = max(1, int(np.searchsorted(self.times, time)))
-        return Trace(self.samples[:count], self.times[:count], self.names, self.period)
+        return Trace(self.samples[:count], self.times[:count], self.names, self.period, self.breaks)
 
     def split(self, share: float = 0.5) -> tuple["Trace", "Trace"]:
         """The first `share` of the samples, and the rest."""
@@ -129,7 +137,9 @@ class Trace:
         gaps = rest[0] == MISSING
         if gaps.any():  # the state that was held across the cut
             rest[0, gaps] = self.states[cut, gaps]
-        return self.until(self.times[cut]), Trace(rest, self.times[cut:], self.names, self.period)
+        return self.until(self.times[cut]), Trace(
+            rest, self.times[cut:], self.names, self.period, self.breaks - cut
+        )
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ def compare(
     algorithms = [name for name in names if learner_named(name)]
     if steps is not None and not (entrants or algorithms):
         raise ValueError("--steps needs --train, or a --policy that learns")
-    base = _base_case(env, reading, next(iter(saved.values()), None))
+    base = _base_case(env, reading, next(iter(saved.values()), None), as_json)
     observations = (
         [observation] if observation != "both" else ["full", "partial"][base.world.fresh :]
     )
@@ -106,13 +106,15 @@ def compare(
         raise Exit(1)
 
 
-def _base_case(env: EnvOptions, reading: ReadingOptions, agent: "Agent | None") -> "Case":
+def _base_case(
+    env: EnvOptions, reading: ReadingOptions, agent: "Agent | None", aside: bool
+) -> "Case":
     from channel_lab.cases import Case
 
     if env.needs_raw:
-        return env.case(reading, observation="raw")
+        return env.case(reading, aside, observation="raw")
     if agent is None or env.trace or env.model:
-        return env.case(reading, timing="timed")
+        return env.case(reading, aside, timing="timed")
     timing = "timed" if agent.world.modelled or agent.world.trace else agent.world.timing
     return Case(agent.practice, agent.world).replace(**{"timing": timing, **env.arguments()})
 

@@ -26,7 +26,7 @@ def fit(
     """Fit γ and the recovery rate to each channel of a recording."""
     from channel_env.traces.fitting import fit_trace
 
-    trace = reading.read(file)
+    trace = reading.read(file, as_json)
     model = fit_trace(trace)
     if out is not None:
         _write(trace, model, out, file)
@@ -37,10 +37,7 @@ def fit(
 
 
 def _print(trace: "Trace", model: "Model") -> None:
-    title = (
-        f"{len(trace.times):,} samples of {trace.n_channels} channels, {trace.period:g} apart. "
-        "Brackets hold 95% intervals."
-    )
+    title = "Brackets hold 95% intervals, and rates are per unit of that time."
     rows = [
         [
             channel.name,

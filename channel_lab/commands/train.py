@@ -27,7 +27,9 @@ def train(
     from channel_lab.plots import learning
 
     training.require_extra()
-    case = env.case(reading, observation=observation or ("raw" if env.needs_raw else "partial"))
+    case = env.case(
+        reading, as_json, observation=observation or ("raw" if env.needs_raw else "partial")
+    )
     job = training.Job(case.practice, algo, steps, seed, case.world, stack=stack)
     saving.check_free(out, overwrite)
     pictures = out / "learning-curve.png", out / "policy.png"

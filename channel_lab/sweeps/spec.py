@@ -1,5 +1,6 @@
 """Read a sweep's TOML spec, check it whole, and list its cells."""
 
+import dataclasses
 import importlib.resources
 import itertools
 import math
@@ -11,8 +12,11 @@ from typing import Any
 from agents.job import ALGORITHMS, learner_named
 from baselines import catalogue
 from channel_env import checks
-from channel_env.traces.reader import read_trace
+from channel_env.traces.reader import read_quietly
+from channel_env.traces.reading import Options
+from channel_env.traces.trace import Trace
 from channel_env.world import ARGUMENTS, RAW_ARGUMENTS, env_arguments
+from channel_lab import output
 from channel_lab.cases import Case, make_case
 from channel_lab.documents import read_text
 from channel_lab.entrants import Entrant, names_a_file
@@ -112,16 +116,30 @@ def _axes(block: Any) -> dict[str, list[Any]]:
 
 
 def _cases(axes: dict[str, list[Any]], folder: Path) -> Iterator[tuple[Case, dict[str, Any]]]:
-    if not all(isinstance(name, str) for name in axes.get("trace", ())):
-        raise ValueError("trace must be the path of a file")
-    traces = {name: read_trace(folder / name) for name in axes.get("trace", ())}
+    axes = axes | {
+        "trace": [_recording(one, folder) for one in axes.get("trace", ())] or [(None, None)]
+    }
     for values in itertools.product(*axes.values()):
         arguments = env_arguments(dict(zip(axes, values, strict=True)))
         if arguments.get("horizon") in ("none", math.inf):  # TOML has no null
             arguments["horizon"] = None
-        labels = {key: arguments.pop(key, None) for key in ("trace", "name")}
-        case = make_case(arguments, traces.get(labels["trace"]))
+        label, trace = arguments.pop("trace")
+        labels = {"trace": label, "name": arguments.pop("name", None)}
+        case = make_case(arguments, trace)
         yield case, labels | {"chain": case.world.chain and str(case.world.chain)}
+
+
+def _recording(given: Any, folder: Path) -> tuple[str | None, Trace | None]:
+    """A path, or a table of `path` and the options of `read_trace`."""
+    options = dict(given) if isinstance(given, dict) else {"path": given}
+    if not isinstance(path := options.pop("path", None), str):
+        raise ValueError("trace must be the path of a file, or a table with a path and options")
+    for key in options:
+        checks.choice("trace option", key, [field.name for field in dataclasses.fields(Options)])
+    trace, _ = read_quietly(folder / path, Options(**options))
+    for line in trace.account:
+        output.note(f"{path}: {line}")
+    return " ".join([path, *(f"{key}={value}" for key, value in options.items())]), trace
 
 
 def _obstacle(cell: Cell) -> str | None:

@@ -53,3 +53,18 @@ def test_train_and_compare_on_the_raw_env(command):
     assert done.json["policy"] == "ppo-stack2" and done.json["closed"] is False
     assert Path("run/policy.png").exists()
     assert "ppo-stack2 (run)" in command("compare --agent run --duration 1000 --out pictures").out
+
+
+def test_commands_and_specs_say_how_they_read_a_recording(command, in_this_process):
+    rows = (f"{k},{c},{-60 - 30 * ((k // 3 + c) % 2)}\n" for k in range(60) for c in (1, 6))
+    Path("site.csv").write_text("time_ms,x,y\n" + "".join(rows))
+    options = "site.csv --threshold -80 --channel-column x --high-is-good"
+    opening = (
+        "Read as a long table of column 'y' by column 'x': 60 sample(s) of 2 channel(s) (1, 6), "
+        "1 ms apart by column 'time_ms'; values of at least -80 are good."
+    )
+    assert command(f"fit {options}").out.startswith(opening)
+    assert command(f"compare --trace {options} --observation full --json").err.startswith(opening)
+    trace = '{ path = "site.csv", threshold = -80, channel_column = "x" }'
+    Path("spec.toml").write_text(f'policies = ["stay"]\n[env]\ntrace = {trace}\n')
+    assert command("sweep spec.toml --out out --json").json[0]["reward"] == 0.5

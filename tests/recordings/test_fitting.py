@@ -53,12 +53,12 @@ def test_what_cannot_be_fitted_is_said():
     generator, count = np.random.default_rng(0), 3000
     columns = {
         fitting.NEVER_FLIPS: np.ones(count),
-        fitting.NO_SAMPLES: np.full(count, np.nan),
+        fitting.NO_SAMPLES: np.append(np.full(count - 1, np.nan), 1),
         fitting.TOO_SLOW: sample_chain(generator, 0.4, 1.0, np.arange(count) * 10.0),
         fitting.WEAK_MEMORY: sample_chain(generator, 0.4, 1.0, np.arange(count) * 0.7),
         fitting.FITS_BADLY: np.arange(count) // 5 % 2,
     }
-    model = fit_trace(read_trace(np.transpose(list(columns.values()))))
+    model = fit_trace(read_trace(np.transpose(list(columns.values()))).until(count - 1))
     assert [channel.notes for channel in model.channels] == [(note,) for note in columns]
     assert [channel.recovery_rate is None for channel in model.channels] == [True] * 3 + [False] * 2
     assert model.channels[0].gamma == 1

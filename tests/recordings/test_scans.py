@@ -41,7 +41,7 @@ def read(tmp_path):
 )
 def test_a_scan_is_read_bin_by_bin(read, hackrf, change):
     trace = read(change(scan(hackrf)))
-    assert trace.names == tuple(f"{88.5 + k} MHz" for k in range(6))
+    assert trace.names == tuple(f"{88 + k + hackrf / 2:g} MHz" for k in range(6))
     assert trace.samples.tolist() == IDLE.tolist()
     assert trace.times.tolist() == [0, 10, 20, 30]
 

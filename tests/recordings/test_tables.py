@@ -267,7 +267,7 @@ def test_a_long_file_is_whole_across_its_chunks(read):
     st.sampled_from([("0", "1", ""), ("busy", "IDLE", ""), ("False", "true", "nan")]),
 )
 def test_any_table_comes_back(tmp_path_factory, samples, delimiter, end, encoding, words):
-    samples[0][0] = 1
+    samples[0] = [1] * len(samples[0])
     rows = [["time", *(f"é{k}" for k in range(len(samples[0])))]]
     rows += [[str(2 * k), *(words[state] for state in row)] for k, row in enumerate(samples)]
     path = tmp_path_factory.getbasetemp() / "any.csv"

@@ -1,21 +1,27 @@
-"""Find a table's header, and tell its time and index columns from its channels."""
+"""Find a table's header and its time, which both kinds of table need."""
 
 import collections
 import dataclasses
 import itertools
 import math
 import re
-import warnings
+
+import numpy as np
 
 from channel_env.traces import cells
+from channel_env.traces.reading import Options
 from channel_env.traces.source import Row, is_comment
+from channel_env.traces.times import unix_unit
 
 _UNIT = r"([ _\[(/].*)?"
 _TIME_NAME = re.compile(r"(\w*time\w*|date\w*|zeit\w*|epoch|unix\w*|elapsed\w*|utc)" + _UNIT)
 # These could as well name a channel, so the numbers under them must agree.
 _SHORT_TIME_NAME = re.compile(r"(t|ts|s|ms|us|secs?|seconds?|millis\w*)" + _UNIT)
+_FRACTION_NAME = re.compile(r"(milli|micro)\w*|[mu]s(ecs?)?")
 _ABOVE_ANY_POWER = 200  # in dB
-_INDEX_NAME = re.compile(r"|#|i|n|k|id|idx|index|no\.?|nr\.?|row|sample|slot|step|unnamed: 0")
+_INDEX_NAME = re.compile(
+    r"|#|i|n|k|id|idx|index|no\.?|nr\.?|row|sample|slot|step|sweep|scan|seq|unnamed: 0"
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,12 +29,41 @@ class Heading:
     header: list[str] | None
     first_line: int
     width: int  # the cells that a row must have
-    names: list[str]  # of the channels
-    channel_columns: list[int]
-    time_columns: list[int]  # two, if the date and the time of day stand apart
+    titles: list[str]
+    columns: list[list[str]]  # of the first rows
+    time_columns: list[int]  # the date, the time of day and its fraction may stand apart
+    others: list[int]  # all that are neither time nor index
+    indices: list[int]
+
+    def title(self, column: int) -> str:
+        return repr(self.titles[column]) if self.titles[column] else str(column)
+
+    def find(self, option: str, given: str | int) -> int:
+        return find_column(option, given, self.titles)
+
+    def is_text(self, column: int) -> bool:
+        return bool(_texts(self.columns[column])) and not _has_value(self.columns[column])
+
+    def numbers(self, column: int) -> np.ndarray:
+        found = self.columns[column]
+        return np.array(
+            [cells.number(cell) if cells.is_number(cell) else math.nan for cell in found]
+        )
 
 
-def read_heading(head: list[Row]) -> Heading:
+def find_column(option: str, given: str | int, titles: list[str]) -> int:
+    """By its name in any case, or by its position from 0."""
+    text = str(given).strip()
+    for spelling in (str, str.casefold):
+        if isinstance(given, str) and spelling(text) in (spelt := list(map(spelling, titles))):
+            return spelt.index(spelling(text))
+    if text.isdecimal() and int(text) < len(titles):
+        return int(text)
+    shown = ", ".join(title or str(k) for k, title in enumerate(titles[:8]))
+    raise ValueError(f"{option}= has no match for {given!r}: the columns begin {shown}")
+
+
+def read_heading(head: list[Row], options: Options) -> Heading:
     rows = [row for row in head if not is_comment(row.cells)]
     full = [row for row in rows if _is_mostly_values(row.cells) and not _is_rule(row.cells)]
     if not full:
@@ -47,23 +82,24 @@ def read_heading(head: list[Row]) -> Heading:
     used = [k for k, title in enumerate(titles) if title or any(map(cells.tidy, columns[k]))]
     if header is None:  # an empty column between others is a channel with no sample yet
         used = list(range(used[0], used[-1] + 1))
-    times, indices = _time_and_index_columns(used, titles, columns, header is not None)
-    channel_columns = [k for k in used if k not in times + indices]
-    if not channel_columns:
+    named = {name: getattr(options, name) for name in ("channel_column", "value_column")}
+    taken = {find_column(name, given, titles) for name, given in named.items() if given is not None}
+    free = [k for k in used if k not in taken]
+    times, indices = _time_and_index_columns(free, titles, columns, header is not None)
+    if options.time_column is not None:
+        given = options.time_column
+        parts = [given] if given in titles or not isinstance(given, str) else given.split(",")
+        indices += [k for k in times if titles[k] or cells.moment(columns[k][0])]
+        times = (
+            [] if given == "none" else [find_column("time_column", one, titles) for one in parts]
+        )
+    elif times and cells.moment(columns[times[-1]][0]):
+        times += [k for k in free if _FRACTION_NAME.fullmatch(titles[k].lower())][:1]
+    indices = [k for k in indices if k not in times]
+    others = [k for k in used if k not in times + indices]
+    if not others:
         raise ValueError("it has times, but no column of samples")
-    remarks = [k for k in channel_columns if _is_remarks(columns[k])]
-    if len(remarks) < len(channel_columns):
-        for k in remarks:
-            warnings.warn(
-                f"column {titles[k] or k + 1!r} holds text, and is left out", stacklevel=1
-            )
-            channel_columns.remove(k)
-    names = [titles[k] or f"channel{place}" for place, k in enumerate(channel_columns)]
-    return Heading(header, first_line, used[-1] + 1, _distinct(names), channel_columns, times)
-
-
-def _is_remarks(column: list[str]) -> bool:
-    return bool(_texts(column)) and not _has_value(column)
+    return Heading(header, first_line, used[-1] + 1, titles, columns, times, others, indices)
 
 
 def _trimmed(row: list[str]) -> list[str]:
@@ -164,11 +200,22 @@ def _time_and_index_columns(
             indices += [k] * (_trends(filled) or not any("-" in cell for cell in filled))
         elif title and len({re.sub(r"\d+", "", titles[other]) for other in used[:2]}) == 1:
             continue  # named like the next channel
+        elif are_frequencies(filled) and (not title or len(used) == 2):
+            continue
         elif k == used[0] and _counts_up(filled, [columns[other] for other in used[1:9]]):
             numbers.append(k)
     with_clock = [k for k in dates if any(":" in cell for cell in columns[k])]
     times = with_clock[:1] or (dates[:1] + clocks[:1] if clocks else numbers[-1:] or dates[:1])
     return times, [k for k in dates + clocks + numbers + indices if k not in times]
+
+
+def are_frequencies(column: list[str]) -> bool:
+    """In Hz. Unix times are as large, but come in shorter steps."""
+    values = np.array([cells.number(cell) for cell in column if cells.is_number(cell)])
+    if len(values) < 2 or not 1e6 <= values.min() <= values.max() < 3e11:
+        return False
+    step = float(np.median(np.diff(values)))
+    return step >= 5000 or (step >= 100 and values.min() > 2e7 and not unix_unit(values[0]))
 
 
 def _trends(column: list[str]) -> bool:
@@ -195,7 +242,7 @@ def _counts_up(column: list[str], others: list[list[str]]) -> bool:
     return steady or (rises >= 0.7 * (len(values) - 1) and (unlike_them or len(values) > 20))
 
 
-def _distinct(names: list[str]) -> list[str]:
+def distinct(names: list[str]) -> list[str]:
     seen: collections.Counter[str] = collections.Counter()
     result = []
     for name in names:

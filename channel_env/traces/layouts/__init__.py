@@ -1,0 +1,1 @@
+"""A file for each layout. Those of text have `claims` and `read`."""
