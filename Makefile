@@ -37,7 +37,7 @@ test-lowest:
 # RLlib pins its own Gymnasium, so it gets its own venv.
 test-rllib:
 	$(PYTHON) -m venv .venv-rllib
-	.venv-rllib/bin/pip install -q -e . "ray[rllib]==2.61.0" torch==2.13.0 pytest hypothesis
+	.venv-rllib/bin/pip install -q -e ".[multi]" "ray[rllib]==2.61.0" torch==2.13.0 pytest hypothesis
 	.venv-rllib/bin/python -m pytest -q tests/ecosystem/rllib_run.py
 
 $(INSTALLED): pyproject.toml constraints.txt

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.policy import checked_observations
+from channel_env.shared import by_user, user_names
 from channel_env.world import World
 from channel_env.wrappers.ordering import Ordering
 
@@ -37,6 +38,7 @@ class Agent:
         self._state_size = self._past + (0 if self.lstm is None else len(self.lstm[1]) // 2)
         self.remembers = self._state_size > 0
         self._state: Any = None
+        self.seed(0)
 
     def __repr__(self) -> str:
         return f"<{self.name} agent for {self.world.n_channels} channels>"
@@ -46,7 +48,14 @@ class Agent:
         stack = self.run["settings"].get("stack", 1)
         return str(self.run["algo"]) + f"-stack{stack}" * (stack > 1)
 
+    def seed(self, seed: int | None) -> None:
+        """Restart the random choices, which only several users make."""
+        self._generator = np.random.default_rng(seed)
+
     def __call__(self, observation: Any) -> Any:
+        if self.world.n_users and hasattr(observation, "keys"):
+            actions = self(by_user(self.world, observation, "observation"))
+            return dict(zip(user_names(self.world), actions.tolist(), strict=True))
         goes_on = self._state is not None and len(self._state) == len(np.atleast_2d(observation))
         actions, self._state = self.predict(observation, self._state if goes_on else None)
         return actions
@@ -58,7 +67,7 @@ class Agent:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
-        """As in Stable-Baselines3. The action is always the network's best."""
+        """As in Stable-Baselines3. One user takes the network's best action, and several draw."""
         observations = checked_observations(observation, self.world)
         values = np.atleast_2d(observations)
         if self._ordering is not None:
@@ -68,7 +77,10 @@ class Agent:
         )
         for weights, biases in self.layers[:-1]:
             values = ACTIVATIONS[self.run["settings"]["activation"]](values @ weights + biases)
-        actions = (values @ self.layers[-1][0] + self.layers[-1][1]).argmax(axis=1)
+        values = values @ self.layers[-1][0] + self.layers[-1][1]
+        if self.world.n_users:  # the largest of these is a draw from the softmax
+            values = values + self._generator.gumbel(size=values.shape)
+        actions = values.argmax(axis=1)
         if self._ordering is not None:
             actions = self._ordering.restore(actions, channels)
         return actions[0] if observations.ndim == 1 else actions, state

@@ -44,6 +44,8 @@ class Job:
         checks.whole_number("n_channels for training", self.world.n, 2, MAX_CHANNELS)
         if checks.whole_number("stack", self.stack, 1, MAX_STACK) > 1 and self.recurrent:
             raise ValueError("stack is for ppo and dqn: recurrent-ppo has a memory of its own")
+        if self.world.n_users and self.algo == "dqn":
+            raise ValueError("dqn cannot break a tie between users by chance: use ppo")
         if self.steps is not None:
             checks.whole_number("steps", self.steps, 1, _MAX_STEPS)
         if self.world.timing == "timed":
@@ -57,7 +59,8 @@ class Job:
         text = importlib.resources.files("agents").joinpath("defaults.toml").read_text("utf-8")
         recipes = tomllib.loads(text)
         settings: dict[str, Any] = recipes[self.algo] | {"stack": int(self.stack)}
-        if self.world.raw and (changes := recipes["raw"].get(self.algo)):
+        for kind in ["raw"] * self.world.raw + ["users"] * bool(self.world.n_users):
+            changes = recipes[kind].get(self.algo, {})
             arguments = settings["arguments"] | changes.get("arguments", {})
             settings |= changes | {"arguments": arguments}
         if self.max_episode_steps is not None:

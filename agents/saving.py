@@ -86,6 +86,7 @@ def _rebuild(folder: Path, record: dict[str, Any]) -> Agent:
     env = env_arguments(record["env"])
     fields = {key: env[key] for key in ("observation", *ARGUMENTS)}
     fields["gamma_range"], files = env.get("gamma_range"), record["files"]
+    fields["n_users"] = env.get("n_users")
     fields["chain"] = _read_arrays(folder, files["chain"]) if "chain" in env else None
     checks.whole_number("stack", run["settings"].get("stack", 1), 1, MAX_STACK)
     world, practice = (
@@ -98,7 +99,7 @@ def _rebuild(folder: Path, record: dict[str, Any]) -> Agent:
     agent = Agent(world, layers, run, practice, gates and (gates["weights"], gates["biases"]))  # type: ignore[arg-type]
     try:
         agent.predict(np.zeros(world.observation_size))
-        fits = layers[-1][1].shape == (world.n,)
+        fits = layers[-1][1].shape == (world.n + bool(world.n_users),)
     except ValueError:
         fits = False
     if not fits:

@@ -73,6 +73,7 @@ def make_vec_env(
 ) -> "VecEnv":
     """A Stable-Baselines3 `VecEnv` on the native vector env, which gets the other arguments.
 
+    With `n_users` on the raw id, each user of `n_envs` shared worlds is an env.
     `order` applies `channel_env.order_by_belief`, and `centre` `channel_env.centre_reward`.
     """
     require_extra()

@@ -11,7 +11,9 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import tile_images
 
+from agents.users import UsersAsEnvs
 from channel_env.base import with_arguments
+from channel_env.world import make_world
 from channel_env.wrappers.centring import VectorCentreReward, centre_reward
 from channel_env.wrappers.layers import layers, world_of
 from channel_env.wrappers.ordering import order_by_belief
@@ -116,6 +118,15 @@ class NativeVecEnv(VecEnv):
 
 
 def native_vec_env(env_id: Any, n_envs: int, order: bool, centre: bool, **arguments: Any) -> VecEnv:
-    env = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
+    if arguments.get("n_users") is None:
+        env = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
+    else:
+        if arguments.pop("max_episode_steps", None) or arguments.pop("render_mode", None):
+            raise ValueError(
+                "with n_users, a VecEnv takes neither max_episode_steps nor render_mode"
+            )
+        env = UsersAsEnvs(
+            make_world(**gym.spec(env_id.rpartition(":")[2]).kwargs | arguments), n_envs
+        )
     env = order_by_belief(env) if order else env
     return NativeVecEnv(centre_reward(env) if centre else env)

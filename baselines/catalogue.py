@@ -6,7 +6,8 @@ import warnings
 from typing import Any
 
 from baselines import policies, tuning
-from baselines.policy import Baseline, Policy
+from baselines.policy import Baseline
+from baselines.users.bracket import TEAMS
 from channel_env import checks
 from channel_env.world import World
 from channel_env.wrappers.layers import differences, kind, layers, worlds_of
@@ -21,6 +22,7 @@ def _discover() -> dict[str, Baseline]:
 
 
 CATALOGUE = _discover()
+NAMES = tuple({**CATALOGUE, **TEAMS})
 
 
 def make(
@@ -30,13 +32,13 @@ def make(
     tau: float | None = None,
     sigma: float | None = None,
     seed: int | None = 0,
-) -> Policy:
+) -> Any:
     """The baseline `name` for a single or a vector env.
 
     `tau` is call-gapping's threshold and `sigma` cool-off's; left out, each is the best for this
-    env. `seed` fixes the choices of `random`.
+    env. `seed` fixes any random choices.
     """
-    entry = CATALOGUE[checks.choice("policy", name, CATALOGUE)]
+    checks.choice("policy", name, NAMES)
     world, *others = worlds_of(env)
     if difference := next(filter(None, (differences(world, other) for other in others)), None):
         warnings.warn(
@@ -48,6 +50,7 @@ def make(
     if not world.equal and any(kind(layer) in ORDERING for layer in layers(env)):
         raise ValueError(f"{name} needs unequal channels in their own order, not order_by_belief")
     given = {key: value for key, value in (("tau", tau), ("sigma", sigma)) if value is not None}
+    entry: Any = TEAMS[name] if world.n_users else CATALOGUE[name]
     for key in given.keys() - {entry.threshold}:
         raise ValueError(f"{name} takes no {key}")
     seed = None if seed is None else checks.whole_number("seed", seed)
@@ -64,6 +67,10 @@ def make(
 
 def obstacle(name: str, world: World) -> str | None:
     """Why this baseline cannot run in this world, if it cannot."""
+    if name not in (TEAMS if world.n_users else CATALOGUE):
+        return f"{name} is for {'one user' if world.n_users else 'several users, in parallel_env'}"
+    if world.n_users:
+        return None
     entry = CATALOGUE[name]
     if world.observation not in entry.observations:
         needed = " or ".join(entry.observations)
@@ -75,4 +82,4 @@ def obstacle(name: str, world: World) -> str | None:
 
 def names_for(world: World, without: tuple[str, ...] = ()) -> list[str]:
     """The baselines that can run in this world."""
-    return [name for name in CATALOGUE if name not in without and obstacle(name, world) is None]
+    return [name for name in NAMES if name not in without and obstacle(name, world) is None]

@@ -9,6 +9,7 @@ from baselines import plans, simulation
 from baselines.plans import Plan, Result
 from baselines.policy import Policy
 from baselines.stepping.measure import Trial, measure
+from baselines.users import measure as users
 from channel_env import checks
 from channel_env.world import World
 from channel_env.wrappers.plain import Stack
@@ -55,6 +56,8 @@ def evaluate_in(
         episodes = checks.whole_number("episodes", episodes, 1, MAX_EPISODES)
         if duration is not None:
             raise ValueError("give duration or episodes, not both")
+    if world.n_users:
+        return users.measure(policy, stack, world, duration, seed, episodes)
     own_work = policy.work if isinstance(policy, Policy) else 0.0
     usual = default_duration(
         world, (4 * simulation.step_work(world) + own_work) * world.steps_per_time
@@ -79,9 +82,7 @@ def lead(
     works = [simulation.work_per_time(one, world) for one in (policy, other)]
     plan = plans.long_run(world, duration or default_duration(world, max(works)), seed)
     first, second = run_plan(policy, world, plan, works[0]), run_plan(other, world, plan, works[1])
-    cost = world.switch_cost
-    difference = plan.summarise(first, cost).reward - plan.summarise(second, cost).reward
-    return difference, plan.half_width(plan.errors(first, cost) - plan.errors(second, cost))
+    return plan.lead(first, second, world.switch_cost)
 
 
 def default_duration(world: World, work_per_time: float) -> float:

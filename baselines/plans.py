@@ -58,12 +58,16 @@ class Plan:
         return Result(float(reward), spread, float(good_fraction), float(switch_rate))
 
     def errors(self, totals: np.ndarray, switch_cost: float) -> np.ndarray:
-        """Each span's share in the reward's error. Those of two policies may be subtracted,
-        which gives the half-width of the difference."""
+        """Each span's share in the reward's error."""
         batches = totals[self.counts]
         earned = batches[:, GOOD_TIME] - switch_cost * batches[:, SWITCHES]
         time = batches[:, TIME]
         return np.asarray((earned - earned.sum() / time.sum() * time) / time.mean())
+
+    def lead(self, first: np.ndarray, second: np.ndarray, cost: float) -> tuple[float, float]:
+        """How much more the first totals earned than the second, and the half-width."""
+        difference = self.summarise(first, cost).reward - self.summarise(second, cost).reward
+        return difference, self.half_width(self.errors(first, cost) - self.errors(second, cost))
 
     def half_width(self, errors: np.ndarray) -> float:
         if len(errors) == 1:

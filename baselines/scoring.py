@@ -17,6 +17,8 @@ from baselines.plans import Result
 from baselines.policies.stay import STAY
 from baselines.policy import Policy
 from baselines.solvers import call_gapping, clairvoyant
+from baselines.users import bracket
+from baselines.users.team import Team
 from channel_env import checks
 from channel_env.world import World
 from channel_env.wrappers.layers import world_of
@@ -57,6 +59,8 @@ def optimality(result: Result | float, env: Any) -> float | None:
 
 def held_out_optimum(practice: World, world: World) -> Optimum:
     """The optimum of `world`, where policies for a recording are tuned and chosen in `practice`."""
+    if world.n_users:
+        return bracket.optimum(practice.endless(), world.endless())
     if world.trace is None:
         return search.search(world)[0]
     return _recorded_optimum(*(dataclasses.replace(one, horizon=None) for one in (practice, world)))
@@ -91,6 +95,11 @@ def reference(env: Any) -> Reference:
 
 def held_out_reference(practice: World, world: World) -> Reference:
     """The reference in `world`, for policies that are tuned and chosen in `practice`."""
+    if world.n_users:
+        best = held_out_optimum(practice, world)
+        return Reference(
+            best.stay, best.low, 0.0, best.method.split()[0] if best.low > best.stay else "stay"
+        )
     if world.gamma_range or world.chain:
         return _own_reference(world.endless())
     twins = (one.with_beliefs() for one in (practice, world))
@@ -191,8 +200,10 @@ def _simulated(winner: Policy, world: World) -> Reference:
     return Reference(stay, best, half_width, name)
 
 
-def exact_reward(policy: Policy) -> float | None:
+def exact_reward(policy: Policy | Team) -> float | None:
     """What the policy earns in its own world, where a formula or a solver tells."""
+    if isinstance(policy, Team):
+        return bracket.exact_reward(policy)
     world, name = policy.world, policy.name
     if world.trace is not None:
         return None

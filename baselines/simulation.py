@@ -8,20 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from baselines import luck
 from baselines.plans import TIME, Plan, tally
 from baselines.policy import Policy, Turns
 from baselines.view import ROUNDING
-from channel_env import compiled, model
+from channel_env import compiled
 from channel_env.compiled import State, inlined, kernel, unsigned
 from channel_env.world import World
 
 _WORK_PER_CALL = 20_000_000  # about 0.05 s, so that Ctrl-C is soon heard
-SURPRISES = 4
 _PILOT_WORK = 100_000
 _RUNS_PER_BLOCK, _CHANNELS_PER_BLOCK = 64, 1024
-
-
-_belief_after = inlined(model.belief_after)
 
 
 def step_work(world: World) -> float:
@@ -29,12 +26,12 @@ def step_work(world: World) -> float:
     return world.n + 12 + 5 * world.flips_per_slot
 
 
-def simulate(policy: Policy, world: World, plan: Plan, groups: int = 0) -> np.ndarray:
+def simulate(policy: Policy, world: World, plan: Plan, sharpen: bool = False) -> np.ndarray:
     """The plan's totals. They do not depend on the number of threads.
 
-    With `groups`, they go on with the surprises of each group of channels: 1, or one for each.
+    With `sharpen`, most of the luck is taken out of them.
     """
-    totals, spans = plan.new_totals(SURPRISES * groups)
+    totals, spans = plan.new_totals(luck.columns(world, plan) * sharpen)
     threads = min(compiled.thread_count(), len(plan.seeds))
     cancelled = threading.Event()
 
@@ -52,7 +49,7 @@ def simulate(policy: Policy, world: World, plan: Plan, groups: int = 0) -> np.nd
                 future.result()
         finally:
             cancelled.set()
-    return totals
+    return luck.without_luck(totals, plan)
 
 
 def work_per_time(policy: Policy, world: World) -> float:
@@ -100,22 +97,6 @@ def _wait(state: State, wait: float, time_scale: float, skips: bool, time_left: 
     return max(0.0, min(wait, time_left) - state.dt / 2)
 
 
-@inlined
-def _add_surprises(state: State, totals: np.ndarray, channel: int, outcome: Any) -> None:
-    """Four sums whose mean is 0 under the model, whatever the policy."""
-    belief, good_time, duration, last = outcome
-    gamma, rate = np.float64(state.gammas[channel]), np.float64(state.forgetting_rates[channel])
-    first = 1.0 if good_time > 0 else 0.0  # the state that was found, which only a slot can hide
-    found = first - belief
-    if state.timing == compiled.SLOTTED:
-        first, found = belief, last - _belief_after(rate * duration, belief, gamma)
-    flipped = last - first - rate * (gamma * duration - good_time)  # Dynkin's formula
-    place = TIME + 1 + (SURPRISES * channel if len(totals) > TIME + 1 + SURPRISES else 0)
-    totals[place] += found
-    totals[place + 1] += found * belief
-    totals[place + 2 + (first > 0.5)] += flipped
-
-
 @kernel
 def _run(
     parked: Any,
@@ -155,7 +136,7 @@ def _run(
                     if totals.shape[2] > TIME + 1:
                         belief = np.float64(turns.observations[run, channel])
                         outcome = (belief, good_time, duration, state.paths[run, channel].good)
-                        _add_surprises(state, totals[run, spans[run]], channel, outcome)
+                        luck.add_surprises(state, totals[run, spans[run]], channel, outcome)
                     step = (env.now, good_time, duration, switched & (env.steps > 1))
                     spans[run] = tally(totals, ends, run, spans[run], step)
                     running, steps = True, steps - 1

@@ -5,8 +5,10 @@ Everything goes through the public API, with random actions drawn beforehand and
 
 import os
 import statistics
+import subprocess
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -16,6 +18,8 @@ import numpy as np
 from timing import PARTIAL, in_new_process, print_header, print_row, seconds, take_turns
 
 import baselines
+from channel_env.shared import SharedChannels
+from channel_env.world import make_world
 
 ROUNDS = 25
 HERE = str(Path(__file__).parent)
@@ -72,6 +76,57 @@ def two_threads():
     one = vector_work(PARTIAL, 4096, 2000)
     numba.set_num_threads(threads)
     report_rates(f"{threads} threads against one, 4,096 envs", both, one, 2000 * 4096, "1.5 ×")
+
+
+def other_worlds():
+    partial = vector_work(PARTIAL, 4096, 1000, timing="slotted")
+    for case, arguments, target in (
+        ("the raw env", {"timing": "slotted"}, 1),
+        ("raw, a chain of 16 states", {"chain": {"n_channels": 16, "advance": 0.9}}, 0.5),
+        ("raw, drawn γ", {"timing": "slotted", "gamma_range": (0.1, 0.9)}, 0.5),
+    ):
+        ours = vector_work(PARTIAL.replace("Partial", "Raw"), 4096, 1000, **arguments)
+        report_rates(f"{case}, against Partial, in slots", ours, partial, 4096_000, f"{target} ×")
+
+    shared = SharedChannels(make_world("raw", n_users=4), 1024)
+    actions = list(np.random.default_rng(0).integers(5, size=(1000, 1024, 4)))
+
+    def users():
+        shared.reset(seeds=np.arange(1024))
+        return [shared.step(action).ended[0] for action in actions]
+
+    peer = vector_work("CartPole-v1", 4096, 1000)
+    report_rates("1,024 worlds of 4 users, against CartPole", users, peer, 4096_000, "1 ×")
+
+
+def stalled_helper():
+    """Linux only. The helper shares its core with a busy process, and so often loses it."""
+    first, second = sorted(cores := os.sched_getaffinity(0))[:2]
+    both = vector_work(PARTIAL, 4096, 2000)
+    threads = numba.get_num_threads()
+    numba.set_num_threads(1)
+    one = vector_work(PARTIAL, 4096, 2000)
+    numba.set_num_threads(threads)
+
+    def hampered():
+        for thread in threading.enumerate():
+            if thread.name.startswith("channel-select"):
+                os.sched_setaffinity(thread.native_id, {second})
+        both()
+
+    rival = f"import os, time\nos.sched_setaffinity(0, [{second}])\n"
+    rival += "while True:\n end = time.time() + 0.004\n"
+    rival += " while time.time() < end: pass\n time.sleep(0.001)"
+    with subprocess.Popen([sys.executable, "-c", rival]) as process:
+        both()
+        os.sched_setaffinity(0, {first})
+        try:
+            report_rates(
+                "a helper that stalls, against one thread", hampered, one, 2000 * 4096, "0.9 ×"
+            )
+        finally:
+            process.kill()
+            os.sched_setaffinity(0, cores)
 
 
 def numpy_cool_off(observations, sigma=0.3):
@@ -150,7 +205,8 @@ def share_of_training():
 
 def targets():
     print_header("case", "ours", "peer", "ratio", "target")
-    against_cartpole(), two_threads(), compiled_evaluation(), second_start(), share_of_training()
+    against_cartpole(), two_threads(), other_worlds(), compiled_evaluation(), second_start()
+    share_of_training(), stalled_helper()
 
 
 def measure_size(n, num_envs, horizon):

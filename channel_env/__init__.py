@@ -16,7 +16,16 @@ if TYPE_CHECKING:
     from channel_env.wrappers.centring import centre_reward
     from channel_env.wrappers.ordering import order_by_belief
 
-__all__ = ["Chain", "Link", "Trace", "centre_reward", "fit_trace", "order_by_belief", "read_trace"]
+__all__ = [
+    "Chain",
+    "Link",
+    "Trace",
+    "centre_reward",
+    "fit_trace",
+    "order_by_belief",
+    "parallel_env",
+    "read_trace",
+]
 
 # Loaded on first use, so that registering the ids costs no numba or SciPy import.
 _HOMES = {
@@ -28,6 +37,19 @@ _HOMES = {
     "order_by_belief": "wrappers.ordering",
     "read_trace": "traces.reader",
 }
+
+
+def parallel_env(n_users: int = 2, *, render_mode: str | None = None, **arguments: Any) -> Any:
+    """Users `user_0`, `user_1`, … who share channels in slots. It takes the raw env's arguments.
+
+    - Action: `Discrete(n + 1)`. Action n keeps the channel and listens without sending.
+    - Reward: the slot's good time for a channel's only sender, less `switch_cost` for a switch.
+    - Observation: the channel, one-hot; its state; whether the user sent; whether it collided.
+    - All start on channel 0. An episode is truncated at the horizon, and nothing terminates.
+    """
+    from channel_env.parallel import SharedChannelsEnv
+
+    return SharedChannelsEnv(n_users, render_mode, arguments)
 
 
 def __getattr__(name: str) -> Any:

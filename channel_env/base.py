@@ -8,7 +8,7 @@ import gymnasium as gym
 
 from channel_env.core.batch import Batch
 from channel_env.rendering.viewer import make_viewer
-from channel_env.world import ARGUMENTS, RAW_ARGUMENTS, World
+from channel_env.world import ARGUMENTS, RAW_ARGUMENTS, World, make_world
 
 WORLD_ARGUMENTS = ("observation", *ARGUMENTS, "trace", *RAW_ARGUMENTS)
 SETTABLE = ("switch_cost", "render_mode")
@@ -54,6 +54,12 @@ def with_arguments(*names: str) -> Callable[[Class], Class]:
         return cls
 
     return decorate
+
+
+def for_one_user(observation: str, arguments: dict[str, Any]) -> World:
+    if arguments.get("n_users") is not None:
+        raise ValueError("n_users belongs to channel_env.parallel_env")
+    return make_world(observation, **arguments)
 
 
 @with_arguments("render_mode", "max_episode_steps")

@@ -14,3 +14,4 @@ MAX_TRACE_BYTES = 2 * 2**30  # of a file, unpacked
 MAX_TRACE_CELLS = 1_000_000_000  # samples × channels
 
 MAX_STATES = 4096  # of a hidden chain
+MAX_USERS = 256

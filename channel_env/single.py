@@ -6,9 +6,8 @@ import gymnasium as gym
 import numpy as np
 
 from channel_env import inputs
-from channel_env.base import Base
+from channel_env.base import Base, for_one_user
 from channel_env.rendering.viewer import METADATA
-from channel_env.world import make_world
 
 _INTEGERS = (int, np.int64)
 _FLOAT32 = np.dtype(np.float32)
@@ -59,7 +58,7 @@ class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
     metadata = METADATA
 
     def __init__(self, observation: str, render_mode: str | None = None, **arguments: Any) -> None:
-        self._set_up(make_world(observation, **arguments), 1, None, render_mode=render_mode)
+        self._set_up(for_one_user(observation, arguments), 1, None, render_mode=render_mode)
         self.observation_space = self.world.observation_space()
         self.action_space = self.world.action_space()
         self._running = False

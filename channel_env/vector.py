@@ -1,5 +1,6 @@
 """The native vector environment behind `gym.make_vec`."""
 
+from time import perf_counter
 from typing import Any
 
 import gymnasium as gym
@@ -8,11 +9,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from channel_env import checks, inputs
-from channel_env.base import Base, with_arguments
+from channel_env.base import Base, for_one_user, with_arguments
 from channel_env.core import kernels
 from channel_env.core.machine import team
+from channel_env.core.machine.pacing import Pacer
 from channel_env.rendering.viewer import METADATA
-from channel_env.world import check_batch_size, make_world
+from channel_env.world import check_batch_size
 
 _INT64, _FLOAT32, _BOOL = np.dtype(np.int64), np.dtype(np.float32), np.dtype(np.bool_)
 _ENVS_PER_THREAD = 512  # at n = 4; a smaller share is done before it is handed over
@@ -39,7 +41,7 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:
-        world = make_world(observation, **arguments)
+        world = for_one_user(observation, arguments)
         self._count = check_batch_size(world, num_envs)
         if max_episode_steps is None or max_episode_steps == -1:
             max_episode_steps = None
@@ -65,6 +67,7 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         work = self.num_envs * (self.world.n + 12) // 16
         self._threads = max(1, min(team.thread_count(), work // _ENVS_PER_THREAD))
+        self._pacer = Pacer()
         self._n, self._timed = self.world.n, self.world.timing == "timed"
         self._resets_next_step = self.autoreset_mode is AutoresetMode.NEXT_STEP
         self._observation_shape = (self.num_envs, self.world.observation_size)
@@ -133,7 +136,12 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         task, lock = self._batch.step_some.handle, team.TEAM.lock
         if self._threads > 1 and not lock.locked():
             with lock:
-                valid = kernels.step_all(task, self._n, team.TEAM.wake(self._threads), *arrays)
+                shared = self._pacer.should_share()
+                mailboxes = team.TEAM.wake(self._threads) if shared else team.ALONE
+                start = perf_counter()
+                valid = kernels.step_all(task, self._n, mailboxes, *arrays)
+                if valid:
+                    self._pacer.note(shared, perf_counter() - start)
         else:
             valid = kernels.step_all(task, self._n, team.ALONE, *arrays)
         if not valid:

@@ -22,7 +22,7 @@ ENV_IDS = {
 }
 TIMINGS = ("event", "timed", "slotted")
 ARGUMENTS = ("n_channels", "gamma", "recovery_rate", "switch_cost", "timing", "dt", "horizon")
-RAW_ARGUMENTS = ("gamma_range", "chain")
+RAW_ARGUMENTS = ("gamma_range", "chain", "n_users")
 DEFAULT_HORIZON = "default"  # None is taken: it means no horizon
 
 
@@ -44,6 +44,7 @@ class World:
     trace: Trace | None
     gamma_range: tuple[float, float] | None = None
     chain: Chain | None = None
+    n_users: int | None = None  # in the parallel env
 
     @property
     def n(self) -> int:
@@ -66,7 +67,7 @@ class World:
 
     def with_beliefs(self) -> World:
         """The Partial world that has this raw one's channels, if there is one. Else this one."""
-        has_twin = self.raw and not (self.gamma_range or self.chain)
+        has_twin = self.raw and not (self.gamma_range or self.chain or self.n_users)
         return dataclasses.replace(self, observation="partial") if has_twin else self
 
     def endless(self) -> World:
@@ -79,6 +80,8 @@ class World:
 
     @property
     def observation_size(self) -> int:
+        if self.n_users:
+            return self.n + 3
         return self.n + 2 if self.raw else self.n * (3 if self.partial else 2)
 
     @functools.cached_property
@@ -151,7 +154,7 @@ class World:
         return spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
 
     def action_space(self) -> spaces.Space[Any]:
-        channel: spaces.Space[Any] = spaces.Discrete(self.n)
+        channel: spaces.Space[Any] = spaces.Discrete(self.n + bool(self.n_users))
         if self.timing == "timed":
             return spaces.Tuple((channel, spaces.Box(0.0, 1.0, (1,), np.float64)))
         return channel
@@ -162,7 +165,9 @@ class World:
         for name, values in (("gamma", self.gammas), ("recovery_rate", self.recovery_rates)):
             found[name] = values[0] if len(set(values)) == 1 else list(values)
         if self.raw:
-            found |= {name: getattr(self, name) for name in RAW_ARGUMENTS}
+            found |= {"gamma_range": self.gamma_range, "chain": self.chain}
+        if self.n_users:
+            found["n_users"] = self.n_users
         if self.gamma_range or self.chain:
             found |= {
                 "gamma": None,
@@ -188,11 +193,23 @@ def make_world(
     trace: Any = None,
     gamma_range: Any = None,
     chain: Any = None,
+    n_users: Any = None,
 ) -> World:
     """Check an env's arguments. Those left out take their defaults, or follow the trace."""
     checks.choice("observation", observation, ENV_IDS)
     given = {"gamma_range": gamma_range, "chain": chain, "gamma": gamma, "trace": trace}
     _check_exclusive(observation, [name for name, value in given.items() if value is not None])
+    if n_users is not None:
+        channels = given | {"n_channels": n_channels, "recovery_rate": recovery_rate}
+        alone = make_world(
+            observation,
+            **channels,
+            switch_cost=switch_cost,
+            timing=timing or "slotted",
+            dt=dt,
+            horizon=horizon,
+        )
+        return _shared(alone, n_users)
     if chain is not None:
         return _chain_world(
             as_chain(chain), n_channels, recovery_rate, switch_cost, timing, dt, horizon
@@ -236,6 +253,17 @@ def make_world(
     )
     check_batch_size(world, 1)
     return world
+
+
+def _shared(world: World, n_users: Any) -> World:
+    n_users = checks.whole_number("n_users", n_users, 1, limits.MAX_USERS)
+    if not world.raw or world.timing != "slotted":
+        raise ValueError(
+            f"n_users needs raw and slotted, not {world.observation} and {world.timing}"
+        )
+    if world.fresh:
+        raise ValueError("n_users needs a finite n_channels")
+    return dataclasses.replace(world, n_users=n_users)
 
 
 def _check_exclusive(observation: str, given: list[str]) -> None:

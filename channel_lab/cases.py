@@ -13,6 +13,7 @@ from channel_env.traces.trace import Trace
 from channel_env.world import World, make_world
 from channel_lab import output
 
+SHARED_KEYS = ("collision_rate", "user_rewards", "fairness")
 _FEWEST_SAMPLES = 4
 
 
@@ -56,7 +57,7 @@ class Case:
 
     def solve(self) -> None:
         """Find the scale now, with a bar for any solver that has to run."""
-        if self.world.trace is None:
+        if not (self.world.trace or self.world.n_users):
             twins = [self.world.replace(timing="timed")] if self.world.modelled else []
             for world in (self.world, *twins):
                 with output.lazy_progress_bar(f"optimum, {world.timing}") as advance:
@@ -94,6 +95,7 @@ class Case:
             "timing": self.world.timing,
             "good_fraction": result.good_fraction,
             "switch_rate": result.switch_rate,
+            **{name: getattr(result, name) for name in SHARED_KEYS if hasattr(result, name)},
         }
 
     def describe(self) -> str:
@@ -109,8 +111,8 @@ class Case:
             channels += f", λ = {world.recovery_rates[0]:g}" * (world.recovery_rates[0] != 1)
         else:
             channels = f"{world.n} unequal channels"
-        observation = world.observation.capitalize()
-        return f"{observation} observation: {channels}, c = {world.switch_cost:g}"
+        who = f"{world.n_users} user(s)" if world.n_users else f"{world.observation} observation"
+        return f"{who.capitalize()}: {channels}, c = {world.switch_cost:g}"
 
     def describe_scale(self) -> str:
         best, timing = self.optimum, f"in {self.world.timing} timing"

@@ -47,12 +47,13 @@ def compare_baselines(
         advance(len(rows), len(names))
         made.append(baselines.make(name, case.practice, seed=seed))
         rows.append(case.measure(made[-1], duration, seed))
-    if case.world.trace is None and (case.world.equal or not case.world.modelled):
+    world = case.world
+    if world.n_users or (world.trace is None and (world.equal or not world.modelled)):
         comparison = Comparison(case, rows, made[np.argmax([row["reward"] for row in rows])])
     else:
         comparison = Comparison(case, rows, scoring.best_baseline(case.practice))
         _recommend(comparison, duration, seed)
-    if case.world.trace is not None:
+    if world.trace is not None and not world.n_users:
         rows += _bounds(case, duration)
     advance(len(names), len(names))
     return comparison

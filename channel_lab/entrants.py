@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import hashlib
 import importlib.util
 import linecache
@@ -21,6 +22,7 @@ import numpy as np
 from agents.job import ONE_AT_A_TIME
 from baselines import Result
 from baselines.evaluation import evaluate_in
+from channel_env import parallel_env
 from channel_env.world import ENV_IDS
 from channel_env.wrappers.layers import differences
 from channel_env.wrappers.plain import Stack
@@ -67,7 +69,12 @@ class Entrant:
     def run(self, case: Case, seed: int, steps: int | None, duration: float | None) -> Result:
         """Train in the case's practice world, and measure in the other."""
         practice = case.practice
-        env = gym.make(ENV_IDS[practice.observation], **practice.arguments())
+        make: Any = (
+            parallel_env
+            if practice.n_users
+            else functools.partial(gym.make, ENV_IDS[practice.observation])
+        )
+        env = make(**practice.arguments())
         env.reset(seed=seed)
         with ONE_AT_A_TIME, self._blame(), contextlib.redirect_stdout(sys.stderr):
             random.seed(seed)

@@ -91,6 +91,9 @@ class EnvOptions:
     chain: Annotated[Path | None, Option(help="A hidden chain, as JSON or TOML. Observe raw.")] = (
         None
     )
+    n_users: Annotated[
+        int | None, Option(metavar="M", help="Users who share the channels, in slots.")
+    ] = None
     model: Annotated[Path | None, Option(help="Channels as saved by fit --out.")] = None
     trace: Annotated[
         Path | None, Option(help="A recording: tune on its first half, report on the rest.")
@@ -98,14 +101,19 @@ class EnvOptions:
 
     @property
     def needs_raw(self) -> bool:
-        return self.gamma_range is not None or self.chain is not None
+        return any(one is not None for one in (self.gamma_range, self.chain, self.n_users))
 
     def arguments(self) -> dict[str, Any]:
         """The env arguments that were given, over those of the saved model."""
         from channel_env.traces.fitting import load_env_arguments
         from channel_lab.documents import read_chain
 
-        given = {"switch_cost": self.switch_cost, "timing": self.timing, "dt": self.dt}
+        given = {
+            "switch_cost": self.switch_cost,
+            "timing": self.timing,
+            "dt": self.dt,
+            "n_users": self.n_users,
+        }
         found: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
         for key in ("n_channels", "gamma", "recovery_rate", "horizon", "gamma_range"):
             if (text := getattr(self, key)) is not None:

@@ -15,6 +15,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+SHARING = ("collisions", "fairness", "each user")
 Row = Mapping[str, Any]
 Advance = Callable[[int, int], None]  # units done, and units in all
 
@@ -70,6 +71,16 @@ def bound_sign(value: float, closed: bool) -> str:
 def optimality(row: Row) -> str:
     value = row["optimality"]
     return "-" if value is None else f"{bound_sign(value, row['closed'])}{value:z.3f}"
+
+
+def sharing(row: Row) -> list[str]:
+    """The cells under `SHARING`, if the row is that of several users."""
+    if "fairness" not in row:
+        return []
+    each = " ".join(f"{reward:z.2f}" for reward in row["user_rewards"][:8]) + " …" * (
+        len(row["user_rewards"]) > 8
+    )
+    return [figure(row["collision_rate"], 3), figure(row["fairness"], 3), each]
 
 
 def significant(value: float | None) -> str:

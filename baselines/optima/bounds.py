@@ -28,14 +28,14 @@ def ceiling(world: World) -> float:
     return min(seeing, rent_bound(world))
 
 
-def rent_bound(world: World) -> float:
+def rent_bound(world: World, users: int = 1) -> float:
     laws, counts = np.unique(np.transpose(world.laws), axis=0, return_counts=True)
 
     def bound(rent: float) -> float:
-        return float(rent + counts @ gains_alone(world, rent, *laws.T))
+        return float(users * rent + counts @ gains_alone(world, rent, *laws.T))
 
     found = optimize.minimize_scalar(bound, bounds=(0, 1), options={"xatol": 1e-10})
-    return min(float(found.fun), bound(max(world.gammas)), 1.0)
+    return min(float(found.fun), *map(bound, (0.0, 1.0, sorted(world.gammas)[-users])))
 
 
 def _visit(world: World, chance: Any, gamma: Any, rate: Any) -> tuple[Any, Any]:

@@ -1,12 +1,6 @@
-"""What a policy surely earns, by a simulation with most of the luck taken out.
-
-The model says what each step should bring, so the surprises in a run have a mean of 0. Regressing
-the runs' rewards on their surprises removes most of the noise, and adds no bias that matters.
-"""
+"""What a policy surely earns, by a simulation with most of the luck taken out."""
 
 import math
-
-import numpy as np
 
 from baselines import plans, simulation
 from baselines.policy import Policy
@@ -46,19 +40,8 @@ def _measure(
     policy: Policy, world: World, duration: float, runs: int, attempt: int
 ) -> tuple[float, float]:
     plan = plans.long_run(world, duration, (*_SEED, attempt), runs=runs)
-    groups = world.n if not world.equal and 16 * simulation.SURPRISES * world.n <= runs else 1
-    totals = simulation.simulate(policy, world, plan, groups * world.modelled)[plan.counts]
-    time, surprises = totals[:, plans.TIME], totals[:, plans.TIME + 1 :]
-    if not time.any():
+    totals = simulation.simulate(policy, world, plan, sharpen=True)
+    if not totals[plan.counts][:, plans.TIME].any():
         return -math.inf, math.inf
-    earned = totals[:, plans.GOOD_TIME] - world.switch_cost * totals[:, plans.SWITCHES]
-    # Rounding leaves a trace of surprise where there can be none.
-    surprises = surprises[:, surprises.std(axis=0) > 1e-3]
-    luck = np.zeros(len(time))
-    if surprises.size:
-        centred = surprises - np.outer(time, surprises.sum(axis=0) / time.sum())
-        excess = earned - earned.sum() / time.sum() * time
-        luck = surprises @ np.linalg.lstsq(centred, excess, rcond=1e-4)[0]
-    reward = float((earned - luck).sum() / time.sum())
-    spread = np.std(earned - luck - reward * time, ddof=1 + 2 * surprises.shape[1])
-    return reward, _ERRORS * float(spread / time.mean()) / math.sqrt(len(time))
+    result = plan.summarise(totals, world.switch_cost)
+    return result.reward, _ERRORS / 1.96 * result.half_width

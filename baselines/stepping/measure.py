@@ -12,7 +12,8 @@ from gymnasium.vector import AutoresetMode
 
 from baselines import plans
 from baselines.plans import Plan, Result
-from baselines.stepping import actors, loop, memory
+from baselines.policy import Policy
+from baselines.stepping import actors, loop, memory, networks
 from baselines.stepping.fleet import Fleet, spaces_of, width_of
 from baselines.stepping.rows import numbers
 from channel_env.vector import ChannelSelectVectorEnv
@@ -45,6 +46,16 @@ class Trial:
     @property
     def episodic(self) -> bool:
         return self.episodes is not None or self.world.gamma_range is not None
+
+    @property
+    def may_be_cut_short(self) -> bool:
+        """Whether the user asked for no more than the usual half-width."""
+        usual = self.plain and self.duration is None and not self.episodic
+        return (
+            usual
+            and self.world.timing != "timed"
+            and networks.is_worth_it(self.world, self.quick_duration)
+        )
 
     @property
     def width(self) -> int:
@@ -89,6 +100,17 @@ def measure(policy: Any, trial: Trial) -> Result:
     if memory.takes_batches(policy):
         if hasattr(getattr(policy, "policy", policy), "lstm_actor"):
             plan = trial.plan(many, quick=False)
+        elif (
+            trial.may_be_cut_short
+            and not isinstance(policy, Policy)
+            and memory.is_memoryless(policy)
+        ):
+            endless = dataclasses.replace(
+                trial, world=trial.world.endless(), stack=dataclasses.replace(stack, max_steps=None)
+            )
+            return networks.measure(
+                act, endless._native, trial.world, trial.quick_duration, trial.seed
+            )
     else:
         pure = memory.is_memoryless(policy)
         vector = hasattr(policy, "predict") and trial.width > 1

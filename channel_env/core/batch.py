@@ -11,6 +11,7 @@ import numpy as np
 from channel_env.core import kernels
 from channel_env.core.machine import lanes
 from channel_env.core.machine.parking import Task, bind, park
+from channel_env.core.sharing import new_slots
 from channel_env.core.sources.drawn import Drawn, list_gammas
 from channel_env.core.sources.fresh import Fresh
 from channel_env.core.sources.hidden import hidden_chain
@@ -111,6 +112,15 @@ class Batch:
     def _spare(self) -> tuple[np.ndarray, Any]:
         rows = _rows(self.world, 1)
         return rows["envs"], self._park(rows)
+
+    @functools.cached_property
+    def slots(self) -> Any:
+        """Scratch for `sharing.step_users`."""
+        return new_slots(self.world.n)
+
+    def first_states(self) -> np.ndarray:
+        """The state of channel 0 at the start of each env's episode."""
+        return self._rows["last_state"][:, 0]
 
     def with_switch_cost(self, cost: float) -> "Batch":
         batch = Batch(dataclasses.replace(self.world, switch_cost=cost), 0, self._max_steps)

@@ -60,14 +60,13 @@ def advance(state: State, index: int, channel: int, wait: float) -> tuple[float,
     unseen = state.last_used[index, channel] < now
     env.channel = channel
     env.tick_origin = pick(switched, now, env.tick_origin)
-    paths.catch_up(state, index, channel, now + state.slack)
 
-    deadline = _deadline(state, env, wait)
     if state.timing == SLOTTED:
-        end = _clip_to_episode(state, env, deadline)
-        good_time = _good_time_in_slot(state, env, channel, path, end)
+        end = slot_end(state, env)
+        good_time = good_time_in_slot(state, index, channel, end)
     else:
-        news = path.next_flip
+        paths.catch_up(state, index, channel, now + state.slack)
+        deadline, news = _deadline(state, env, wait), path.next_flip
         if not state.partial:
             for other in range(state.n):
                 news = min(news, state.paths[index, other].next_flip)
@@ -82,18 +81,28 @@ def advance(state: State, index: int, channel: int, wait: float) -> tuple[float,
     else:
         for other in range(state.n):
             paths.catch_up(state, index, other, shown_time(state, end))
-    env.now, env.duration = end, end - now
+    end_step(state, env, end)
+    return good_time, end - now, switched
+
+
+@inlined
+def end_step(state: State, env: Record, end: float) -> None:
+    env.now, env.duration = end, end - env.now
     env.steps += 1
     env.ended = (end >= env.end) | (env.steps == state.max_steps)
-    return good_time, end - now, switched
+
+
+@inlined
+def slot_end(state: State, env: Record) -> float:
+    return _clip_to_episode(
+        state, env, max(_tick_after(state, env.start, env.now), just_after(env.now))
+    )
 
 
 @inlined
 def _deadline(state: State, env: Record, wait: float) -> float:
     if state.timing == EVENT:
         deadline = _tick_after(state, env.tick_origin, env.now + wait)
-    elif state.timing == SLOTTED:
-        deadline = _tick_after(state, env.start, env.now)
     else:
         deadline = env.now + max(wait, SHORTEST_WAIT * state.time_scale)
     return max(deadline, just_after(env.now))
@@ -113,7 +122,9 @@ def _clip_to_episode(state: State, env: Record, time: float) -> float:
 
 
 @inlined
-def _good_time_in_slot(state: State, env: Record, channel: int, path: Record, end: float) -> float:
+def good_time_in_slot(state: State, index: int, channel: int, end: float) -> float:
+    env, path = state.envs[index], state.paths[index, channel]
+    paths.catch_up(state, index, channel, env.now + state.slack)
     good_time, since = 0.0, env.now
     while path.next_flip < end - state.slack:
         good_time += path.good * (path.next_flip - since)

@@ -16,10 +16,10 @@ _HALF_LANE = 0.4
 _DPI = 100
 
 
-def as_pixels(timeline: Timeline) -> np.ndarray:
+def as_pixels(timeline: Any, draw: Any = None) -> np.ndarray:
     figure = Figure(figsize=_size(timeline), dpi=_DPI)
     canvas = FigureCanvasAgg(figure)
-    _draw(timeline, figure)
+    (draw or _draw)(timeline, figure, _lanes(timeline, figure))
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
 
@@ -30,14 +30,14 @@ def has_screen() -> bool:
     return pyplot.get_backend().lower() not in ("agg", "cairo", "pdf", "pgf", "ps", "svg")
 
 
-def show(timeline: Timeline, window: Any, seconds: float) -> Any:
+def show(timeline: Any, window: Any, seconds: float, draw: Any = None) -> Any:
     """Draw in `window`, or in a new one, and return it."""
     from matplotlib import pyplot
 
     if window is None or not pyplot.fignum_exists(window.number):
         window = pyplot.figure(figsize=_size(timeline), dpi=_DPI)
     window.clear()
-    _draw(timeline, window)
+    (draw or _draw)(timeline, window, _lanes(timeline, window))
     pyplot.pause(seconds)
     return window
 
@@ -47,8 +47,9 @@ def _size(timeline: Timeline) -> tuple[float, float]:
     return 9.6, 4.0 if len(timeline.names) <= 6 else 8.0
 
 
-def _draw(timeline: Timeline, figure: Figure) -> None:
-    world, lanes = timeline.world, len(timeline.names)
+def _lanes(timeline: Any, figure: Figure) -> Any:
+    """Axes with each channel's spells, for one user's timeline or the scene of several."""
+    lanes = len(timeline.names)
     height = figure.get_figheight()
     axes = figure.add_axes((0.12, 0.95 / height, 0.86, 1 - 1.65 / height))
     for lane, spells in enumerate(timeline.spells):
@@ -57,17 +58,23 @@ def _draw(timeline: Timeline, figure: Figure) -> None:
             (lane - _HALF_LANE, 2 * _HALF_LANE),
             facecolors=[GOOD if state else BAD for _, _, state in spells],
         )
-        if timeline.beliefs is not None:
-            curve = lane + _HALF_LANE * (1 - 2 * timeline.beliefs[lane])
-            axes.plot(timeline.times, curve, color=_BELIEF, linewidth=1.1)
+    axes.set_yticks(range(lanes), [name[:14] for name in timeline.names], parse_math=False)
+    axes.set(xlim=(timeline.start, timeline.start + timeline.span), ylim=(lanes - 0.5, -0.5))
+    axes.set_xlabel("time", labelpad=1)
+    return axes
+
+
+def _draw(timeline: Timeline, figure: Figure, axes: Any) -> None:
+    world, lanes, height = timeline.world, len(timeline.names), figure.get_figheight()
+    for lane, beliefs in enumerate([] if timeline.beliefs is None else timeline.beliefs):
+        axes.plot(
+            timeline.times, lane + _HALF_LANE * (1 - 2 * beliefs), color=_BELIEF, linewidth=1.1
+        )
     lows, highs, channels = np.transpose(timeline.visits)
     axes.hlines(channels, lows, highs, color=_PATH, linewidth=3.5)
     axes.vlines(lows[1:], channels[:-1], channels[1:], color=_PATH, linewidth=0.6)
     axes.plot(lows[1:], channels[1:], "o", color=_SWITCH, markersize=4.5)
     axes.plot(timeline.now, channels[-1], ">", color=_PATH, markersize=9, clip_on=False)
-    axes.set_yticks(range(lanes), [name[:14] for name in timeline.names], parse_math=False)
-    axes.set(xlim=(timeline.start, timeline.start + timeline.span), ylim=(lanes - 0.5, -0.5))
-    axes.set_xlabel("time", labelpad=1)
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.tick_params(axis="y", length=0)
 

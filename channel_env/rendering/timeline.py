@@ -62,25 +62,28 @@ def build_timeline(batch: Batch, moments: Sequence[Moment]) -> Timeline:
             visits.append((low - origin, high - origin, channel))
             if world.fresh:  # a slot has a channel only while it is in use
                 env = moments[visit[0]].env
-                spells[channel] += _spells(batch, env, channel, env["tick_origin"][0], low, high)
+                spells[channel] += spells_of(batch, env, channel, env["tick_origin"][0], low, high)
     if not world.fresh:
-        spells = [_spells(batch, moments[-1].env, lane, origin, start, now) for lane in lanes]
+        spells = [spells_of(batch, moments[-1].env, lane, origin, start, now) for lane in lanes]
 
     times = np.linspace(start, now, _POINTS)
     beliefs = (
         _beliefs(world, moments, envs, spells, times) if world.observation == "partial" else None
     )
-    if world.trace is not None:
-        # A control character in a name would steer the terminal.
-        names = [re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", world.trace.names[lane]) for lane in lanes]
-    else:
-        names = [f"{'slot' if world.fresh else 'channel'} {lane}" for lane in lanes]
+    names = lane_names(world, lanes)
     return Timeline(
         world, start - origin, now - origin, span, names, spells, visits, times - origin, beliefs
     )
 
 
-def _spells(
+def lane_names(world: World, lanes: range) -> list[str]:
+    if world.trace is None:
+        return [f"{'slot' if world.fresh else 'channel'} {lane}" for lane in lanes]
+    # A control character in a name would steer the terminal.
+    return [re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", world.trace.names[lane]) for lane in lanes]
+
+
+def spells_of(
     batch: Batch, env: np.ndarray, channel: int, born: float, low: float, high: float
 ) -> list[tuple[float, float, int]]:
     state, flips = batch.flips(env, channel, born, low, high)

@@ -186,7 +186,8 @@ def _time_and_index_columns(
     dates: list[int] = []
     clocks: list[int] = []
     numbers, indices = [], []
-    for k in dict.fromkeys(used[:4] + used[-2:]):
+    named = [k for k in used if _TIME_NAME.fullmatch(titles[k].lower())]
+    for k in dict.fromkeys(used[:4] + named + used[-2:]):
         filled, title = [cell for cell in columns[k] if cells.tidy(cell)], titles[k].lower()
         moments = [match for match in map(cells.moment, filled) if match]
         holds_states = len(filled) > 2 and all(map(cells.is_state, filled))

@@ -16,6 +16,7 @@ from channel_env.wrappers.layers import (
 )
 
 _OURS = {"World", "ChannelSelectEnv", "ChannelSelectVectorEnv"}
+_OURS |= {"SharedChannels", "SharedChannelsEnv", "UsersAsEnvs"}
 ORDERING = {"OrderByBelief", "VectorOrderByBelief"}
 _CENTRING = {"CentreReward", "VectorCentreReward"}
 _PLAIN = {*_OURS, *ORDERING, *_CENTRING, *RECORDERS, *CONTAINERS, "TimeLimit"}

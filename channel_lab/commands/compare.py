@@ -53,7 +53,7 @@ def compare(
     names = list(dict.fromkeys([*["ppo"] * train, *(policy or ())]))
     entrants = [Entrant.read(name, Path()) for name in names if names_a_file(name)]
     for name in (name for name in names if not (names_a_file(name) or learner_named(name))):
-        checks.choice("policy", name, (*catalogue.CATALOGUE, *ALGORITHMS))
+        checks.choice("policy", name, (*catalogue.NAMES, *ALGORITHMS))
     algorithms = [name for name in names if learner_named(name)]
     if steps is not None and not (entrants or algorithms):
         raise ValueError("--steps needs --train, or a --policy that learns")
@@ -64,7 +64,7 @@ def compare(
     cases = [base.replace(observation=one) for one in observations]
     for folder, one in saved.items():
         _check_agent(folder, one, cases)
-    for name in catalogue.CATALOGUE.keys() & names:  # a baseline that fits has its row anyway
+    for name in set(catalogue.NAMES) & set(names):  # a baseline that fits has its row anyway
         if all(reasons := [catalogue.obstacle(name, case.world) for case in cases]):
             raise ValueError(reasons[-1])
     jobs = {}
@@ -115,7 +115,11 @@ def _base_case(
         return env.case(reading, aside, observation="raw")
     if agent is None or env.trace or env.model:
         return env.case(reading, aside, timing="timed")
-    timing = "timed" if agent.world.modelled or agent.world.trace else agent.world.timing
+    timing = (
+        "timed"
+        if not (agent.world.chain or agent.world.gamma_range or agent.world.n_users)
+        else agent.world.timing
+    )
     return Case(agent.practice, agent.world).replace(**{"timing": timing, **env.arguments()})
 
 
@@ -143,8 +147,9 @@ def _report(results: list["Comparison"], notes: list[str], as_json: bool) -> Non
         for note in notes:
             output.note(note)
         return
-    header = ("policy", "optimality", "reward", "exact", "score", "threshold", "timing")
     for result in results:
+        last = output.SHARING if result.case.world.n_users else ("threshold", "timing")
+        header = ("policy", "optimality", "reward", "exact", "score", *last)
         output.print_table(result.case.describe(), header, map(_cells, result.rows))
         for timing in dict.fromkeys(row["timing"] for row in result.rows):
             output.say(result.in_timing(timing).describe_scale())
@@ -162,8 +167,7 @@ def _cells(row: dict[str, Any]) -> list[str]:
         output.interval(row["reward"], row["half_width"]),
         output.figure(row["exact"], output.digits_for(row["half_width"])),
         output.figure(row["score"], 3),
-        output.significant(row["threshold"]),
-        row["timing"],
+        *(output.sharing(row) or [output.significant(row["threshold"]), row["timing"]]),
     ]
 
 

@@ -42,9 +42,11 @@ def report(agent: "Agent", duration: float | None, seed: int, as_json: bool) -> 
         reward,
         output.figure(row["score"], 3),
         row["timing"],
+        *output.sharing(row),
     ]
+    extra = output.SHARING if case.world.n_users else ()
     output.print_table(
-        case.describe(), ("agent", "optimality", "reward", "score", "timing"), [cells]
+        case.describe(), ("agent", "optimality", "reward", "score", "timing", *extra), [cells]
     )
     output.say(case.describe_scale())
     output.say(SCORE_NOTE)

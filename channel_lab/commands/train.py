@@ -30,6 +30,8 @@ def train(
     case = env.case(
         reading, as_json, observation=observation or ("raw" if env.needs_raw else "partial")
     )
+    if case.world.n_users:
+        import channel_env.parallel  # noqa: F401  (its picture needs the extra, so fail now)
     job = training.Job(case.practice, algo, steps, seed, case.world, stack=stack)
     saving.check_free(out, overwrite)
     pictures = out / "learning-curve.png", out / "policy.png"

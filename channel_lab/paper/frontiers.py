@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from baselines import evaluation, plans, tuning
+from baselines import plans, simulation, tuning
+from baselines.policy import Policy
 from baselines.tuning import Family, Frontier
 from channel_env.world import World, make_world
 
 _SURVEY, _CONFIRMATION = 1, 2
+_RUNS = 64
 
 
 def paper_world(n: int, gamma: float, cost: float = 0.0) -> World:
@@ -18,9 +20,20 @@ def simulated_frontier(
 ) -> Frontier:
     """On common channel paths, which `confirmation_seed` never draws."""
     plan = plans.long_run(world, duration, (seed, _SURVEY))
-    results = [evaluation.follow_plan(family(world, value), world, plan) for value in thresholds]
+    totals = (simulation.simulate(family(world, value), world, plan, True) for value in thresholds)
+    results = [plan.summarise(one, 0.0) for one in totals]
     rates = [(result.good_fraction, result.switch_rate) for result in results]
     return tuning.Frontier.through(thresholds, rates, degree=len(thresholds) // 2 + 1)
+
+
+def confirmed_lead(
+    policy: Policy, other: Policy, duration: float, seed: int
+) -> tuple[float, float]:
+    """How much more `policy` earns on new common paths, and the half-width."""
+    world = policy.world
+    plan = plans.long_run(world, duration, confirmation_seed(seed), runs=_RUNS)
+    first, second = (simulation.simulate(one, world, plan, True) for one in (policy, other))
+    return plan.lead(first, second, world.switch_cost)
 
 
 def confirmation_seed(seed: int) -> tuple[int, int]:

@@ -9,20 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from baselines import evaluation
 from baselines.policies.call_gapping import CALL_GAPPING
 from baselines.policies.cool_off import COOL_OFF
 from baselines.solvers import call_gapping
 from baselines.tuning import Frontier
 from channel_lab.output import Advance
-from channel_lab.paper.frontiers import confirmation_seed, paper_world, simulated_frontier
+from channel_lab.paper.frontiers import confirmed_lead, paper_world, simulated_frontier
 from channel_lab.plots.style import COLOURS, MARKERS, new_figure, save
 
 LARGEST_SIZES = {0.2: 20, 0.3: 15, 0.4: 10, 0.6: 5, 0.8: 5}
 GRID = [(gamma, n) for gamma, largest in LARGEST_SIZES.items() for n in range(3, largest + 1)]
 COST_SHARES = np.arange(1, 26) / 50  # of γ²
-DURATION = 120_000
-_SURVEY_DURATION = 20_000
+DURATION = 30_000
+_SURVEY_DURATION = 4000
 _QUICKLY_SOLVED = 11  # channels; past this, simulating call-gapping is the faster way
 
 
@@ -52,7 +51,7 @@ def compute_row(gamma: float, n: int, seed: int) -> dict[str, Any]:
 
     sigma, tau, world = cooling.best(cost)[0], gapping.best(cost)[0], paper_world(n, gamma, cost)
     pair = COOL_OFF(world, sigma), CALL_GAPPING(world, tau)
-    gap, half_width = evaluation.lead(*pair, world, duration, confirmation_seed(seed))
+    gap, half_width = confirmed_lead(*pair, duration, seed)
     row = {"gamma": gamma, "n_channels": n, "max_gap": gap, "half_width": half_width}
     return row | {"switch_cost": cost, "sigma": sigma, "tau": tau}
 

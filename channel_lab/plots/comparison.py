@@ -7,7 +7,8 @@ from typing import Any
 
 from matplotlib import image
 
-from baselines.catalogue import CATALOGUE
+from baselines.catalogue import NAMES
+from channel_env import parallel_env
 from channel_env.single import ChannelSelectEnv
 from channel_env.storage import write_atomically
 from channel_env.world import World
@@ -16,6 +17,7 @@ from channel_lab.comparison import Comparison
 from channel_lab.plots.style import COLOURS, mark_optimum, new_figure, save
 
 _TIMELINE_CYCLES, _TIMELINE_SAMPLES, _MAX_STEPS = 6, 60, 1900
+_SHARED_SLOTS = 48
 
 
 def plot_rewards(results: list[Comparison], path: Path) -> None:
@@ -48,7 +50,7 @@ def plot_rewards(results: list[Comparison], path: Path) -> None:
 
 
 def _colour(policy: str) -> str:
-    if policy in CATALOGUE:
+    if policy in NAMES:
         return COLOURS[5]
     return "#bbbbbb" if policy in ("best-fixed", "clairvoyant") else COLOURS[4]
 
@@ -63,11 +65,16 @@ def plot_timeline(policy: Any, world: World, seed: int, path: Path) -> None:
     arguments = world.arguments(
         horizon=min(span, _TIMELINE_SAMPLES * world.dt) if world.chain else span
     )
-    env = ChannelSelectEnv(world.observation, "rgb_array", **arguments)
+    if world.n_users:
+        env = parallel_env(
+            **world.arguments(horizon=_SHARED_SLOTS * world.dt), render_mode="rgb_array"
+        )
+    else:
+        env = ChannelSelectEnv(world.observation, "rgb_array", **arguments)
     observation, _ = env.reset(seed=seed)
     for _ in range(_MAX_STEPS):
         observation, _, _, truncated, _ = env.step(policy(observation))
-        if truncated:
+        if truncated["user_0"] if world.n_users else truncated:
             break
     buffer = io.BytesIO()
     image.imsave(buffer, env.render(), format="png")

@@ -10,7 +10,7 @@ import baselines
 from agents import training
 from agents.job import learner_named
 from channel_env.world import env_fields
-from channel_lab.cases import Case
+from channel_lab.cases import SHARED_KEYS, Case
 from channel_lab.entrants import Entrant
 from channel_lab.sweeps.task import Task
 
@@ -87,4 +87,4 @@ def run_cell(cell: Cell) -> dict[str, Any]:
     else:
         policy = baselines.make(cell.policy, cell.case.practice, seed=cell.seed)
         row = cell.case.measure(policy, cell.duration, cell.seed)
-    return {key: row[key] for key in RESULT_KEYS}
+    return {key: row[key] for key in (*RESULT_KEYS, *SHARED_KEYS) if key in row}

@@ -13,6 +13,7 @@ from scipy import special
 from channel_env.storage import write_atomically
 from channel_env.world import RAW_ARGUMENTS
 from channel_lab import output
+from channel_lab.cases import SHARED_KEYS
 from channel_lab.plots.sweep import plot_report, plot_summary
 from channel_lab.sweeps.cell import RESULT_KEYS, Cell
 from channel_lab.sweeps.spec import ENV_KEYS
@@ -49,7 +50,9 @@ def write(study: Study, out: Path, as_json: bool) -> None:
     rows = [_row(cell, study) for cell in study.cells if cell.key in study.results]
     for row, task in zip(rows, _tasks(rows), strict=True):
         row["task"] = task
-    output.write_csv(out / "results.csv", rows, (*ENV_KEYS, "policy", *_ROW_KEYS, *_LABELS))
+    output.write_csv(
+        out / "results.csv", rows, (*ENV_KEYS, "policy", *_ROW_KEYS, *_LABELS, *SHARED_KEYS)
+    )
     groups = itertools.groupby(rows, lambda row: (row["task"], row["policy"]))
     summary = [_summarise(list(group)) for _, group in groups]
     output.write_csv(out / "summary.csv", summary, (*ENV_KEYS, "policy", *_SUMMARY_KEYS, *_LABELS))
@@ -128,7 +131,7 @@ def _tasks(rows: list[Row]) -> list[str]:
         "n_channels": "n=",
         "gamma": "γ=",
     }
-    short |= {"recovery_rate": "λ=", "switch_cost": "c="}
+    short |= {"recovery_rate": "λ=", "switch_cost": "c=", "n_users": "users="}
 
     def text(value: Any) -> str:
         if isinstance(value, list):

@@ -57,7 +57,7 @@ def _axis(name: str, value: Any) -> list[Any]:
 
 
 def _policies(names: Sequence[Any], folder: Path) -> dict[str, Entrant | None]:
-    known = (*catalogue.CATALOGUE, *ALGORITHMS)
+    known = (*catalogue.NAMES, *ALGORITHMS)
     found: dict[str, Entrant | None] = {}
     for name in names:
         entrant = Entrant.read(name, folder) if names_a_file(name) else None
@@ -143,7 +143,7 @@ def _recording(given: Any, folder: Path) -> tuple[str | None, Trace | None]:
 
 
 def _obstacle(cell: Cell) -> str | None:
-    if cell.policy == "optimal" and cell.case.world.trace is None:
+    if cell.policy == "optimal" and not (cell.case.world.trace or cell.case.world.n_users):
         return None  # until a worker has found the optimum
     if not cell.learns:
         return catalogue.obstacle(cell.policy, cell.case.world)

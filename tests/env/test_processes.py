@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from support import PARTIAL, ROOT, run_python
 
+from channel_env.core.machine.pacing import Pacer
+
 PLAY = """
 import hashlib, gymnasium as gym, numpy as np
 def play(num_envs=4096):
@@ -144,3 +146,18 @@ def test_every_baseline_earns_the_same_in_plain_python():
     compiled, plain = (run_python(BASELINES, NUMBA_DISABLE_JIT=flag).split() for flag in "01")
     assert len(compiled) > 15
     np.testing.assert_allclose(np.array(plain, float), np.array(compiled, float), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("stall", "every", "most"),
+    [(0, 1, 0.55), (100, 10, 1.1), (100, 150, 1.1), (2000, 500, 1.1), (1, 1, 1.1)],
+)
+def test_a_helper_that_stalls_costs_under_a_tenth(stall, every, most):
+    # On a clock of its own: a step takes 1 alone and a half when shared, but for the stalls.
+    pacer, total, shared_steps = Pacer(), 0.0, 0
+    for _ in range(200_000):
+        shared_steps += (shared := pacer.should_share())
+        time = 0.5 + stall * (shared_steps % every == 0) if shared else 1.0
+        pacer.note(shared, 1e-4 * time)
+        total += time
+    assert total / 200_000 < most

@@ -68,3 +68,23 @@ def test_commands_and_specs_say_how_they_read_a_recording(command, in_this_proce
     trace = '{ path = "site.csv", threshold = -80, channel_column = "x" }'
     Path("spec.toml").write_text(f'policies = ["stay"]\n[env]\ntrace = {trace}\n')
     assert command("sweep spec.toml --out out --json").json[0]["reward"] == 0.5
+
+
+@pytest.mark.slow
+def test_several_users_in_compare_and_in_a_spec(command, in_this_process):
+    Path("mine.py").write_text(
+        "def train(env, *, seed, steps):\n"
+        "    return lambda seen: {user: k for k, user in enumerate(env.possible_agents)}\n"
+    )
+    done = command("compare --n-users 2 --policy mine.py:train --duration 500 --out out --json")
+    names = ["stay", "aloha", "musical-chairs", "partition", "mine.py:train"]
+    assert [row["policy"] for row in done.json] == names
+    assert done.json[-1]["collision_rate"] == 0 < done.json[1]["collision_rate"]
+    Path("spec.toml").write_text('policies = ["stay", "aloha"]\n[env]\nn_users = [1, 5]\n')
+    assert [row["stay"] for row in command("sweep spec.toml --out s --json").json] == [
+        0.4,
+        0.4,
+        1.6,
+        1.6,
+    ]
+    assert "fairness" in Path("s/results.csv").read_text("utf-8")

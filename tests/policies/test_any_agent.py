@@ -432,3 +432,27 @@ def test_any_stack_agrees_with_a_plain_loop(seed):
     amount = {"episodes": 1200} if episodic else {"duration": 4000}
     assert_agrees(baselines.evaluate(kind(read), env, **amount), *expected)
     env.close()
+
+
+class Network:
+    """It stands for one of ours: it takes batches, and says that it has no memory."""
+
+    remembers = False
+
+    def __init__(self, rule):
+        self.rule, self.rows = rule, 0
+
+    def predict(self, observations, state=None, episode_start=None, deterministic=True):
+        self.rows += len(observations)
+        return self.rule(observations), None
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_a_network_gets_the_usual_half_width_from_fewer_steps(ordered):
+    env = gym.make(PARTIAL, timing="slotted", dt=0.5)
+    rule = baselines.make("myopic", env)
+    network = Network((lambda seen: (seen[:, 0] < 0.5).astype(int)) if ordered else rule)
+    result = baselines.evaluate(network, order_by_belief(env) if ordered else env)
+    assert_agrees(result, 0.523070)
+    assert result.half_width < 1.2 * baselines.evaluate(rule, env).half_width
+    assert network.rows < 2e6 * 0.75

@@ -82,6 +82,10 @@ def read(sheet: Sheet, options: Options) -> Reading:
     hackrf = options.layout == "hackrf_sweep" if options.layout else _is_hackrfs(first.cells)
     dated, classifier = bool(cells.moment(first.cells[0])), cells.Classifier(options)
     sweeps, clock, blocks, notes = Sweeps(overlaps=True), TimeColumn(first.cells[0]), [], []
+    skipped = [
+        row.line for row in sheet.head if row.line < first.line and len(row.cells) > _FIRST_POWER
+    ]
+    notes += [f"Line {line} is not a row of a scan, and is left out." for line in skipped[:3]]
     known: dict[tuple[str, ...], _Hop | None] = {}
 
     def hop_of(row: list[str]) -> _Hop | None:

@@ -1,0 +1,1 @@
+"""Several users: their baselines, what they earn, and the most that they could."""

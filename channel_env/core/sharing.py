@@ -1,0 +1,68 @@
+"""The rules for several users in one env: only a channel's sole sender earns its good time."""
+
+from typing import Any
+
+import numpy as np
+
+from channel_env.core import paths
+from channel_env.core.dynamics import (
+    end_step,
+    episode_time,
+    good_time_in_slot,
+    shown_time,
+    slot_end,
+)
+from channel_env.core.machine.jit import kernel
+from channel_env.core.machine.parking import park, unpark
+from channel_env.core.state import record_type, unsigned
+
+# What a slot holds for one channel. `senders` is −1 until somebody tunes in.
+SLOT = record_type(good_time="f8", senders="i8")
+SWITCHED, COLLIDED = range(2)
+
+
+@kernel
+def step_users(
+    parked: Any,
+    channels: np.ndarray,
+    actions: np.ndarray,
+    slots: Any,
+    observations: np.ndarray,
+    rewards: np.ndarray,
+    marks: np.ndarray,
+    clocks: np.ndarray,
+) -> None:
+    """Arrays are indexed [env, user], and `observations` come as zeros. Action n only listens."""
+    state, (slot,) = unpark(parked), unpark(slots)
+    n, users = state.n, actions.shape[1]
+    for index in range(len(actions)):
+        env = state.envs[index]
+        end = slot_end(state, env)
+        for user in range(users):
+            action = actions[index, user]
+            switched = (action != n) & (action != channels[index, user])
+            channels[index, user] = action if switched else channels[index, user]
+            marks[SWITCHED, index, user] = switched
+            slot[unsigned(channels[index, user])].senders = -1
+        for user in range(users):
+            channel = unsigned(channels[index, user])
+            if slot[channel].senders < 0:
+                slot[channel].good_time = good_time_in_slot(state, index, channel, end)
+                paths.catch_up(state, index, channel, shown_time(state, end))
+                slot[channel].senders = 0
+            slot[channel].senders += actions[index, user] != n
+        for user in range(users):
+            channel, seen = unsigned(channels[index, user]), observations[index, user]
+            sent, crowded = actions[index, user] != n, slot[channel].senders > 1
+            earned = slot[channel].good_time * (sent & (not crowded))
+            rewards[index, user] = earned - state.switch_cost * marks[SWITCHED, index, user]
+            marks[COLLIDED, index, user] = sent & crowded
+            seen[channel], seen[n] = 1.0, state.paths[index, channel].good
+            seen[n + 1], seen[n + 2] = sent, sent & crowded
+        clocks[1, index] = end - env.now
+        end_step(state, env, end)
+        clocks[0, index] = episode_time(state, env)
+
+
+def new_slots(n: int) -> Any:
+    return park((np.zeros(n, SLOT),))
