@@ -44,7 +44,9 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("page", "printed"),
     [
-        ("README", "± 0.001, score "),
+        ("README", "± 0.001\noptimality 0.9"),
+        ("optimum", "0.523070 0.523070"),
+        ("users", "aloha 0.89"),
         ("model", "stay 4.0 Mbit/s\ncool-off 6.7 Mbit/s"),
         ("environments", "channel 2 |"),
         ("baselines", "0.600909825"),
