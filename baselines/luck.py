@@ -18,10 +18,14 @@ SURPRISES = 4
 _belief_after = inlined(model.belief_after)
 
 
+def applies(world: World) -> bool:
+    return world.modelled and not (world.raw or world.fresh)
+
+
 def columns(world: World, plan: Plan) -> int:
     """How many sums of surprises to keep: a set for each channel if there are runs enough."""
     apart = not world.equal and 16 * SURPRISES * world.n <= plan.counts.sum()
-    return SURPRISES * (world.n if apart else 1) * (world.modelled and not world.raw)
+    return SURPRISES * (world.n if apart else 1) * applies(world)
 
 
 def without_luck(totals: np.ndarray, plan: Plan) -> np.ndarray:

@@ -111,9 +111,9 @@ class Grid:
         for channel, (grid, *law) in enumerate(zip(grids, *world.laws, strict=True)):
             later = model.belief(step, grid, *law)
             positions[channel, : len(grid)] = np.interp(later, grid, np.arange(len(grid))).round(7)
-        count, blocks = len(self.owners), []
-        for low in range(0, count, 20_000):  # in blocks, which bounds the memory
-            part = slice(low, low + 20_000)
+        count, size, blocks = len(self.owners), 2**21 >> world.n, []
+        for low in range(0, count, size):  # in blocks, which bounds the memory
+            part = slice(low, low + size)
             shares, cells = np.modf(positions[self.channels[part], self._cells[part]])
             rows, cells, weights = (
                 np.arange(len(cells)),

@@ -20,9 +20,9 @@ from channel_env.compiled import kernel
 from channel_env.world import World
 
 STAY = -1
-_FEWEST_POINTS, _MOST_POINTS, _MOST_STATES, _MOST_PHASES = 6, 600, 1_500_000, 64
+_FEWEST_POINTS, _MOST_POINTS, _MOST_STATES, _MOST_PHASES = 4, 600, 1_500_000, 64
 _MEMORIES_TO_CONVERGE = 16
-_MOST_CHANNELS = 9
+_MOST_CHANNELS = 11
 
 
 @dataclasses.dataclass(frozen=True)

@@ -17,12 +17,7 @@ _FIRST_SHARE, _RUNS = 1 / 12, 384
 def is_worth_it(world: World, duration: float) -> bool:
     """Whether the runs' warm-ups are short beside the time that is saved."""
     warm_ups = _RUNS * plans.WARM_UP_CYCLES * max(world.settling_time, world.dt)
-    return (
-        world.modelled
-        and not world.raw
-        and plans.most_runs(world) >= _RUNS
-        and 8 * warm_ups < duration
-    )
+    return luck.applies(world) and plans.most_runs(world) >= _RUNS and 8 * warm_ups < duration
 
 
 def measure(act: Actor, make: Any, world: World, duration: float, seed: int) -> Result:

@@ -11,6 +11,7 @@ import numpy as np
 from numba import extending
 
 from channel_env.core.machine.cache import Cache
+from channel_env.core.machine.linking import HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
@@ -18,7 +19,7 @@ Class = TypeVar("Class", bound=type)
 PLAIN = bool(numba.config.DISABLE_JIT)
 # Compiled code allocates nothing, so it needs no reference counts.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_INTERNAL = {"no_cpython_wrapper": True, **_OPTIONS}
+_INTERNAL = {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler, **_OPTIONS}
 _INLINED = {"forceinline": True, **_INTERNAL}
 
 
