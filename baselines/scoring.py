@@ -71,7 +71,7 @@ def _recorded_optimum(practice: World, world: World) -> Optimum:
     assert world.trace is not None
     best, high = best_baseline(practice), clairvoyant.reward(world.trace, world.switch_cost)
     stay, low = (evaluate(policy, world).reward for policy in (STAY(world), best))
-    high = high if high > stay + search.NO_GAIN else stay
+    high = high if high > stay * (1 + search.NO_GAIN) else stay
     method = f"{best.name if low > stay else 'stay'} up to the clairvoyant"
     return Optimum(stay, min(max(low, stay), high), high, method)
 

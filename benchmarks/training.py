@@ -1,13 +1,14 @@
 """Score the training recipes over five seeds: python benchmarks/training.py
 
-It takes about 20 minutes on two cores, with one run on each. The recipes were tuned on training
-seeds from 100 up, judged with seed 777. Neither is used here.
+These are the cases that the standard suite leaves out, or with a word such as ppo, only that
+agent's. The recipes were tuned on seeds from 100 up, which are not used here.
 """
 
 import concurrent.futures
 import multiprocessing
 import os
 import statistics
+import sys
 import time
 
 import gymnasium as gym
@@ -17,16 +18,13 @@ import agents
 import baselines
 
 SEEDS, FIRST_JUDGING_SEED, DURATION = range(5), 20_000, 1e6
-STOCK_STEPS = 150_000  # about as much time as the recipes get
+STOCK_STEPS = 150_000
 TASKS = [
-    ("ppo", PARTIAL, 2, 0.04),
-    ("ppo", PARTIAL, 4, 0.04),
-    ("ppo", PARTIAL, 16, 0.04),
-    ("ppo", FULL, 4, 0.04),
-    ("ppo", PARTIAL, 4, 0.2),
+    ("ppo", PARTIAL, 4, 0.12),
     ("dqn", PARTIAL, 4, 0.04),
     ("stock ppo", PARTIAL, 4, 0.04),
 ]
+TASKS = [task for task in TASKS if task[0] in sys.argv[1:]] or TASKS
 
 
 def run(algo, env_id, n, cost, seed):

@@ -22,7 +22,8 @@ from channel_lab.options import with_option_groups
 
 INTERRUPTED = 130
 _ARGUMENT = re.compile(
-    r"\b(threshold|sample_period|channels|date_order|sort_times|encoding|overwrite)=(True)?(\S?)"
+    r"\b(threshold|sample_period|channels|date_order|sort_times|encoding|overwrite|layout|pause"
+    r"|time_column|channel_column|value_column|high_is_good)=(True)?(\S?)"
 )
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -64,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1
     except (ValueError, ModuleNotFoundError) as error:
-        _fail(_ARGUMENT.sub(_as_flag, str(error)))
+        _fail(_ARGUMENT.sub(_as_flag, str(error).replace("high_is_good=False", "--low-is-good")))
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except Exception as error:

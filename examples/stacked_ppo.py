@@ -12,8 +12,9 @@ import agents
 
 def train(env, *, seed, steps):
     torch.set_num_threads(1)
+    has_beliefs = env.unwrapped.observation != "raw"
     # `env.spec` holds the task's id and arguments, and makes any number of such envs.
-    envs = agents.make_vec_env(env.spec, n_envs=128, order=True, centre=True)
+    envs = agents.make_vec_env(env.spec, n_envs=128, order=has_beliefs, centre=True)
     envs = VecNormalize(VecFrameStack(envs, n_stack=4), gamma=0.97)
     model = PPO(
         "MlpPolicy",

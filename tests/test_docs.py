@@ -74,6 +74,7 @@ def test_twenty_lines_lead_from_a_script_to_a_score():
     assert result.reward - result.half_width > 0.4 + 0.1
 
 
+@pytest.mark.slow
 def test_a_scan_leads_to_a_recommended_policy(capsys):
     follow("recordings", "python", "sh")
     gains = re.findall(r"Recommended: .* gains (\S+) ± (\S+)", capsys.readouterr().out)

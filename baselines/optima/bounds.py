@@ -1,7 +1,7 @@
 """Upper bounds for any number of channels.
 
 Ask only that one channel be in use on average, and charge a rent w for time in use. The channels
-then part, and for every w, w plus what each gains alone is a bound (Whittle, 1988). Alone, a
+then part, and for every w, w plus what each gains alone is a bound. Alone, a
 channel is never used, always used, or used until it is seen bad and tried again after a rest.
 """
 

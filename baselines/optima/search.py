@@ -27,7 +27,7 @@ from channel_env.world import World
 
 Progress = Callable[[float], None]  # the share of the present stage that is done
 CLOSED = 0.005  # of the gain
-NO_GAIN = 1e-7
+NO_GAIN = 2.5e-7  # of what staying earns; less is within the solvers' tolerance
 # Budgets are counts of work and not of seconds, so that every machine finds the same bracket.
 _GRID_WORK, _SIMULATION_WORK = (1.5e8, 3e9), 2e9
 _MOST_TUNED_CHANNELS = 64
@@ -62,7 +62,7 @@ class Bracket:
 
     @property
     def optimum(self) -> Optimum:
-        high = max(self.high, self.low) if self.high > self.stay + NO_GAIN else self.stay
+        high = max(self.high, self.low) if self.high > self.stay * (1 + NO_GAIN) else self.stay
         method = " up to ".join(dict.fromkeys(self._methods))
         return Optimum(self.stay, float(min(self.low, high)), float(high), method)
 
@@ -72,7 +72,7 @@ class Bracket:
 
     def offer(self, policy: Policy, low: float, method: str, error: float = 0.0) -> None:
         if low > self.low and low + error > self._best:
-            self.policy, self.low, self._best = policy, min(low, self.high), low + error
+            self.policy, self.low, self._best = policy, low, low + error
             self._methods[0] = method
 
     def simulate(self, policy: Policy, name: str, work: float) -> tuple[float, float]:

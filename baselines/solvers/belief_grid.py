@@ -2,7 +2,7 @@
 
 Grid points are the beliefs of whole numbers of steps since a channel was seen bad or good. A
 belief that drifts to between two points is drawn as one of them, with the same mean. That tells the
-agent something that it could ignore, so the optimum on the grid is an upper bound (Lovejoy, 1991).
+agent something that it could ignore, so the optimum on the grid is an upper bound.
 """
 
 import itertools

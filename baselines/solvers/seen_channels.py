@@ -5,7 +5,7 @@ with the class and the state of the channel in use. Continuous time is uniformis
 timing loses nothing against it, as every flip ends a step.
 
 Whatever the values V, the optimum lies between the least and the greatest of TV − V, and the
-policy that is greedy in V earns at least the least (Odoni, 1969).
+policy that is greedy in V earns at least the least. These are Odoni's bounds.
 """
 
 import dataclasses

@@ -45,7 +45,7 @@ def optimum(practice: World, world: World) -> Optimum:
         return result.reward - 2 * result.half_width * (world.trace is None)
 
     stay, high = floor("stay"), ceiling(world)
-    if high <= stay + NO_GAIN:
+    if high <= stay * (1 + NO_GAIN):
         return Optimum(stay, stay, stay, "stay")
     low, name = max((floor(name), name) for name in ("stay", "aloha", "partition"))
     return Optimum(stay, min(low, high), high, f"{name} up to a controller that sees all")

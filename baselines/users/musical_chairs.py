@@ -1,5 +1,6 @@
-"""Try channels at random until one is had alone, then keep it for good (Rosenski, Shamir and
-Szlak, 2016). Users who outnumber the channels never all sit down."""
+"""Try channels at random until one is had alone, then keep it for good.
+
+Users who outnumber the channels never all sit down."""
 
 import numpy as np
 

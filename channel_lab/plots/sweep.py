@@ -10,7 +10,7 @@ from channel_lab.plots.style import COLOURS, MARKERS, new_figure, save
 from channel_lab.sweeps.aggregates import STATISTICS
 from channel_lab.sweeps.suite import MEASURE, Suite
 
-_MAX_TASKS = 60
+_MAX_TASKS, _LOWEST = 60, -0.25
 _LABELS = {
     "reward": "reward per unit of time",
     "optimality": "optimality: 0 is stay, 1 the optimum, or at a task marked ≥ a bound on it",
@@ -33,11 +33,14 @@ def plot_report(suite: Suite, path: Path) -> None:
     for axes, name in zip(panels, STATISTICS, strict=True):
         for place, row in enumerate(suite.overall):
             if row[name] is not None:
-                axes.errorbar(row[name], place, xerr=row[f"{name}_half_width"], **_style(place))
+                axes.errorbar(
+                    max(row[name], _LOWEST), place, xerr=row[f"{name}_half_width"], **_style(place)
+                )
         title = "Mean" if name == "mean" else "Interquartile mean"
         axes.set_title(f"{title} over tasks", loc="left", fontsize=11)
         axes.set_xlabel(MEASURE)
         axes.grid(axis="y", alpha=0.3)
+    for axes in panels:
         _mark_the_scale(axes)
     names = [
         f"{printable(row['policy'])[-40:]} ({row['tasks']} of {suite.scored_tasks} tasks)"
@@ -60,6 +63,9 @@ def _style(number: int) -> dict[str, Any]:
 
 
 def _mark_the_scale(axes: Any) -> None:
+    """A policy far below staying is drawn at the edge, so that the rest can be read."""
+    low, high = axes.get_xlim()
+    axes.set_xlim(max(low, _LOWEST - 0.04), min(high, 1.25))
     for end in (0, 1):
         axes.axvline(end, color="grey", lw=0.8, zorder=0)
 
@@ -67,7 +73,7 @@ def _mark_the_scale(axes: Any) -> None:
 def _add_legend(figure: Any, suite: Suite) -> None:
     marks = [Line2D([], [], **_style(number)) for number in range(len(suite.policies))]
     names = [" " + printable(name)[-40:].replace("$", r"\$") for name in suite.policies]
-    figure.legend(marks, names, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(marks, names, loc="outside lower center", ncols=5, frameon=False)
 
 
 def _draw_tasks(axes: Any, suite: Suite, quantity: str) -> None:
@@ -78,6 +84,7 @@ def _draw_tasks(axes: Any, suite: Suite, quantity: str) -> None:
         offset = 0.7 * ((number + 0.5) / len(suite.policies) - 0.5)
         own = [row for row in rows if row["policy"] == policy]
         values, errors = ([row[key] for row in own] for key in (quantity, error))
+        values = values if quantity == "reward" else [max(value, _LOWEST) for value in values]
         places = [lines[row["task"]] + offset for row in own]
         axes.errorbar(values, places, xerr=errors, **_style(number))
     shown = {row["task"] for row in rows}
@@ -104,4 +111,5 @@ def _draw_tasks(axes: Any, suite: Suite, quantity: str) -> None:
     )
     axes.set(xlabel=_LABELS[quantity], ylim=(len(lines) - 0.5, -0.5))
     cut = f" (the first {_MAX_TASKS} tasks)" if len(suite.tasks) > _MAX_TASKS else ""
+    cut += f". Those below {_LOWEST} are drawn there" * (quantity != "reward")
     axes.set_title(f"Means over seeds, with 95% intervals{cut}", loc="left", fontsize=11)

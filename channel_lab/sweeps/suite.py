@@ -16,6 +16,7 @@ _LATEX = {
     "γ": r"$\gamma$",
     "λ": r"$\lambda$",
     "≥": r"$\geq$",
+    "≈": r"$\approx$",
     "≤": r"$\leq$",
     "…": r"\dots{}",
 }
@@ -120,7 +121,13 @@ def _overall(policy: str, rows: list[Row]) -> Row:
             tasks.setdefault(row["task"], {})[row["seed"]] = row[MEASURE], row[f"{MEASURE}_error"]
     whole = [[own[seed] for seed in seeds] for own in tasks.values() if len(own) == len(seeds)]
     found: Row = {"policy": policy, "tasks": len(whole), "seeds": len(seeds)}
-    found["closed"] = all(row["closed"] for row in rows)
+    # Each open task's true figure is further from 0, so together they may or may not be a bound.
+    open_tasks = {row["task"] for row in rows if not row["closed"]} & tasks.keys()
+    signs = {
+        output.bound_sign(np.mean(list(tasks[task].values()), axis=0)[0], False)
+        for task in open_tasks
+    } - {""}
+    found["bound"] = "".join(signs).strip() if len(signs) < 2 else "≈"
     for name in STATISTICS:
         figures = aggregate(name, *np.transpose(whole)) if whole else (None, None)
         found[name], found[f"{name}_half_width"] = figures
@@ -134,8 +141,8 @@ def _cell(row: Row) -> str:
 
 
 def _measure(row: Row, name: str) -> str:
-    sign = output.bound_sign(row[name] or 0.0, row["closed"])
-    return sign + _interval(row[name], row[f"{name}_half_width"])
+    sign = row["bound"] if "bound" in row else output.bound_sign(row[name], row["closed"]).strip()
+    return f"{sign} {_interval(row[name], row[f'{name}_half_width'])}".strip()
 
 
 def _interval(value: float | None, half_width: float) -> str:

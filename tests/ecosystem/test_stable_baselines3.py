@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.env_util import make_vec_env
@@ -9,6 +10,7 @@ import agents
 import baselines
 
 
+@pytest.mark.slow
 def test_subprocess_envs_match_the_native_one():
     workers = make_vec_env(
         f"channel_env:{PARTIAL}", 2, seed=0, env_kwargs={"horizon": 1.0}, vec_env_cls=SubprocVecEnv

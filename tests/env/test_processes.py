@@ -44,6 +44,7 @@ def test_python_threads_may_each_step_an_env():
         }
 
 
+@pytest.mark.slow
 def test_workers_run_after_threads_have(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(

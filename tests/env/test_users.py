@@ -138,6 +138,7 @@ def test_a_result_says_how_the_reward_is_shared():
     assert baselines.evaluate(baselines.make("musical-chairs", seated), seated, 1000).reward == 2
 
 
+@pytest.mark.slow
 def test_partition_earns_each_shares_optimum_and_the_bound_is_the_controllers():
     env = parallel_env(2, dt=0.1)
     assert_agrees(baselines.evaluate(baselines.make("partition", env), env), 2 * 0.512656)

@@ -46,6 +46,7 @@ def test_the_table_names_its_reference(command):
 
 
 @pytest.mark.parametrize("options", ["--gamma 0.2,0.6,0.5", "--timing event --n-channels 2"])
+@pytest.mark.slow
 def test_no_formula_is_shown_where_none_holds(command, options):
     rows = command(f"compare --json --observation partial --duration 1e3 {options}").json
     assert [row["policy"] for row in rows if row["exact"] is not None] == ["stay"]
@@ -66,7 +67,7 @@ def test_no_formula_is_shown_where_none_holds(command, options):
         ("compare --model powers.csv", "not JSON"),
         ("compare --out powers.csv", "is a file"),
         ("compare --agent .", "run.json is missing"),
-        ("fit powers.csv", "line 2.*give --threshold,"),
+        ("fit powers.csv", "line 2.*Give --threshold .*--high-is-good"),
         ("fit powers.csv --threshold -50", "single sweep or sample"),
         ("train --algo sac --out run", "ppo, dqn"),
         ("train --timing timed --out run", "Discrete"),
@@ -78,7 +79,7 @@ def test_no_formula_is_shown_where_none_holds(command, options):
 def test_a_mistake_gets_one_line_and_status_2(command, line, message):
     Path("powers.csv").write_text("a,b\n-80,-20\n")
     status, out, err = command(line)
-    assert (status, out, err.count("\n")) == (2, "", 1), err
+    assert (status, re.sub("^Read as .*\n", "", out), err.count("\n")) == (2, "", 1), err
     assert re.search(message, err)
     assert [path.name for path in Path().iterdir()] == ["powers.csv"]
 
@@ -114,6 +115,7 @@ def test_a_fitted_model_serves_compare(command):
     assert rows[0]["exact"] == fit[1]["gamma"]
 
 
+@pytest.mark.slow
 def test_names_stay_text_everywhere(command):
     names = ["=1+1", "@cmd", "[/red]x", r"$\frac{$", "a\x1b[2Jb"]
     write_recording("site.csv", markov_samples([0.5] * 5, 400), names)
@@ -140,6 +142,7 @@ def test_nothing_sees_the_second_half_of_a_recording(command):
     assert results[0] == results[1]
 
 
+@pytest.mark.slow
 def test_an_agent_learns_on_the_first_half_and_is_judged_on_the_rest(command):
     first = markov_samples([0.3, 0.7], 300)
     write_recording("site.csv", np.vstack([first, np.zeros((300, 2), int)]), "ab")
@@ -150,6 +153,7 @@ def test_an_agent_learns_on_the_first_half_and_is_judged_on_the_rest(command):
 
 
 @pytest.mark.parametrize("line", ["compare --duration 1e9", "reproduce table1"])
+@pytest.mark.slow
 def test_ctrl_c_ends_a_long_command_without_a_traceback(line, tmp_path):
     code = (
         "import os, signal, sys, threading; from channel_lab import cli; import baselines\n"

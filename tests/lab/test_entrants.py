@@ -54,6 +54,7 @@ def study(command):
     return lambda options="": command(f"sweep study/spec.toml --out out {options}")
 
 
+@pytest.mark.slow
 def test_an_error_fails_only_its_cells_and_an_edit_runs_them_anew(study, in_this_process):
     done = study()
     assert done.status == 1
@@ -131,6 +132,7 @@ def test_a_bad_agent_is_told_why(command, source, name, status, message):
         pytest.param("recurrent_ppo", 60_000, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_the_examples_learn(command, example, steps):
     shutil.copy(ROOT / f"examples/{example}.py", "mine.py")
     line = f"compare --observation full --policy mine.py:train --steps {steps} --duration 3000"

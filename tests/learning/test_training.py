@@ -37,12 +37,13 @@ def test_a_short_run_clearly_beats_staying_and_loads_without_torch(run):
     """
     assert run_python(code).split() == [str(result.reward), "False"]
     record = json.loads((run[1] / "run.json").read_text())
-    assert (record["version"], record["seed"], record["env"]["gamma"]) == (1, 0, 0.4)
+    assert (record["version"], record["seed"], record["env"]["gamma"]) == (2, 0, 0.4)
     assert record["wrappers"] == ["order_by_belief", "centre_reward"]
     assert record["libraries"]["numpy"] == np.__version__
 
 
 @pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.slow
 def test_the_saved_network_acts_as_stable_baselines3s_own(algo):
     envs = gym.make_vec(PARTIAL, 500, gamma=[0.2, 0.5, 0.6])
     trained = learner.Learner(training.Job(envs.world, algo, steps=15_000))
@@ -55,6 +56,7 @@ def test_the_saved_network_acts_as_stable_baselines3s_own(algo):
     assert trained.agent()(observations).tolist() == channels[range(500), places].tolist()
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_the_agent():
     first, again, other = (
         agents.train(gym.make(FULL), steps=1, seed=s).layers[0][0] for s in (1, 1, 2)
@@ -120,7 +122,7 @@ def model_file(folder):
         (lambda folder: (folder / "run.json").write_text("[]"), "not a channel-select run"),
         (lambda folder: model_file(folder).unlink(), "npz is missing"),
         (lambda folder: model_file(folder).write_bytes(b"PK"), "has changed"),
-        (lambda folder: edit(folder, lambda r: r.update(version=2)), "version 2, newer"),
+        (lambda folder: edit(folder, lambda r: r.update(version=3)), "version 3, newer"),
         (lambda folder: edit(folder, lambda r: r.pop("env")), "no 'env'"),
         (lambda folder: edit(folder, lambda r: r["env"].update(n_channels=5)), "does not fit"),
         (lambda folder: edit(folder, lambda r: r["files"].update(model="../x")), "not the name"),

@@ -25,6 +25,7 @@ from channel_env import order_by_belief
     ("env_id", "name", "options", "exact"),
     [(PARTIAL, "call-gapping", {"tau": 0.3}, 0.6009098254), (FULL, "whittle", {}, 0.82336)],
 )
+@pytest.mark.slow
 def test_half_widths_are_honest_and_short_runs_unbiased(env_id, name, options, exact, duration):
     env = gym.make(env_id, timing="timed")
     policy = baselines.make(name, env, **options)
@@ -119,6 +120,7 @@ def test_a_lead_on_common_paths_is_sharper_than_either_reward():
     assert half_width < baselines.evaluate(pair[0], env, 1e5).half_width
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_number_of_threads():
     code = """
         import baselines, gymnasium as gym

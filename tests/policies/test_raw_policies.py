@@ -26,6 +26,7 @@ def test_bayes_earns_the_optimum_on_a_pattern(p, cost, value):
     assert_agrees(baselines.evaluate(baselines.make("bayes", env), env, 5e5), value)
 
 
+@pytest.mark.slow
 def test_bayes_on_a_chain_of_the_papers_channels_is_bracketed():
     # With equal channels and no cost, round robin is optimal.
     one = np.array([[0.8, 0.2], [0.2, 0.8]])
@@ -49,6 +50,7 @@ def test_bayes_on_a_chain_of_the_papers_channels_is_bracketed():
         ({"n_channels": math.inf}, 0.85),
     ],
 )
+@pytest.mark.slow
 def test_with_the_papers_channels_bayes_earns_partials_optimum(arguments, value):
     env = gym.make(RAW, **arguments)
     assert baselines.optimum(env) == baselines.optimum(gym.make(PARTIAL, **arguments))
@@ -68,6 +70,7 @@ def test_adaptive_learns_unknown_gammas():
         baselines.make("bayes", env)
 
 
+@pytest.mark.slow
 def test_a_myopic_rule_that_is_told_one_gamma_is_myopic():
     arguments = {"timing": "slotted", "dt": 0.5, "horizon": 300.0}
     reference = baselines.reference(gym.make(RAW, gamma_range=(0.4, 0.4), **arguments))

@@ -57,6 +57,7 @@ def test_baselines_earn_their_analytic_rewards(n, gamma, cost):
 
 @pytest.mark.parametrize("name", ["call-gapping", "cool-off", "optimal"])
 @pytest.mark.parametrize("timing", ["timed", "event"])
+@pytest.mark.slow
 def test_endless_channels_earn_theorem_2_2(name, timing):
     env = gym.make(PARTIAL, n_channels=math.inf, timing=timing, horizon=None)
     assert_agrees(baselines.evaluate(baselines.make(name, env), env), 0.85)
@@ -98,6 +99,7 @@ def test_a_recovery_rate_only_changes_the_unit_of_time(env_id, name, expected, r
     )
 
 
+@pytest.mark.slow
 def test_the_best_cool_off_is_found_by_simulation():
     env = gym.make(PARTIAL, n_channels=8, timing="timed")
     reference = baselines.reference(env)
@@ -106,6 +108,7 @@ def test_the_best_cool_off_is_found_by_simulation():
     assert baselines.make("cool-off", env).threshold == pytest.approx(0.35, rel=0.2)
 
 
+@pytest.mark.slow
 def test_past_its_limit_the_best_gap_is_simulated():
     # The best gap shrinks by a steady factor with each channel.
     before, last = (analytic.best_tau(n, 0.2, 0.01) for n in (13, 14))
@@ -113,6 +116,7 @@ def test_past_its_limit_the_best_gap_is_simulated():
 
 
 @pytest.mark.parametrize("timing", ["event", "slotted"])
+@pytest.mark.slow
 def test_a_tuned_threshold_is_as_good_as_any_on_a_grid(timing):
     env = gym.make(PARTIAL, n_channels=3, switch_cost=0.08, dt=0.2, timing=timing)
     tuned = baselines.evaluate(baselines.make("call-gapping", env), env)

@@ -130,7 +130,7 @@ def test_random_is_uniform_and_seeded():
 @pytest.mark.parametrize("env_id", [PARTIAL, FULL])
 def test_every_baseline_acts_alike_on_one_observation_and_on_a_batch(env_id, timing):
     envs = gym.make_vec(env_id, 8, n_channels=3, timing=timing)
-    for name in set(catalogue.names_for(envs.world)) - {"random"}:
+    for name in set(catalogue.names_for(envs.world)) - {"random", "adaptive"}:  # chance, and memory
         threshold = catalogue.CATALOGUE[name].threshold
         policy = baselines.make(name, envs, **{threshold: 0.25} if threshold else {})
         observations, _ = envs.reset(seed=0)

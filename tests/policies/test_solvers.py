@@ -95,6 +95,7 @@ def test_call_gapping_is_optimal_for_two_channels(gamma, share):
 
 
 @pytest.mark.parametrize(("gamma", "share"), [(0.1, 0.3), (0.4, 0.001), (0.5, 0.1), (0.9, 0.6)])
+@pytest.mark.slow
 def test_the_stated_errors_hold(gamma, share):
     assert partial_optimum.solve(3, gamma, share * gamma**2).error < 1e-5
     assert partial_optimum.solve(4, gamma, share * gamma**2).error < 1e-4

@@ -102,6 +102,7 @@ def test_vector_envs_and_pickles_replay_alike(timing):
         assert_same(native.step(actions), plain.step(actions))
 
 
+@pytest.mark.slow
 def test_half_widths_allow_for_autocorrelation():
     generator, hits = np.random.default_rng(0), []
     for _ in range(400):
