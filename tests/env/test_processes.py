@@ -31,7 +31,9 @@ def play_here():
 
 
 def test_results_do_not_depend_on_the_number_of_threads():
-    code = PLAY + "import threading; print(play(), threading.active_count())"
+    code = PLAY + "from channel_env.core.machine import pacing, team\n"
+    code += "pacing.Pacer.should_share, team._SECONDS_BEFORE_EXIT = lambda _: True, 60\n"
+    code += "import threading; print(play(), threading.active_count())"
     one, four = (run_python(code, NUMBA_NUM_THREADS=count).split() for count in ("1", "4"))
     assert (one[1], four[1]) == ("1", "4")
     assert one[0] == four[0] == play_here()
@@ -87,7 +89,8 @@ STATES = """
 
 @pytest.mark.slow
 def test_a_change_to_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_path):
-    shutil.copytree(ROOT / "channel_env", tmp_path / "channel_env")
+    drafts = shutil.ignore_patterns("*.partial")  # another test may be writing to the cache
+    shutil.copytree(ROOT / "channel_env", tmp_path / "channel_env", ignore=drafts)
     before = run_python(STATES, cwd=tmp_path).split()
     paths = tmp_path / "channel_env/core/sources/markov.py"
     paths.write_text(paths.read_text().replace("< law.gamma", "< 2"))
