@@ -18,8 +18,6 @@ import numpy as np
 from timing import PARTIAL, in_new_process, print_header, print_row, seconds, take_turns
 
 import baselines
-from channel_env.shared import SharedChannels
-from channel_env.world import make_world
 
 ROUNDS = 25
 HERE = str(Path(__file__).parent)
@@ -79,6 +77,10 @@ def two_threads():
 
 
 def other_worlds():
+    # Imported here, as against.py loads this file under older commits too.
+    from channel_env.shared import SharedChannels
+    from channel_env.world import make_world
+
     partial = vector_work(PARTIAL, 4096, 1000, timing="slotted")
     for case, arguments, target in (
         ("the raw env", {"timing": "slotted"}, 1),

@@ -1,6 +1,7 @@
 """Every baseline in one case, the bounds of a recording, and the policy to deploy."""
 
 import dataclasses
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,15 @@ class Comparison:
 
 
 def compare_baselines(
-    case: Case, duration: float | None, seed: int, advance: output.Advance
+    case: Case,
+    duration: float | None,
+    seed: int,
+    advance: output.Advance,
+    asked: Collection[str] = (),
 ) -> Comparison:
-    names = catalogue.names_for(case.world)
+    # Where the beliefs are exact there is nothing to learn, and adaptive is slow to measure.
+    needless = case.world.modelled and not case.world.raw and "adaptive" not in asked
+    names = catalogue.names_for(case.world, without=("adaptive",) * needless)
     if (
         not case.world.partial
         and case.world.equal

@@ -78,7 +78,7 @@ def compare(
     for case in cases:
         case.solve()
         with output.progress_bar(f"baselines, {case.world.observation}") as advance:
-            result = comparison.compare_baselines(case, duration, seed, advance)
+            result = comparison.compare_baselines(case, duration, seed, advance, names)
         for algo in algorithms:
             with output.progress_bar(f"{algo.upper()}, {case.world.observation}") as advance:
                 learnt = training.run_job(jobs[case, algo], progress=advance)
