@@ -14,10 +14,11 @@ test: $(INSTALLED)
 test-all: $(INSTALLED)
 	$(BIN)/python -m pytest -q -n 2 $(TESTS)
 
-# Uncompiled, so that NumPy checks every index.
+# Uncompiled, so that NumPy checks every index. Solvers and long runs would take too long.
 test-plain: $(INSTALLED)
 	NUMBA_DISABLE_JIT=1 $(BIN)/python -m pytest -q -n 2 tests/env/test_released_paths.py \
-		tests/env/test_dynamics.py tests/policies/test_rules.py -k "released or plain or rules and not robin and not memory"
+		tests/env/test_dynamics.py tests/policies/test_rules.py \
+		-k "not (robin or memory or alike or optimal)"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
