@@ -199,7 +199,8 @@ def test_dask_needs_no_file_and_gets_a_recording_once(study, monkeypatch):
     monkeypatch.setattr(cluster.DaskPool, "_start", start)
     with LocalCluster(n_workers=1, **LOCAL) as dask:
         assert study(f"--scheduler {dask.scheduler_address}").status == 0
-    assert sorted(size > 20_000 for size in sizes) == [False] * 3 + [True] * 2  # its two halves
+    # Three cells and the optimum travel light, beside the two halves of the recording.
+    assert sorted(size > 20_000 for size in sizes) == [False] * 4 + [True] * 2
 
 
 @pytest.mark.slow
