@@ -32,7 +32,7 @@ test-package: $(INSTALLED)
 # The env tests, on the lowest Gymnasium and NumPy that pyproject.toml admits.
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest
-	.venv-lowest/bin/pip install -q -c .ci/lowest.txt -e . pytest hypothesis
+	.venv-lowest/bin/pip install -q -c .ci/lowest.txt -e ".[multi]" pytest hypothesis
 	.venv-lowest/bin/python -m pytest -q tests/env
 
 # RLlib pins its own Gymnasium, so it gets its own venv.

@@ -14,13 +14,13 @@ from channel_env.compiled import (
     Task,
     call,
     encode_time,
+    indices,
     inlined,
     kernel,
     lend,
     park,
     substream,
     unpark,
-    unsigned,
 )
 from channel_env.world import World
 
@@ -204,7 +204,7 @@ def _decider(rule: Rule, remembers: bool, lens: Any) -> Any:
 
     def decide(parked: Any, lent: Any, low: int, high: int) -> None:
         (setting, memory, numbers), turns = unpark(parked), unpark(lent)
-        for row in range(unsigned(low), unsigned(high)):
+        for row in indices(low, high):
             seen = view(setting, turns.observations[row], turns.noise[row])
             if has_lens:
                 decision = apply(look(seen, memory[row]), *numbers)

@@ -83,7 +83,7 @@ class _Runner:
 
     def run(self, ends: np.ndarray, totals: np.ndarray, spans: np.ndarray, work: float) -> bool:
         steps = max(1, int(work / self._step_work))
-        return _run(self.batch.parked, self._policy, self._turns, ends, totals, spans, steps)
+        return _run(self.batch.parked, self._policy, self._turns, (ends, totals, spans), steps)
 
 
 @inlined
@@ -98,46 +98,51 @@ def _wait(state: State, wait: float, time_scale: float, skips: bool, time_left: 
 
 
 @kernel
-def _run(
-    parked: Any,
-    policy: tuple[Any, np.uint64, float, bool],
-    turns: Turns,
-    ends: np.ndarray,
-    totals: np.ndarray,
-    spans: np.ndarray,
-    steps: int,
-) -> bool:
-    """Go on for about `steps`, and tell whether every run has finished.
-
-    A block of runs takes each stage together, as one run alone would keep the processor waiting.
-    """
-    state, (task, key, time_scale, skips) = compiled.unpark(parked), policy
+def _run(parked: Any, policy: Any, turns: Turns, books: Any, steps: int) -> bool:
+    """Go on for about `steps`, and tell whether every run has finished."""
+    state, count = compiled.unpark(parked), len(turns.channels)
     block = max(1, min(_RUNS_PER_BLOCK, _CHANNELS_PER_BLOCK // state.n))
-    lent = compiled.lend(turns)
-    for low in range(0, len(spans), block):
-        high, running = min(low + block, len(spans)), True
-        runs = range(unsigned(low), unsigned(high))
-        while running:
+    for low in range(0, count, block):
+        high, stepped = min(low + block, count), 1
+        while stepped:
             if steps <= 0:
                 return False
-            for run in runs:
-                env = state.envs[run]
-                compiled.observe(state, run, turns.observations[run])
-                turns.noise[run] = compiled.skip(compiled.other_stream(key, env.seed), env.steps)
-            compiled.call(task, lent, low, high)
-            compiled.catch_up_block(state, turns.channels, runs)
-            running = False
-            for run in runs:
-                if spans[run] < ends.shape[1]:
-                    env, channel = state.envs[run], turns.channels[run]
-                    time_left = ends[run, spans[run]] - env.now
-                    wait = _wait(state, turns.waits[run], time_scale, skips, time_left)
-                    good_time, duration, switched = compiled.advance(state, run, channel, wait)
-                    if totals.shape[2] > TIME + 1:
-                        belief = np.float64(turns.observations[run, channel])
-                        outcome = (belief, good_time, duration, state.paths[run, channel].good)
-                        luck.add_surprises(state, totals[run, spans[run]], channel, outcome)
-                    step = (env.now, good_time, duration, switched & (env.steps > 1))
-                    spans[run] = tally(totals, ends, run, spans[run], step)
-                    running, steps = True, steps - 1
+            if compiled.is_usual(state):
+                stepped = _step_block(compiled.as_usual(state), policy, turns, books, low, high)
+            else:
+                stepped = _step_block(state, policy, turns, books, low, high)
+            steps -= stepped
     return True
+
+
+@inlined
+def _step_block(state: State, policy: Any, turns: Turns, books: Any, low: int, high: int) -> int:
+    """Step a block's unfinished runs, and count them.
+
+    They take each stage together, as one run alone would keep the processor waiting.
+    """
+    (task, key, time_scale, skips), (ends, totals, spans) = policy, books
+    runs, stepped = compiled.indices(low, high), 0
+    for run in runs:
+        env = state.envs[run]
+        compiled.observe(state, run, turns.observations[run])
+        turns.noise[run] = compiled.skip(compiled.other_stream(key, env.seed), env.steps)
+    compiled.call(task, compiled.lend(turns), low, high)
+    compiled.catch_up_block(state, turns.channels, runs)
+    for run in runs:
+        if spans[run] < ends.shape[1]:
+            env, channel, span = (
+                state.envs[run],
+                unsigned(turns.channels[run]),
+                unsigned(spans[run]),
+            )
+            wait = _wait(state, turns.waits[run], time_scale, skips, ends[run, span] - env.now)
+            good_time, duration, switched = compiled.advance(state, run, channel, wait)
+            if totals.shape[2] > TIME + 1:
+                belief = np.float64(turns.observations[run, channel])
+                outcome = (belief, good_time, duration, state.paths[run, channel].good)
+                luck.add_surprises(state, totals[run, span], channel, outcome)
+            step = (env.now, good_time, duration, switched & (env.steps > 1))
+            spans[run] = tally(totals, ends, run, span, step)
+            stepped += 1
+    return stepped

@@ -5,7 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from channel_env.compiled import decode_time, encode_time, inlined, uniform, unsigned, with_methods
+from channel_env.compiled import (
+    decode_time,
+    encode_time,
+    indices,
+    inlined,
+    uniform,
+    unsigned,
+    with_methods,
+)
 from channel_env.world import World
 
 ROUNDING = 4e-7  # a few float32 roundings, relative
@@ -59,7 +67,7 @@ def setting_of(world: World) -> tuple[Any, ...]:
 def view(setting: tuple[Any, ...], observation: np.ndarray, noise: np.uint64) -> View:
     n, partial, raw, slotted, time_scale, dt = setting
     one_hot, current = observation[0 if raw else n :], 0
-    for channel in range(n):
+    for channel in indices(0, n):
         current = channel if one_hot[channel] > 0.5 else current
     good = observation[n if raw else current] > 0.5
     return View(
@@ -110,10 +118,10 @@ def most_promising(seen: View, floors: Any) -> int:
     Of beliefs that float32 cannot tell apart, the oldest, and then the next round the circle.
     """
     highest = 0.0
-    for offset in range(1, seen.n):
+    for offset in indices(1, seen.n):
         highest = max(highest, _promise(seen, seen.other(offset), floors))
     best, oldest = seen.other(1), -1.0
-    for offset in range(1, seen.n):
+    for offset in indices(1, seen.n):
         channel = seen.other(offset)
         among_highest = _promise(seen, channel, floors) >= highest * (1 - 2 * ROUNDING)
         age = seen.age_code(channel) if among_highest else -1.0
@@ -125,7 +133,7 @@ def most_promising(seen: View, floors: Any) -> int:
 def last_left(seen: View) -> int:
     """The channel whose age is the time since the last switch."""
     youngest, lowest = 0, 2.0
-    for offset in range(1, seen.n):
+    for offset in indices(1, seen.n):
         age = seen.age_code(seen.other(offset))
         youngest, lowest = seen.other(offset) if age < lowest else youngest, min(age, lowest)
     return youngest

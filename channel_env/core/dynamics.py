@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from channel_env.core import paths
+from channel_env.core.machine.counting import indices
 from channel_env.core.machine.hints import pick
 from channel_env.core.machine.jit import inlined, subroutine
 from channel_env.core.state import (
@@ -38,7 +39,7 @@ def start_episode(state: State, index: int, start: float) -> None:
     env.end = min(start + state.horizon, state.last_instant)
     env.channel = env.switches = env.steps = 0
     env.duration, env.ended = 0.0, False
-    for channel in range(state.n):
+    for channel in indices(0, state.n):
         paths.begin(
             state.source, env, channel, state.paths[index, channel], shown_time(state, start)
         )
@@ -68,18 +69,18 @@ def advance(state: State, index: int, channel: int, wait: float) -> tuple[float,
         paths.catch_up(state, index, channel, now + state.slack)
         deadline, news = _deadline(state, env, wait), path.next_flip
         if not state.partial:
-            for other in range(state.n):
+            for other in indices(0, state.n):
                 news = min(news, state.paths[index, other].next_flip)
-        end = _clip_to_episode(state, env, pick(news <= deadline + state.slack, news, deadline))
-        found_bad = (state.partial != 0) & unseen & (path.good == 0)
-        end = pick(found_bad, now, end)
+        end = _clip_to_episode(state, env, news if news <= deadline + state.slack else deadline)
+        if state.partial:  # a channel that is found bad is news at once
+            end = min(end, pick(unseen & (path.good == 0), now, math.inf))
         good_time = path.good * (end - now)
 
     if state.partial:
         paths.catch_up(state, index, channel, shown_time(state, end))
         note_use(state, index, channel, end, path.good)
     else:
-        for other in range(state.n):
+        for other in indices(0, state.n):
             paths.catch_up(state, index, other, shown_time(state, end))
     end_step(state, env, end)
     return good_time, end - now, switched
@@ -87,7 +88,9 @@ def advance(state: State, index: int, channel: int, wait: float) -> tuple[float,
 
 @inlined
 def end_step(state: State, env: Record, end: float) -> None:
-    env.now, env.duration = end, end - env.now
+    if state.raw:
+        env.duration = end - env.now
+    env.now = end
     env.steps += 1
     env.ended = (end >= env.end) | (env.steps == state.max_steps)
 
@@ -112,8 +115,8 @@ def _deadline(state: State, env: Record, wait: float) -> float:
 def _tick_after(state: State, origin: float, time: float) -> float:
     # Counted from the origin each time, so that rounding errors do not add up.
     ticks = np.rint((time - origin) * state.tick_rate)
-    passed = origin + ticks * state.dt <= time + state.slack
-    return origin + pick(passed, ticks + 1.0, ticks) * state.dt
+    nearest, following = origin + ticks * state.dt, origin + (ticks + 1.0) * state.dt
+    return following if nearest <= time + state.slack else nearest
 
 
 @inlined

@@ -6,11 +6,13 @@ import numpy as np
 
 from channel_env.core import paths
 from channel_env.core.dynamics import advance, decode_time, episode_time, shown_time, start_episode
+from channel_env.core.machine.counting import indices
+from channel_env.core.machine.hints import pick
 from channel_env.core.machine.jit import brief_kernel, inlined, kernel
 from channel_env.core.machine.parking import lend, unpark
 from channel_env.core.machine.team import share
 from channel_env.core.observation import observe
-from channel_env.core.state import TIMED, State, as_usual, is_usual, unsigned
+from channel_env.core.state import TIMED, State, as_usual, is_usual
 
 _BLOCK = 128  # envs that are worked on together, as they fit in the fastest cache
 
@@ -33,7 +35,7 @@ class Step(NamedTuple):
 def _step(state: State, index: int, channel: int, code: float) -> tuple[float, float, bool]:
     wait = decode_time(code, state.time_scale) if state.timing == TIMED else 0.0
     good_time, duration, switched = advance(state, index, channel, wait)
-    return good_time - state.switch_cost * switched, duration, switched
+    return good_time - pick(switched, state.switch_cost, 0.0), duration, switched
 
 
 @brief_kernel
@@ -52,14 +54,11 @@ def step_some(parked: Any, lent: Any, first: int, last: int) -> None:
     """A task that steps these envs. One whose episode has ended starts the next instead."""
     state, step = unpark(parked), unpark(lent)
     for low in range(first, last, _BLOCK):
-        block = range(unsigned(low), unsigned(min(low + _BLOCK, last)))
+        block = indices(low, min(low + _BLOCK, last))
         if is_usual(state):
             _step_block(as_usual(state), step, block)
         else:
             _step_block(state, step, block)
-        # A loop of its own has no branch to mispredict, so many envs' beliefs overlap.
-        for index in block:
-            observe(state, index, step.observations[index])
 
 
 @inlined
@@ -76,6 +75,9 @@ def _step_block(state: State, step: Step, block: range) -> None:
         step.numbers[REWARD, index], step.numbers[DURATION, index] = reward, duration
         step.numbers[TIME, index] = episode_time(state, env)
         step.marks[TRUNCATED, index], step.marks[SWITCHED, index] = env.ended, switched
+    # A loop of its own has no branch to mispredict, so many envs' beliefs overlap.
+    for index in block:
+        observe(state, index, step.observations[index])
 
 
 @kernel
@@ -91,13 +93,13 @@ def step_all(
 ) -> bool:
     """Share `step_some` between the mailboxes. On a bad action, do nothing and return False."""
     valid = True
-    for index in range(len(channels)):
+    for index in indices(0, len(channels)):
         valid &= (channels[index] >= 0) & (channels[index] < n)
-    for index in range(len(waits)):
+    for index in indices(0, len(waits)):
         valid &= (waits[index] >= 0.0) & (waits[index] <= 1.0)
     if valid:
         for row in (TERMINATED, FIRST_MASK, FIRST_MASK + 1, FIRST_MASK + 2):
-            for index in range(len(channels)):
+            for index in indices(0, len(channels)):
                 marks[row, index] = row != TERMINATED
         step = Step(channels, waits, observations, numbers, marks)
         share(mailboxes, task, lend(step), len(channels))
@@ -105,17 +107,17 @@ def step_all(
 
 
 @kernel
-def reset(parked: Any, indices: np.ndarray, start: float) -> None:
+def reset(parked: Any, chosen: np.ndarray, start: float) -> None:
     state = unpark(parked)
-    for place in range(len(indices)):
-        start_episode(state, indices[place], start)
+    for place in indices(0, len(chosen)):
+        start_episode(state, chosen[place], start)
 
 
 @kernel
-def observe_some(parked: Any, indices: np.ndarray, observations: np.ndarray) -> None:
+def observe_some(parked: Any, chosen: np.ndarray, observations: np.ndarray) -> None:
     state = unpark(parked)
-    for place in range(len(indices)):
-        observe(state, indices[place], observations[indices[place]])
+    for place in indices(0, len(chosen)):
+        observe(state, chosen[place], observations[chosen[place]])
 
 
 @kernel
@@ -123,7 +125,7 @@ def true_states(parked: Any, parked_spare: Any, states: np.ndarray) -> None:
     """Every channel's state now. Paths are followed in a spare env, so nothing changes."""
     state, spare = unpark(parked), unpark(parked_spare)
     for index in range(len(state.envs)):
-        for channel in range(state.n):
+        for channel in indices(0, state.n):
             spare.envs[0], current = state.envs[index], state.envs[index].channel
             spare.paths[0, current] = state.paths[index, current]
             spare.paths[0, channel] = state.paths[index, channel]

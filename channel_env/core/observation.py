@@ -4,6 +4,7 @@ import numpy as np
 
 from channel_env import model
 from channel_env.core.machine import lanes
+from channel_env.core.machine.counting import indices
 from channel_env.core.machine.jit import inlined
 from channel_env.core.state import State, unsigned
 
@@ -16,7 +17,7 @@ def observe(state: State, index: int, out: np.ndarray) -> None:
     index, n = unsigned(index), state.n
     now, current = state.envs[index].now, state.envs[index].channel
     if state.raw:
-        for channel in range(n):
+        for channel in indices(0, n):
             out[channel] = channel == current
         duration = state.envs[index].duration
         out[n], out[n + 1] = (
@@ -25,7 +26,7 @@ def observe(state: State, index: int, out: np.ndarray) -> None:
         )
         return
     if not state.partial:
-        for channel in range(n):
+        for channel in indices(0, n):
             out[channel] = state.paths[index, channel].good
             out[n + channel] = channel == current
         return

@@ -77,14 +77,17 @@ def catch_up_block(state: State, channels: np.ndarray, block: range) -> None:
     for index in block:
         channel = unsigned(channels[index])
         lag = state.envs[index].now - state.paths[index, channel].next_flip
+        state.behind[index] = (lag >= 0) & (lag < reach(state.source, channel))
+    for index in block:
+        is_behind = state.behind[index]
         behind[unsigned(count)] = index
-        count += (lag >= 0) & (lag < reach(state.source, channel))
+        count += is_behind
     while count:
-        listed, count = count, 0
-        for place in range(listed):
-            index = behind[place]
-            env, channel = state.envs[index], unsigned(channels[index])
-            path = state.paths[index, channel]
-            flip(state.source, env, channel, path)
+        listed, count = behind[:count], 0
+        for index in listed:
+            channel = unsigned(channels[index])
+            flip(state.source, state.envs[index], channel, state.paths[index, channel])
+        for index in listed:
+            path = state.paths[index, unsigned(channels[index])]
             behind[unsigned(count)] = index
-            count += path.next_flip <= env.now
+            count += path.next_flip <= state.envs[index].now

@@ -65,13 +65,13 @@ class State(NamedTuple):
 
 @inlined
 def is_usual(state: State) -> bool:
-    return state.partial != 0 and state.timing == EVENT
+    return state.partial != 0 and state.timing == EVENT and not state.raw
 
 
 @inlined
 def as_usual(state: State) -> State:
-    """The same state, with two constants by which the other modes drop out. Buys 8% alone."""
-    return State(1, EVENT, *state[2:])
+    """The same state, with constants by which the other modes drop out. Buys 8%."""
+    return State(1, EVENT, 0, *state[3:])
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""A choice without a branch. Buys 6% alone, and 15% together with `state.as_usual`."""
+"""Choices without a branch, where the condition is a coin toss. They buy 15%."""
 
 from typing import Any
 
@@ -7,15 +7,18 @@ from numba import types
 
 from channel_env.core.machine.jit import means
 
+_WORD = ir.IntType(64)
+
 
 @means(lambda condition, if_true, if_false: if_true if condition else if_false)
 def pick(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    """Choose between two floats without a branch, where the condition is a coin toss."""
+    """Choose between two floats."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        words = (builder.bitcast(value, ir.IntType(64)) for value in args[1:])
-        chosen = builder.select(args[0], *words)
+        chosen = builder.select(args[0], *(builder.bitcast(value, _WORD) for value in args[1:]))
         chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return builder.bitcast(chosen, ir.DoubleType())
+        # Empty assembly keeps it a word, as a choice between floats may become a branch.
+        kept = builder.asm(ir.FunctionType(_WORD, [_WORD]), "", "=r,0", [chosen], False)
+        return builder.bitcast(kept, ir.DoubleType())
 
     return types.float64(types.boolean, types.float64, types.float64), generate

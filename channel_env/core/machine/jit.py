@@ -55,8 +55,8 @@ def inlined(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a helper that only compiled code calls, and that need not be inlined."""
-    return cast(Function, numba.njit(**_INTERNAL)(function))
+    """Compile a helper that only compiled code calls, and seldom. It is never inlined."""
+    return cast(Function, numba.njit(forceinline=False, **_INTERNAL)(function))
 
 
 def compiled_as(plain: Any, choose: Callable[..., Any]) -> None:

@@ -1,0 +1,62 @@
+"""A `range` of indices, which count up by one and never from the end.
+
+numba's own allows any step and sign. That leaves a dozen more instructions in each turn of a loop.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils, imputils
+
+from channel_env.core.machine.jit import means
+
+_INDEX = types.uint32
+
+
+class _Indices(types.SimpleIterableType):
+    pass
+
+
+class _Counter(types.SimpleIteratorType):
+    pass
+
+
+_COUNTER = _Counter("counter", _INDEX)
+_INDICES = _Indices("indices", _COUNTER)
+
+
+@extending.register_model(_Indices)
+class _IndicesModel(extending.models.StructModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, [("start", _INDEX), ("stop", _INDEX)])
+
+
+@extending.register_model(_Counter)
+class _CounterModel(extending.models.StructModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, [("next", types.CPointer(_INDEX)), ("stop", _INDEX)])
+
+
+extending.make_attribute_wrapper(_Indices, "start", "start")
+
+
+@means(range)
+def indices(_: Any, start: Any, stop: Any) -> Any:
+    return _INDICES(_INDEX, _INDEX), lambda _, builder, __, args: cgutils.pack_struct(builder, args)
+
+
+@extending.lower_builtin("getiter", _Indices)
+def _start(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    start, stop = cgutils.unpack_tuple(builder, args[0])
+    return cgutils.pack_struct(builder, [cgutils.alloca_once_value(builder, start), stop])
+
+
+@extending.lower_builtin("iternext", _Counter)
+@imputils.iternext_impl(imputils.RefType.UNTRACKED)
+def _count(context: Any, builder: Any, _: Any, args: Any, result: Any) -> None:
+    place, stop = cgutils.unpack_tuple(builder, args[0])
+    index = builder.load(place)
+    result.set_valid(builder.icmp_unsigned("<", index, stop))
+    result.yield_(index)
+    builder.store(builder.add(index, ir.Constant(index.type, 1), flags=["nuw"]), place)
