@@ -14,7 +14,8 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecFrameStac
 from agents.agent import Agent, Layer
 from agents.job import ONE_AT_A_TIME, Job, Progress
 from agents.vec_env import native_vec_env
-from baselines import evaluate
+from baselines import evaluate, luck
+from baselines.stepping import networks
 from channel_env.world import ENV_IDS, World
 
 _LIBRARIES = ("channel-select", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
@@ -113,10 +114,13 @@ class Learner(BaseCallback):
         return True
 
     def _add_to_curve(self) -> None:
-        world = self._world
-        step_length = min(world.dt, float(world.cycle_times.min()))
-        duration = _CURVE_STEPS * step_length * (1 if world.trace is None else 0.025)
-        result = evaluate(self.agent(), world, duration, _CURVE_SEED)
+        agent, world = self.agent(), self._world
+        if luck.applies(world) and not agent.remembers:
+            result = networks.glimpse(agent, world, _CURVE_SEED)
+        else:
+            step_length = min(world.dt, float(world.cycle_times.min()))
+            duration = _CURVE_STEPS * step_length * (1 if world.trace is None else 0.025)
+            result = evaluate(agent, world, duration, _CURVE_SEED)
         point = {"steps": self.steps, "reward": result.reward, "half_width": result.half_width}
         self._curve.append(point)
 

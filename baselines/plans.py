@@ -85,7 +85,12 @@ def most_runs(world: World) -> int:
 
 
 def long_run(
-    world: World, duration: float, seed: Any, rhythm: float = 0.0, runs: int | None = None
+    world: World,
+    duration: float,
+    seed: Any,
+    rhythm: float = 0.0,
+    runs: int | None = None,
+    warm_up_cycles: int = WARM_UP_CYCLES,
 ) -> Plan:
     """Runs that last `duration` in all. `rhythm` is the policy's own period, if it has one."""
     sequence = np.random.SeedSequence(seed)
@@ -93,7 +98,7 @@ def long_run(
         ends = np.linspace(0, min(duration, world.trace.duration), _TRACE_SPANS + 1)[None, 1:]
         return Plan(sequence.generate_state(1, np.uint64), ends.copy(), ends > 0, in_order=True)
     rhythm = max(rhythm if rhythm < duration else 0.0, world.dt if world.timing == "slotted" else 0)
-    warm_up = WARM_UP_CYCLES * max(world.settling_time, rhythm)
+    warm_up = warm_up_cycles * max(world.settling_time, rhythm)
     runs = runs or int(np.clip(duration / (50 * warm_up), FEWEST_RUNS, most_runs(world)))
     stretches = math.ceil(FEWEST_RUNS / runs)
     lengths = np.full((runs, 2 * stretches), duration / (runs * stretches))
