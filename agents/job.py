@@ -59,8 +59,8 @@ class Job:
         text = importlib.resources.files("agents").joinpath("defaults.toml").read_text("utf-8")
         recipes = tomllib.loads(text)
         settings: dict[str, Any] = recipes[self.algo] | {"stack": int(self.stack)}
-        for kind in ["raw"] * self.world.raw + ["users"] * bool(self.world.n_users):
-            changes = recipes[kind].get(self.algo, {})
+        for kind in [self.world.observation] + ["users"] * bool(self.world.n_users):
+            changes = recipes.get(kind, {}).get(self.algo, {})
             arguments = settings["arguments"] | changes.get("arguments", {})
             settings |= changes | {"arguments": arguments}
         if self.max_episode_steps is not None:
