@@ -44,7 +44,8 @@ class Ordering:
         blocks = observations.reshape(count, -1, n)
         tie_break = blocks[:, 2] if self.world.partial else np.tile(self._good_spells, (count, 1))
         channels = np.lexsort((-tie_break, -blocks[:, 0], -blocks[:, 1]))
-        return np.take_along_axis(blocks, channels[:, None], 2).reshape(count, -1), channels
+        block_starts = np.arange(0, blocks.size, n).reshape(count, -1, 1)
+        return blocks.take(block_starts + channels[:, None]).reshape(count, -1), channels
 
     def restore(self, actions: Any, channels: np.ndarray) -> Any:
         """The plain env's actions for these ordered ones."""
