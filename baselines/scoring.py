@@ -44,8 +44,9 @@ class Reference:
 def optimum(env: Any) -> Optimum:
     """The best long-run reward of any policy in `env`, with its timing and observation.
 
-    A policy that we have attains `low`, and `high` is a proved bound. On a recording it is what
-    one would earn who knew the future.
+    A policy that we have attains `low`, and `high` is an upper bound: proved, except that in
+    continuous time a solver's small error is estimated. On a recording it is what one would earn
+    who knew the future.
     """
     world = world_of(env)
     return held_out_optimum(world, world)
@@ -71,7 +72,7 @@ def _recorded_optimum(practice: World, world: World) -> Optimum:
     assert world.trace is not None
     best, high = best_baseline(practice), clairvoyant.reward(world.trace, world.switch_cost)
     stay, low = (evaluate(policy, world).reward for policy in (STAY(world), best))
-    high = high if high > stay * (1 + search.NO_GAIN) else stay
+    high = high if search.beats(high, stay) else stay
     method = f"{best.name if low > stay else 'stay'} up to the clairvoyant"
     return Optimum(stay, min(max(low, stay), high), high, method)
 

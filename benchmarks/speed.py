@@ -58,7 +58,7 @@ def report_rates(case, ours, peer, count, target):
 
 
 def against_cartpole():
-    for n, num_envs, target in ((4, 4096, 3), (16, 4096, 1.5), (4, 256, 3), (4, 8, 3)):
+    for n, num_envs, target in ((4, 4096, 4), (16, 4096, 1.5), (4, 256, 3), (4, 8, 3)):
         ours = vector_work(PARTIAL, num_envs, 2000, n_channels=n)  # longer than an episode
         peer = vector_work("CartPole-v1", num_envs, 2000)
         case = f"`make_vec`, n = {n}, {num_envs:,} envs, against CartPole"
@@ -193,7 +193,7 @@ def share_of_training():
 
     agents.train(gym.make(PARTIAL), steps=1)
     timed(ChannelSelectVectorEnv, "step"), timed(NativeVecEnv, "step_wait")
-    total = seconds(lambda: agents.train(gym.make(PARTIAL), steps=500_000))
+    total = seconds(lambda: agents.train(gym.make(PARTIAL)))
     for case, name in (("the env", "step"), ("with both wrappers and the `VecEnv`", "step_wait")):
         share = f"{spent[name] / total:.1%}"
         print_row(

@@ -1,7 +1,7 @@
 """Score the training recipes over five seeds: python benchmarks/training.py
 
-These are the cases that the standard suite leaves out, or with a word such as ppo, only that
-agent's. The recipes were tuned on seeds from 100 up, which are not used here.
+With a word such as ppo, only that agent's. The recipes were tuned on seeds from 100 up, which are
+not used here.
 """
 
 import concurrent.futures
@@ -20,7 +20,12 @@ import baselines
 SEEDS, FIRST_JUDGING_SEED, DURATION = range(5), 20_000, 1e6
 STOCK_STEPS = 150_000
 TASKS = [
+    ("ppo", PARTIAL, 2, 0.04),
+    ("ppo", PARTIAL, 4, 0.04),
+    ("ppo", PARTIAL, 16, 0.04),
+    ("ppo", FULL, 4, 0.04),
     ("ppo", PARTIAL, 4, 0.12),
+    ("ppo", PARTIAL, 4, 0.2),
     ("dqn", PARTIAL, 4, 0.04),
     ("stock ppo", PARTIAL, 4, 0.04),
 ]

@@ -34,6 +34,10 @@ _MOST_TUNED_CHANNELS = 64
 _SEED = 2**128 + 9  # apart from the seeds that users pick
 
 
+def beats(reward: float, stay: float) -> bool:
+    return reward > stay * (1 + NO_GAIN)
+
+
 @dataclasses.dataclass(frozen=True)
 class Optimum:
     """The best long-run reward lies in [`low`, `high`], and never switching earns `stay`."""
@@ -62,7 +66,7 @@ class Bracket:
 
     @property
     def optimum(self) -> Optimum:
-        high = max(self.high, self.low) if self.high > self.stay * (1 + NO_GAIN) else self.stay
+        high = max(self.high, self.low) if beats(self.high, self.stay) else self.stay
         method = " up to ".join(dict.fromkeys(self._methods))
         return Optimum(self.stay, float(min(self.low, high)), float(high), method)
 

@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from baselines.optima import bounds
-from baselines.optima.search import NO_GAIN, Optimum
+from baselines.optima.search import Optimum, beats
 from baselines.users import aloha
 from baselines.users.measure import measure
 from baselines.users.musical_chairs import MusicalChairs
@@ -45,7 +45,7 @@ def optimum(practice: World, world: World) -> Optimum:
         return result.reward - 2 * result.half_width * (world.trace is None)
 
     stay, high = floor("stay"), ceiling(world)
-    if high <= stay * (1 + NO_GAIN):
+    if not beats(high, stay):
         return Optimum(stay, stay, stay, "stay")
     low, name = max((floor(name), name) for name in ("stay", "aloha", "partition"))
     return Optimum(stay, min(low, high), high, f"{name} up to a controller that sees all")

@@ -43,7 +43,8 @@ def step_one(
     parked: Any, channel: int, wait_code: float, observation: np.ndarray
 ) -> tuple[float, float, float, bool, bool]:
     """Step a batch of one. Returns reward, time, duration, switched and truncated."""
-    state, index = unpark(parked), np.int64(0)  # a constant would compile each helper again
+    state = unpark(parked)
+    index: Any = np.int64(0)  # a constant would compile each helper again
     reward, duration, switched = _step(state, index, channel, wait_code)
     observe(state, index, observation)
     time, ended = episode_time(state, state.envs[0]), state.envs[0].ended

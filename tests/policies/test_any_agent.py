@@ -16,6 +16,7 @@ from support import FULL, PARTIAL, Z, assert_agrees, assert_covers_95
 
 import agents
 import baselines
+from baselines.stepping import networks
 from baselines.stepping.memory import is_memoryless
 from channel_env import centre_reward, order_by_belief
 
@@ -456,3 +457,21 @@ def test_a_network_gets_the_usual_half_width_from_fewer_steps(ordered):
     assert_agrees(result, 0.523070)
     assert result.half_width < 1.2 * baselines.evaluate(rule, env).half_width
     assert network.rows < 2e6 * 0.75
+
+
+def test_a_glimpse_is_unbiased_and_its_half_width_is_honest():
+    env = gym.make(PARTIAL, timing="slotted", dt=0.5)
+    rule = baselines.make("myopic", env)
+    results = [networks.glimpse(rule, env.unwrapped.world, seed) for seed in range(100)]
+    errors = np.array([(one.reward - 0.523070) / (one.half_width / 1.98) for one in results])
+    assert abs(errors.mean()) < 4 / np.sqrt(100)
+    assert abs(errors.std() - 1) < 4 / np.sqrt(200)
+
+
+def test_a_glimpse_warms_up_for_long_enough_with_many_channels():
+    env = gym.make(PARTIAL, n_channels=16)
+    rule = baselines.make("myopic", env)
+    rewards = [networks.glimpse(rule, env.unwrapped.world, seed).reward for seed in range(20)]
+    plain = baselines.evaluate(rule, env, 2e5)
+    error = np.hypot(np.std(rewards, ddof=1) / np.sqrt(20), plain.half_width / 1.96)
+    assert abs(np.mean(rewards) - plain.reward) < 4 * error
