@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from support import PARTIAL, ROOT, run_python
 
+from channel_env.core.machine import team
 from channel_env.core.machine.pacing import Pacer
 
 PLAY = """
@@ -37,6 +38,18 @@ def test_results_do_not_depend_on_the_number_of_threads():
     one, four = (run_python(code, NUMBA_NUM_THREADS=count).split() for count in ("1", "4"))
     assert (one[1], four[1]) == ("1", "4")
     assert one[0] == four[0] == play_here()
+
+
+def test_a_helper_that_is_dismissed_while_it_serves_waits_no_more(monkeypatch):
+    def be_dismissed(*_):
+        helper.dismissed = True
+        helper.alarm.wait = lambda _: pytest.fail("It waited, which holds up the exit.")
+
+    helper = team._Helper(team.new_mailboxes(2), 1)
+    monkeypatch.setattr(team, "_serve", be_dismissed)
+    helper.alarm.set()
+    helper.run()
+    assert helper.dismissed
 
 
 def test_python_threads_may_each_step_an_env():

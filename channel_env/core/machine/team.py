@@ -128,6 +128,8 @@ class _Helper(threading.Thread):
         while self.alarm.wait(_SECONDS_BEFORE_EXIT) and not self.dismissed:
             _serve(*self._job)
             self.alarm.clear()
+            if self.dismissed:  # while it served, so that alarm has just been lost
+                return
 
 
 class Team:
