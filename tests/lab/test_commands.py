@@ -25,6 +25,7 @@ def assert_is_picture(path):
     assert image.imread(path)[..., :3].std() > 0.05
 
 
+@pytest.mark.slow
 def test_compare_covers_both_observations_and_agrees_with_theory(command):
     rows = command("compare --json --duration 1e5 --out pictures").json
     exact = {(row["observation"], row["policy"]): row["exact"] for row in rows}
@@ -127,6 +128,7 @@ def test_names_stay_text_everywhere(command):
     assert command("compare --trace site.csv --observation partial --out pictures").status == 0
 
 
+@pytest.mark.slow
 def test_nothing_sees_the_second_half_of_a_recording(command):
     first = markov_samples([0.3, 0.7, 0.5], 1500)
     results = []

@@ -69,6 +69,7 @@ def test_an_error_fails_only_its_cells_and_an_edit_runs_them_anew(study, in_this
     assert len(list(Path("out/cells").iterdir())) == 5  # nothing is lost
 
 
+@pytest.mark.slow
 def test_the_option_replaces_the_specs_policies(study, in_this_process):
     study()
     done = study("--policy random --policy stay")

@@ -21,6 +21,7 @@ def test_compare_takes_a_chain(command, text):
     assert "needs raw" in command("compare --chain chain --observation full").err
 
 
+@pytest.mark.slow
 def test_a_spec_takes_ranges_chains_and_names(command, in_this_process):
     Path("spec.toml").write_text(
         'policies = ["stay", "bayes"]\nduration = 2000\n'

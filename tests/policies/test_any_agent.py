@@ -194,6 +194,7 @@ def test_a_wrappers_closure_follows_the_copy():
     assert result.reward > 0.7  # no blind policy passes 0.4, and 1 − 0.6⁴ = 0.87 is the most
 
 
+@pytest.mark.slow
 def test_what_a_worker_has_learnt_comes_along():
     envs = AsyncVectorEnv([lambda: wrappers.StickyAction(gym.make(WORKER_ID), 0.0)] * 2)
     envs.set_attr("repeat_action_probability", 0.8)
@@ -321,6 +322,7 @@ def test_each_episode_is_announced_at_its_first_observation(mode):
     assert result.switch_rate == 2 / 4  # to channel 1 for the third slot, and back
 
 
+@pytest.mark.slow
 def test_the_half_width_of_one_long_run_is_honest():
     calls = []
     env = gym.make(PARTIAL, timing="timed", n_channels=2)
@@ -404,6 +406,7 @@ VECTORS = [
 @pytest.mark.parametrize(
     "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 6)) for seed in range(36)]
 )
+@pytest.mark.slow
 def test_any_stack_agrees_with_a_plain_loop(seed):
     generator = np.random.default_rng(seed)
     vector, offered = VECTORS[seed % len(VECTORS)]
