@@ -78,6 +78,7 @@ def command(line, rounds):
 WAITS = {
     "compare": command("compare", 5),
     "training": training,
+    "train": command("train --out out", 3),
     "demo": command("compare --train --out out", 1),
     "table1": command("reproduce table1 --out out", 1),
     "start": first_start,
