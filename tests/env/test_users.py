@@ -12,7 +12,6 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pettingzoo.utils import BaseParallelWrapper
 from support import FULL, RAW, assert_agrees, assert_same, random_actions
 
-import agents
 import baselines
 from channel_env import Chain, parallel_env
 
@@ -165,12 +164,3 @@ def test_no_baseline_passes_the_bound(arguments, n_users):
     for name in ("stay", "aloha", "musical-chairs", "partition"):
         result = baselines.evaluate(baselines.make(name, env), env, 5e4)
         assert result.reward - 2 * result.half_width <= best.high + 1e-9
-
-
-@pytest.mark.slow
-def test_shared_ppo_beats_aloha_and_is_saved(tmp_path):
-    env = parallel_env(3, **ALWAYS_GOOD)
-    agents.train(env, steps=250_000, out=tmp_path)
-    result = baselines.evaluate(agent := agents.load(tmp_path), env, 1e5)
-    assert result.reward - 2 * result.half_width > 1.1
-    assert agent(env.reset(seed=0)[0]).keys() == set(env.possible_agents)

@@ -13,6 +13,7 @@ import baselines
 from agents import learner, saving, training
 from agents.job import ALGORITHMS, Job
 from agents.learner import Learner
+from channel_env import Chain, parallel_env
 from channel_env.wrappers.ordering import Ordering
 
 
@@ -185,3 +186,12 @@ def test_an_agent_with_memory_acts_as_its_torch_model_and_loads_without_it(algo,
     code = f"import agents, sys; agent = agents.load({str(tmp_path)!r})\n"
     code += "print(agent.world.chain, 'torch' in sys.modules)"
     assert run_python(code).endswith("3 channels False\n")
+
+
+@pytest.mark.slow
+def test_shared_ppo_beats_aloha_and_is_saved(tmp_path):
+    env = parallel_env(3, chain=Chain([[1]], [[1, 1]]), switch_cost=0)
+    agents.train(env, steps=250_000, out=tmp_path)
+    result = baselines.evaluate(agent := agents.load(tmp_path), env, 1e5)
+    assert result.reward - 2 * result.half_width > 1.1
+    assert agent(env.reset(seed=0)[0]).keys() == set(env.possible_agents)
