@@ -403,10 +403,8 @@ VECTORS = [
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 6)) for seed in range(36)]
-)
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", range(36))
 def test_any_stack_agrees_with_a_plain_loop(seed):
     generator = np.random.default_rng(seed)
     vector, offered = VECTORS[seed % len(VECTORS)]
