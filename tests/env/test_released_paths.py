@@ -1,13 +1,14 @@
-"""An id keeps its path for each seed. The record was played on release 0.1."""
+"""An id keeps its path for each seed. Each record was played on the release in its name."""
 
 import itertools
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import FULL, IDS, ROOT, TIMINGS
+from support import FULL, IDS, RAW, ROOT, TIMINGS
 
-RECORD = ROOT / "tests/stored/paths-0.1.npz"
+from channel_env import parallel_env
+
 STEPS, ENVS = 150, 3
 RECORDING = np.sin(np.outer(np.arange(400), [0.9, 0.37, 0.11])) > 0.3
 SOURCES = {
@@ -18,6 +19,23 @@ SOURCES = {
     "recorded": {"trace": RECORDING, "gamma": 0.4, "recovery_rate": 0.1, "horizon": 70.0},
 }
 CASES = [case for case in itertools.product(IDS, TIMINGS, SOURCES) if case[::2] != (FULL, "fresh")]
+CASES += itertools.product([RAW], TIMINGS, SOURCES)
+WEIGHTS = np.arange(36).reshape(6, 6) * 7 % 5
+SOURCES |= {
+    "drawn": {"gamma_range": (0.1, 0.9), "recovery_rate": [3, 1, 0.2], "dt": 0.3, "horizon": 5.0},
+    "pattern": {"chain": {"n_channels": 6, "advance": 0.7, "width": 2}, "horizon": 40.0},
+    "chain": {
+        "chain": {
+            "transitions": WEIGHTS / WEIGHTS.sum(axis=1, keepdims=True),
+            "good": WEIGHTS[:, :4] % 2,
+        },
+        "dt": 0.3,
+        "horizon": 20.0,
+    },
+}
+CASES += itertools.product([RAW], TIMINGS, ["drawn"])
+CASES += itertools.product([RAW], ["slotted"], ["pattern", "chain"])
+SHARED_CASES = list(itertools.product([1, 3], sorted(SOURCES.keys() - {"fresh"})))
 
 
 def play(env_id, timing, source, vector):
@@ -41,11 +59,35 @@ def play(env_id, timing, source, vector):
     return np.array(exact), np.array(seen)
 
 
+def play_shared(n_users, source):
+    """Each user's rewards, ends and infos, and every step's observations and states."""
+    env = parallel_env(n_users, **SOURCES[source])
+    env.reset(seed=7)
+    turns = np.arange(STEPS * n_users).reshape(STEPS, n_users)
+    exact, seen = [], []
+    for actions in turns**2 // 23 % env.action_space("user_0").n:
+        step = env.step(dict(zip(env.agents, actions, strict=True)))
+        observations, rewards, _, truncated, infos = step
+        exact.append([[rewards[user], truncated[user], *infos[user].values()] for user in infos])
+        seen.append(np.append(list(observations.values()), env.channel_states()))
+        if not env.agents:
+            seen.append(np.append(list(env.reset()[0].values()), env.channel_states()))
+    return np.array(exact), np.array(seen)
+
+
+def assert_released(release, name, exact, seen):
+    with np.load(ROOT / f"tests/stored/paths-{release}.npz") as record:
+        np.testing.assert_array_equal(exact, record[name])
+        np.testing.assert_allclose(seen, record[f"{name} seen"], rtol=1e-6)
+
+
 @pytest.mark.parametrize("vector", [False, True])
 @pytest.mark.parametrize(("env_id", "timing", "source"), CASES)
 def test_a_seed_gives_the_released_path(env_id, timing, source, vector):
-    exact, seen = play(env_id, timing, source, vector)
-    with np.load(RECORD) as record:
-        name = f"{env_id} {timing} {source} {vector}"
-        np.testing.assert_array_equal(exact, record[name])
-        np.testing.assert_allclose(seen, record[f"{name} seen"], rtol=1e-6)
+    name = f"{env_id} {timing} {source} {vector}"
+    assert_released("0.2" if env_id == RAW else "0.1", name, *play(env_id, timing, source, vector))
+
+
+@pytest.mark.parametrize(("n_users", "source"), SHARED_CASES)
+def test_a_seed_gives_several_users_the_released_path(n_users, source):
+    assert_released("0.2", f"{n_users} users {source}", *play_shared(n_users, source))
