@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from channel_env import checks
+from channel_env.checks import InputError
 from channel_env.world import World
 
 ALGORITHMS = ("ppo", "dqn", "recurrent-ppo")
@@ -43,13 +44,13 @@ class Job:
         checks.whole_number("seed", self.seed)
         checks.whole_number("n_channels for training", self.world.n, 2, MAX_CHANNELS)
         if checks.whole_number("stack", self.stack, 1, MAX_STACK) > 1 and self.recurrent:
-            raise ValueError("stack is for ppo and dqn: recurrent-ppo has a memory of its own")
+            raise InputError("stack is for ppo and dqn: recurrent-ppo has a memory of its own")
         if self.world.n_users and self.algo == "dqn":
-            raise ValueError("dqn cannot break a tie between users by chance: use ppo")
+            raise InputError("dqn cannot break a tie between users by chance: use ppo")
         if self.steps is not None:
             checks.whole_number("steps", self.steps, 1, _MAX_STEPS)
         if self.world.timing == "timed":
-            raise ValueError(f"{self.algo} needs Discrete actions: use event or slotted timing")
+            raise InputError(f"{self.algo} needs Discrete actions: use event or slotted timing")
 
     @property
     def recurrent(self) -> bool:

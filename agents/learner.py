@@ -1,6 +1,5 @@
 """One Stable-Baselines3 run, from a `Job` to an `Agent`."""
 
-import functools
 import importlib.metadata
 from typing import Any
 
@@ -14,9 +13,10 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecFrameStac
 from agents.agent import Agent, Layer
 from agents.job import ONE_AT_A_TIME, Job, Progress
 from agents.vec_env import native_vec_env
-from baselines import evaluate, luck
-from baselines.stepping import networks
-from channel_env.world import ENV_IDS, World
+from baselines.evaluation import control_variates
+from baselines.evaluation.evaluate import evaluate, rough_estimate
+from channel_env.registration import ENV_IDS
+from channel_env.world import World
 
 _LIBRARIES = ("channel-select", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
@@ -30,8 +30,8 @@ def learning_world(world: World, shortest_tick: float) -> World:
 
     An observation holds ages and beliefs, never ticks, so the policy carries over.
     """
-    tick = shortest_tick * world.memory
-    if world.dt >= 0.99 * tick or world.trace is not None:
+    tick = shortest_tick * world.channels.correlation_time
+    if world.dt >= 0.99 * tick or world.channels.replayed:
         return world
     horizon = world.horizon and max(world.horizon, 100 * tick)
     return world.replace(timing="event", dt=tick, horizon=horizon)
@@ -42,9 +42,8 @@ class Learner(BaseCallback):
         super().__init__()
         self._job, self._progress, self._settings = job, progress, job.settings()
         counts_steps = job.world.raw or job.recurrent or job.stack > 1
-        self._world = learning_world(
-            job.world, self._settings["shortest_tick"] * (not counts_steps)
-        )
+        tick = 0.0 if counts_steps else self._settings["shortest_tick"]
+        self._world = learning_world(job.world, tick)
         self._curve: list[dict[str, float]] = []
         self._finished = False
         self.steps = 0
@@ -66,29 +65,24 @@ class Learner(BaseCallback):
             order=not world.raw, centre=True, max_episode_steps=self._job.max_episode_steps
         )
         env = native_vec_env(ENV_IDS[world.observation], settings["n_envs"], **arguments)
-        env = _ScaleReward(env, settings["reward_scale"] / max(world.memory, world.dt))
+        env = _ScaleReward(
+            env, settings["reward_scale"] / max(world.channels.correlation_time, world.dt)
+        )
         env = VecFrameStack(env, self._job.stack) if self._job.stack > 1 else env
         # Env i takes seed + i, so neighbouring seeds are spread first.
         sequence = np.random.SeedSequence(int(self._job.seed), spawn_key=(_TRAINING_STREAM,))
         extra = dict(settings["arguments"])
         if "buffer_size" in extra:  # at most about 400 MB
-            extra["buffer_size"] = min(
-                extra["buffer_size"], 10_000_000 // world.n // self._job.stack
-            )
-        network = {
-            "net_arch": settings["hidden"],
-            "activation_fn": _ACTIVATIONS[settings["activation"]],
-        }
+            most = 10_000_000 // world.n // self._job.stack
+            extra["buffer_size"] = min(extra["buffer_size"], most)
+        activation = _ACTIVATIONS[settings["activation"]]
+        network = {"net_arch": settings["hidden"], "activation_fn": activation}
+        algorithm: Any = sb3.DQN if self._job.algo == "dqn" else sb3.PPO
         if self._job.recurrent:
-            from sb3_contrib import RecurrentPPO
-
-            algorithm: Any = functools.partial(RecurrentPPO, "MlpLstmPolicy")
+            algorithm = importlib.import_module("sb3_contrib").RecurrentPPO
             network["lstm_hidden_size"] = settings["lstm"]
-        else:
-            algorithm = functools.partial(
-                {"ppo": sb3.PPO, "dqn": sb3.DQN}[self._job.algo], "MlpPolicy"
-            )
         model = algorithm(
+            "MlpLstmPolicy" if self._job.recurrent else "MlpPolicy",
             env,
             gamma=settings["discount"],
             learning_rate=lambda remaining: settings["learning_rate"] * max(remaining, 0.02),
@@ -115,11 +109,11 @@ class Learner(BaseCallback):
 
     def _add_to_curve(self) -> None:
         agent, world = self.agent(), self._world
-        if luck.applies(world) and not agent.remembers:
-            result = networks.glimpse(agent, world, _CURVE_SEED)
+        if control_variates.applies(world) and not agent.remembers:
+            result = rough_estimate(agent, world, _CURVE_SEED)
         else:
-            step_length = min(world.dt, float(world.cycle_times.min()))
-            duration = _CURVE_STEPS * step_length * (1 if world.trace is None else 0.025)
+            step_length = min(world.dt, float(world.channels.cycle_times.min()))
+            duration = _CURVE_STEPS * step_length * (0.025 if world.channels.replayed else 1)
             result = evaluate(agent, world, duration, _CURVE_SEED)
         point = {"steps": self.steps, "reward": result.reward, "half_width": result.half_width}
         self._curve.append(point)
@@ -153,9 +147,7 @@ class Learner(BaseCallback):
 def _lstm_of(policy: Any) -> Layer | None:
     if not hasattr(policy, "lstm_actor"):
         return None
-    from_input, from_output, *biases = (
-        one.detach().numpy() for one in policy.lstm_actor.parameters()
-    )
+    from_input, from_output, *biases = (p.detach().numpy() for p in policy.lstm_actor.parameters())
     return np.vstack([from_input.T, from_output.T]), biases[0] + biases[1]
 
 

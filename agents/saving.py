@@ -17,19 +17,20 @@ import numpy as np
 from agents.agent import ACTIVATIONS, Agent
 from agents.job import MAX_STACK
 from channel_env import checks, storage
-from channel_env.traces.trace import Trace
-from channel_env.world import ARGUMENTS, env_arguments, env_fields, make_world
+from channel_env.channels.registry import MODELS
+from channel_env.checks import InputError
+from channel_env.world import ALL_ARGUMENTS, ARGUMENTS, World, from_stored, make_world
 
 VERSION = 2  # it adds the raw env's arguments, stacked frames and an LSTM
 RUN_FILE = "run.json"
-_ARRAY_FILE = re.compile(r"(model|trace|chain)-([0-9a-f]{16})\.npz")
+_ARRAY_FILE = re.compile(rf"(model|{'|'.join(MODELS)})-([0-9a-f]{{16}})\.npz")
 _MAX_ARRAY_BYTES = 4 * 2**30
 _RUN_KEYS = ("algo", "wrappers", "settings", "seed", "steps", "finished", "curve", "libraries")
 
 
 def check_free(folder: Path, overwrite: bool) -> None:
     if (folder / RUN_FILE).exists() and not overwrite:
-        raise ValueError(
+        raise InputError(
             f"{folder} already holds a run: pick another folder, or give overwrite=True"
         )
     storage.check_writable(folder)
@@ -41,20 +42,13 @@ def save(agent: Agent, folder: Path) -> None:
         weights |= {f"weights{number}": matrix, f"biases{number}": biases}
     files = {"model": _write_arrays(folder, "model", weights)}
     if agent.lstm is not None:
-        files["lstm"] = _write_arrays(
-            folder, "model", {"weights": agent.lstm[0], "biases": agent.lstm[1]}
-        )
-    if (chain := agent.world.chain) is not None:
-        files["chain"] = _write_arrays(
-            folder, "chain", {"transitions": chain.transitions, "good": chain.good}
-        )
-    for role, trace in (("trace", agent.world.trace), ("practice_trace", agent.practice.trace)):
-        if trace is not None:
-            parts = {"times": trace.times, "samples": trace.samples, "names": np.array(trace.names)}
-            files[role] = _write_arrays(
-                folder, "trace", {**parts, "period": trace.period, "breaks": trace.breaks}
-            )
-    fields = {"env": env_fields(agent.world), **agent.run, "files": files}
+        gates = {"weights": agent.lstm[0], "biases": agent.lstm[1]}
+        files["lstm"] = _write_arrays(folder, "model", gates)
+    for prefix, world in (("", agent.world), ("practice_", agent.practice)):
+        if arrays := world.channels.stored_arrays():
+            name = world.channels.argument
+            files[prefix + name] = _write_arrays(folder, name, arrays)
+    fields = {"env": agent.world.stored_arguments(), **agent.run, "files": files}
     storage.write_record(folder / RUN_FILE, "run", VERSION, fields)
     for path in folder.iterdir():
         if _ARRAY_FILE.fullmatch(path.name) and path.name not in files.values():
@@ -62,20 +56,30 @@ def save(agent: Agent, folder: Path) -> None:
 
 
 def load(folder: str | os.PathLike[str]) -> Agent:
-    """The agent saved in `folder`, as a policy for the plain env."""
+    """Load a saved run. This needs no torch, and runs no code from the folder.
+
+    Args:
+        folder: Where `train` saved it.
+
+    Returns:
+        A policy for the plain env.
+
+    Raises:
+        ValueError: The run is missing or damaged, or is of a newer format version.
+    """
     folder = Path(folder)
     folder = folder.parent if folder.name == RUN_FILE else folder
     if not folder.is_dir():
-        raise ValueError(f"{folder} {'is not a folder' if folder.exists() else 'does not exist'}")
+        raise InputError(f"{folder} {'is not a folder' if folder.exists() else 'does not exist'}")
     if not (folder / RUN_FILE).exists():
-        raise ValueError(f"{folder} is not a saved run: {RUN_FILE} is missing")
+        raise InputError(f"{folder} is not a saved run: {RUN_FILE} is missing")
     record = storage.read_record(folder / RUN_FILE, "run", VERSION)
     try:
         return _rebuild(folder, record)
     except KeyError as error:
-        raise ValueError(f"the run in {folder} is damaged: it has no {error}") from None
+        raise InputError(f"the run in {folder} is damaged: it has no {error}") from None
     except (ValueError, TypeError, AttributeError, IndexError, zipfile.BadZipFile) as error:
-        raise ValueError(f"the run in {folder} is damaged: {error}") from None
+        raise InputError(f"the run in {folder} is damaged: {error}") from None
 
 
 def _rebuild(folder: Path, record: dict[str, Any]) -> Agent:
@@ -83,17 +87,10 @@ def _rebuild(folder: Path, record: dict[str, Any]) -> Agent:
     checks.choice("activation", run["settings"]["activation"], ACTIVATIONS)
     for wrapper in run["wrappers"]:
         checks.choice("wrapper", wrapper, ("order_by_belief", "centre_reward"))
-    env = env_arguments(record["env"])
-    fields = {key: env[key] for key in ("observation", *ARGUMENTS)}
-    fields["gamma_range"], files = env.get("gamma_range"), record["files"]
-    fields["n_users"] = env.get("n_users")
-    fields["chain"] = _read_arrays(folder, files["chain"]) if "chain" in env else None
+    files = record["files"]
     checks.whole_number("stack", run["settings"].get("stack", 1), 1, MAX_STACK)
-    world, practice = (
-        make_world(**fields, trace=_read_trace(folder, record["files"].get(role)))
-        for role in ("trace", "practice_trace")
-    )
-    weights = _read_arrays(folder, record["files"]["model"])
+    world, practice = (_read_world(folder, record, prefix) for prefix in ("", "practice_"))
+    weights = _read_arrays(folder, files["model"])
     layers = [(weights[f"weights{k}"], weights[f"biases{k}"]) for k in range(len(weights) // 2)]
     gates = _read_arrays(folder, files["lstm"]) if run["algo"] == "recurrent-ppo" else None
     agent = Agent(world, layers, run, practice, gates and (gates["weights"], gates["biases"]))  # type: ignore[arg-type]
@@ -103,21 +100,17 @@ def _rebuild(folder: Path, record: dict[str, Any]) -> Agent:
     except ValueError:
         fits = False
     if not fits:
-        raise ValueError("the model does not fit the env that run.json describes")
+        raise InputError("the model does not fit the env that run.json describes")
     return agent
 
 
-def _read_trace(folder: Path, name: str | None) -> Trace | None:
-    if name is None:
-        return None
-    parts = _read_arrays(folder, name)
-    return Trace(
-        parts["samples"],
-        parts["times"],
-        parts["names"].tolist(),
-        float(parts["period"]),
-        parts.get("breaks", ()),
-    )
+def _read_world(folder: Path, record: dict[str, Any], prefix: str) -> World:
+    env, files = from_stored(record["env"]), record["files"]
+    fields = {key: env[key] for key in ALL_ARGUMENTS if key in (*env, "observation", *ARGUMENTS)}
+    for name in MODELS.keys() & files.keys():
+        arrays = _read_arrays(folder, files.get(prefix + name, files[name]))
+        fields[name] = MODELS[name].from_stored_arrays(arrays)
+    return make_world(**fields)
 
 
 def _digest(content: bytes) -> str:
@@ -135,14 +128,14 @@ def _write_arrays(folder: Path, kind: str, arrays: dict[str, Any]) -> str:
 def _read_arrays(folder: Path, name: str) -> dict[str, np.ndarray]:
     match = _ARRAY_FILE.fullmatch(name)
     if match is None:
-        raise ValueError(f"{name!r} is not the name of one of its files")
+        raise InputError(f"{name!r} is not the name of one of its files")
     if not (folder / name).is_file():
-        raise ValueError(f"{name} is missing")
+        raise InputError(f"{name} is missing")
     content = (folder / name).read_bytes()
     if _digest(content) != match[2]:
-        raise ValueError(f"{name} has changed since it was saved")
+        raise InputError(f"{name} has changed since it was saved")
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > _MAX_ARRAY_BYTES:
-            raise ValueError(f"{name} unpacks to more than {_MAX_ARRAY_BYTES // 2**30} GB")
+            raise InputError(f"{name} unpacks to more than {_MAX_ARRAY_BYTES // 2**30} GB")
     with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
         return dict(arrays)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from agents import saving
 from agents.agent import Agent
 from agents.job import Job, Progress
-from channel_env.wrappers.plain import Stack
+from baselines.evaluation.wrapping import Wrapping
+from channel_env.checks import InputError
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -25,14 +26,27 @@ def train(
     overwrite: bool = False,
     stack: int = 1,
 ) -> Agent:
-    """Train "ppo", "dqn" or "recurrent-ppo" on copies of `env`, which is left untouched.
+    """Train an agent with a tuned recipe, on copies of an env.
 
-    The first two see the last `stack` observations.
-    With `out`, the run is saved there, also when Ctrl-C cuts it short.
+    Args:
+        env: A plain env in event or slotted timing. It is left as it was.
+        algo: "ppo", "dqn" or "recurrent-ppo".
+        steps: By default the recipe's.
+        seed: It fixes the result.
+        out: A folder in which to save the run, also when Ctrl-C cuts it short.
+        overwrite: Whether to replace a run that is saved there.
+        stack: How many of the last observations PPO or DQN sees.
+
+    Returns:
+        A policy for the plain env, which needs no torch.
+
+    Raises:
+        ValueError: The recipe does not suit the env or its wrappers, or `out` is taken.
+        ModuleNotFoundError: The `agents` extra is not installed.
     """
-    given = Stack.of(env)
+    given = Wrapping.of(env)
     if given.extras:
-        raise ValueError(
+        raise InputError(
             f"the recipes choose their own wrappers, and would drop {' and '.join(given.extras)}: "
             "pass the env without it, or train with Stable-Baselines3 itself"
         )
@@ -71,10 +85,19 @@ def make_vec_env(
     centre: bool = False,
     **arguments: Any,
 ) -> "VecEnv":
-    """A Stable-Baselines3 `VecEnv` on the native vector env, which gets the other arguments.
+    """Make a Stable-Baselines3 `VecEnv` on the native vector env.
 
-    With `n_users` on the raw id, each user of `n_envs` shared worlds is an env.
-    `order` applies `channel_env.order_by_belief`, and `centre` `channel_env.centre_reward`.
+    Args:
+        env_id: One of the three ids, or an env's `spec`.
+        n_envs: The number of envs. With `n_users` it counts worlds, and each user is an env.
+        seed: For the first reset. Env i takes `seed` + i.
+        order: Whether to apply `channel_env.order_by_belief`.
+        centre: Whether to apply `channel_env.centre_reward`.
+        **arguments: The env's.
+
+    Raises:
+        ValueError: An argument is out of range.
+        ModuleNotFoundError: The `agents` extra is not installed.
     """
     require_extra()
     from agents.vec_env import native_vec_env

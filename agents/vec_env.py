@@ -11,8 +11,10 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import tile_images
 
-from agents.users import UsersAsEnvs
-from channel_env.base import with_arguments
+from channel_env import checks
+from channel_env.checks import InputError
+from channel_env.envs.base import with_arguments
+from channel_env.envs.shared import SharedChannels
 from channel_env.world import make_world
 from channel_env.wrappers.centring import VectorCentreReward, centre_reward
 from channel_env.wrappers.layers import layers, world_of
@@ -28,6 +30,8 @@ class NativeVecEnv(VecEnv):
     Under `centre_reward` it also acts as a `Monitor` of the true rewards, which a monitor
     outside it could not see.
     """
+
+    layer_role = "container"
 
     def __init__(self, env: VectorEnv) -> None:
         self.env, self._timed = env, world_of(env).timing == "timed"
@@ -102,13 +106,13 @@ class NativeVecEnv(VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
-            raise ValueError("the envs share one object, so an attribute is set for all or none")
+            raise InputError("the envs share one object, so an attribute is set for all or none")
         setattr(self.env.unwrapped, attr_name, value)
         self.render_mode = self.env.render_mode
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
         if method_name not in ("channel_states", "render"):
-            raise ValueError(f"env_method offers channel_states and render, not {method_name}")
+            raise InputError(f"env_method offers channel_states and render, not {method_name}")
         method = self.get_images if method_name == "render" else self.env.unwrapped.channel_states  # type: ignore[attr-defined]
         results = method(*args, **kwargs)
         return [results[index] for index in self._get_indices(indices)]
@@ -122,11 +126,8 @@ def native_vec_env(env_id: Any, n_envs: int, order: bool, centre: bool, **argume
         env = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
     else:
         if arguments.pop("max_episode_steps", None) or arguments.pop("render_mode", None):
-            raise ValueError(
-                "with n_users, a VecEnv takes neither max_episode_steps nor render_mode"
-            )
-        env = UsersAsEnvs(
-            make_world(**gym.spec(env_id.rpartition(":")[2]).kwargs | arguments), n_envs
-        )
+            raise InputError("with n_users, a VecEnv takes no max_episode_steps or render_mode")
+        world = make_world(**gym.spec(env_id.rpartition(":")[2]).kwargs | arguments)
+        env = SharedChannels(world, checks.whole_number("n_envs", n_envs, 1))
     env = order_by_belief(env) if order else env
     return NativeVecEnv(centre_reward(env) if centre else env)

@@ -1,9 +1,14 @@
 """The policies of Wang, Nazarathy and Taimre (2022), their exact rewards, and evaluation."""
 
+from channel_env.compiled import fingerprints
+
+fingerprints.record(__name__)  # before any module that compiles
+
+# ruff: noqa: E402
 from baselines import analytic
 from baselines.catalogue import make
-from baselines.evaluation import evaluate
-from baselines.plans import Result
-from baselines.scoring import optimality, optimum, reference, score
+from baselines.evaluation.evaluate import evaluate
+from baselines.evaluation.plans import Result
+from baselines.optima.scales import optimality, optimum, reference, score
 
 __all__ = ["Result", "analytic", "evaluate", "make", "optimality", "optimum", "reference", "score"]

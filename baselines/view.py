@@ -5,22 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from channel_env.compiled import (
-    decode_time,
-    encode_time,
-    indices,
-    inlined,
-    uniform,
-    unsigned,
-    with_methods,
-)
+from channel_env import compiled
+from channel_env.compiled import decode_time, encode_time, indices, inlined, unsigned
 from channel_env.world import World
 
 ROUNDING = 4e-7  # a few float32 roundings, relative
 _POLL = 1e-3  # of T
 
 
-@with_methods
+@compiled.with_methods
 class View(NamedTuple):
     """One observation, and nothing that a learner could not know.
 
@@ -59,8 +52,8 @@ class View(NamedTuple):
 
 
 def setting_of(world: World) -> tuple[Any, ...]:
-    flags = (world.partial, world.raw, world.timing == "slotted")
-    return (world.n, *map(int, flags), world.time_scale, world.dt)
+    flags = (world.partial, world.raw, world.slotted)
+    return (world.n, *map(int, flags), world.channels.time_scale, world.dt)
 
 
 @inlined
@@ -70,18 +63,8 @@ def view(setting: tuple[Any, ...], observation: np.ndarray, noise: np.uint64) ->
     for channel in indices(0, n):
         current = channel if one_hot[channel] > 0.5 else current
     good = observation[n if raw else current] > 0.5
-    return View(
-        n,
-        partial != 0,
-        raw != 0,
-        slotted != 0,
-        time_scale,
-        dt,
-        observation,
-        current,
-        good,
-        uniform(noise),
-    )
+    flags, chance = (partial != 0, raw != 0, slotted != 0), compiled.uniform(noise)
+    return View(n, *flags, time_scale, dt, observation, current, good, chance)
 
 
 class Decision(NamedTuple):
@@ -91,7 +74,7 @@ class Decision(NamedTuple):
 
 @inlined
 def stay(seen: View) -> Decision:
-    """Keep the channel until there is news."""
+    """Keep the channel until a flip is seen."""
     return Decision(seen.current, math.inf)
 
 
@@ -107,23 +90,23 @@ def switch(channel: int) -> Decision:
 
 
 @inlined
-def _promise(seen: View, channel: int, floors: Any) -> float:
-    return seen.belief(channel) if floors is None else max(seen.belief(channel), floors[channel])
+def _rank(seen: View, channel: int, least: Any) -> float:
+    return seen.belief(channel) if least is None else max(seen.belief(channel), least[channel])
 
 
 @inlined
-def most_promising(seen: View, floors: Any) -> int:
-    """The other channel with the highest belief, each raised to its floor if there are any.
+def most_promising(seen: View, least: Any) -> int:
+    """The other channel with the highest belief, each raised to `least` if that is not None.
 
     Of beliefs that float32 cannot tell apart, the oldest, and then the next round the circle.
     """
     highest = 0.0
     for offset in indices(1, seen.n):
-        highest = max(highest, _promise(seen, seen.other(offset), floors))
+        highest = max(highest, _rank(seen, seen.other(offset), least))
     best, oldest = seen.other(1), -1.0
     for offset in indices(1, seen.n):
         channel = seen.other(offset)
-        among_highest = _promise(seen, channel, floors) >= highest * (1 - 2 * ROUNDING)
+        among_highest = _rank(seen, channel, least) >= highest * (1 - 2 * ROUNDING)
         age = seen.age_code(channel) if among_highest else -1.0
         best, oldest = channel if age > oldest else best, max(age, oldest)
     return best

@@ -6,8 +6,9 @@ import gymnasium as gym
 from timing import PARTIAL, print_header, print_row
 
 import baselines
-from baselines import analytic, evaluation
-from baselines.solvers import partial_optimum
+from baselines import analytic
+from baselines.evaluation import evaluate as evaluation
+from baselines.optima.solvers import equal_channels
 
 GAMMA, COST, DURATION = 0.4, 0.04, 5e7
 
@@ -21,7 +22,7 @@ print_header(
 )
 for n in (2, 3, 4):
     start = time.perf_counter()
-    solution = partial_optimum.solve(n, GAMMA, COST)
+    solution = equal_channels.solve(n, GAMMA, COST)
     elapsed = time.perf_counter() - start
     env = gym.make(PARTIAL, n_channels=n, gamma=GAMMA, switch_cost=COST, timing="timed")
     optimal, cooling = (baselines.make(name, env) for name in ("optimal", "cool-off"))

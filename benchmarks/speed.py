@@ -78,7 +78,7 @@ def two_threads():
 
 def other_worlds():
     # Imported here, as against.py loads this file under older commits too.
-    from channel_env.shared import SharedChannels
+    from channel_env.envs.shared import SharedChannels
     from channel_env.world import make_world
 
     partial = vector_work(PARTIAL, 4096, 1000, timing="slotted")
@@ -94,8 +94,8 @@ def other_worlds():
     actions = list(np.random.default_rng(0).integers(5, size=(1000, 1024, 4)))
 
     def users():
-        shared.reset(seeds=np.arange(1024))
-        return [shared.step(action).ended[0] for action in actions]
+        shared.reset(seed=0)
+        return [shared.play(action).ended[0] for action in actions]
 
     peer = vector_work("CartPole-v1", 4096, 1000)
     report_rates("1,024 worlds of 4 users, against CartPole", users, peer, 4096_000, "1 ×")
@@ -175,7 +175,7 @@ def second_start():
 def share_of_training():
     import agents
     from agents.vec_env import NativeVecEnv
-    from channel_env.vector import ChannelSelectVectorEnv
+    from channel_env.envs.vector import ChannelSelectVectorEnv
 
     spent = {"step": 0.0, "step_wait": 0.0}
 

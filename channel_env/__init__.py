@@ -3,15 +3,14 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-import gymnasium as gym
-
-from channel_env.world import ENV_IDS
+from channel_env import registration  # noqa: F401
+from channel_env.core.machine import fingerprints
 
 if TYPE_CHECKING:
     from channel_env.chain import Chain
-    from channel_env.traces.fitting import fit_trace
-    from channel_env.traces.reader import read_trace
-    from channel_env.traces.trace import Trace
+    from channel_env.recordings.fitting import fit_trace
+    from channel_env.recordings.reader import read_trace
+    from channel_env.recordings.trace import Trace
     from channel_env.units import Link
     from channel_env.wrappers.centring import centre_reward
     from channel_env.wrappers.ordering import order_by_belief
@@ -27,27 +26,38 @@ __all__ = [
     "read_trace",
 ]
 
+fingerprints.record(__name__)
+
 # Loaded on first use, so that registering the ids costs no numba or SciPy import.
 _HOMES = {
     "Chain": "chain",
     "Link": "units",
-    "Trace": "traces.trace",
+    "Trace": "recordings.trace",
     "centre_reward": "wrappers.centring",
-    "fit_trace": "traces.fitting",
+    "fit_trace": "recordings.fitting",
     "order_by_belief": "wrappers.ordering",
-    "read_trace": "traces.reader",
+    "read_trace": "recordings.reader",
 }
 
 
 def parallel_env(n_users: int = 2, *, render_mode: str | None = None, **arguments: Any) -> Any:
-    """Users `user_0`, `user_1`, … who share channels in slots. It takes the raw env's arguments.
+    """Make a PettingZoo `ParallelEnv`, in which several users share the channels in slots.
 
     - Action: `Discrete(n + 1)`. Action n keeps the channel and listens without sending.
     - Reward: the slot's good time for a channel's only sender, less `switch_cost` for a switch.
     - Observation: the channel, one-hot; its state; whether the user sent; whether it collided.
     - All start on channel 0. An episode is truncated at the horizon, and nothing terminates.
+
+    Args:
+        n_users: From 1 to 256. They are named `user_0`, `user_1` and so on.
+        render_mode: None, "rgb_array", "human" or "ansi".
+        **arguments: Those of `ChannelSelect-Raw-v0`.
+
+    Raises:
+        ValueError: An argument is out of range, or the timing is not slotted.
+        ModuleNotFoundError: The `multi` extra is not installed.
     """
-    from channel_env.parallel import SharedChannelsEnv
+    from channel_env.envs.parallel import SharedChannelsEnv
 
     return SharedChannelsEnv(n_users, render_mode, arguments)
 
@@ -56,15 +66,3 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-for _observation, _id in ENV_IDS.items():
-    gym.register(
-        _id,
-        entry_point="channel_env.single:ChannelSelectEnv",
-        vector_entry_point="channel_env.vector:ChannelSelectVectorEnv",
-        kwargs={"observation": _observation},
-        # The env enforces the order itself, and each wrapper would add a fifth to a step.
-        order_enforce=False,
-        disable_env_checker=True,
-    )

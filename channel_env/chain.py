@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 
 from channel_env import checks, limits
+from channel_env.checks import InputError
 
 
 class Chain:
-    """Channels that may be correlated, periodic, or have many states.
+    """A hidden Markov chain, for channels that are correlated, periodic, or have many states.
 
-    `transitions[s, t]` is the chance per slot of going from state s to t, and `good[s, channel]`
-    is 0 or 1. Both are copied. The chain must have a single steady state.
+    Args:
+        transitions: `[s, t]` is the probability per slot of going from state s to t. It is copied.
+        good: `[s, channel]` is 1 where the channel is good in state s, and else 0. It is copied.
+
+    Raises:
+        ValueError: A table is malformed or too large, or there is no single steady state.
     """
 
     def __init__(self, transitions: Any, good: Any) -> None:
@@ -22,44 +27,46 @@ class Chain:
 
         moves, good = _table("transitions", transitions), _table("good", good)
         if moves.shape != (len(moves),) * 2:
-            raise ValueError(f"transitions must be square, not of shape {moves.shape}")
+            raise InputError(f"transitions must be square, not of shape {moves.shape}")
         if len(good) != len(moves):
-            raise ValueError(f"transitions has {len(moves)} states, but good has {len(good)} rows")
+            raise InputError(f"transitions has {len(moves)} states, but good has {len(good)} rows")
         checks.whole_number("the number of channels in good", good.shape[1], 2, limits.MAX_CHANNELS)
         if not np.isin(good, (0, 1)).all():
-            raise ValueError("good must hold only 0 and 1")
+            raise InputError("good must hold only 0 and 1")
         if not (moves >= 0).all():
-            raise ValueError("transitions must hold chances, with none negative or NaN")
+            raise InputError("transitions must hold probabilities, with none negative or NaN")
         sums = moves.sum(axis=1)
         for row in np.flatnonzero(~(abs(sums - 1) <= 1e-6)):
-            raise ValueError(f"row {row} of transitions sums to {sums[row]:.8g}, not 1")
+            raise InputError(f"row {row} of transitions sums to {sums[row]:.8g}, not 1")
         self._given, self._good = sparse.csr_array(moves), good.astype(np.int8)
         self._label = f"a chain of {len(moves)} states on {good.shape[1]} channels"
         self._steady = _steady_state(self.moves)
 
     @classmethod
     def pattern(cls, n_channels: int, advance: float, order: Any = None, width: int = 1) -> "Chain":
-        """One group of `width` channels is good, and with chance `advance` per slot the next one
-        takes over. The groups are cut from `order`, which lists every channel once."""
+        """A chain in which one group of channels is good at a time, and the groups take turns.
+
+        Args:
+            n_channels: 2 or more.
+            advance: The probability per slot that the next group takes over.
+            order: Every channel once. The groups are cut from it. By default 0, 1, 2 and so on.
+            width: The number of channels in a group.
+
+        Raises:
+            ValueError: An argument is out of range, or `advance` is 0 with several groups.
+        """
         n = checks.whole_number("n_channels", n_channels, 2, limits.MAX_CHANNELS)
-        width, advance = (
-            checks.whole_number("width", width, 1, n),
-            checks.number("advance", advance, 0, 1),
-        )
+        width = checks.whole_number("width", width, 1, n)
+        advance = checks.number("advance", advance, 0, 1)
         order = np.arange(n) if order is None else np.asarray(order)
-        if (
-            order.shape != (n,)
-            or order.dtype.kind not in "iuf"
-            or (np.sort(order) != np.arange(n)).any()
-        ):
-            raise ValueError(f"order must list each of the channels 0 to {n - 1} once")
+        if order.dtype.kind not in "iuf" or order.ndim != 1 or sorted(order) != list(range(n)):
+            raise InputError(f"order must list each of the channels 0 to {n - 1} once")
         groups = checks.whole_number("the number of states", -(-n // width), 1, limits.MAX_STATES)
         good, same = np.zeros((groups, n), np.int8), np.eye(groups)
         good[np.arange(n) // width, order.astype(int)] = 1
         chain = cls((1 - advance) * same + advance * np.roll(same, 1, axis=1), good)
-        chain._label = (
-            f"a pattern of {n} channels{f' in groups of {width}' * (width > 1)}, p = {advance:g}"
-        )
+        grouping = f" in groups of {width}" if width > 1 else ""
+        chain._label = f"a pattern of {n} channels{grouping}, p = {advance:g}"
         return chain
 
     @property
@@ -89,9 +96,8 @@ class Chain:
     def digest(self) -> str:
         moves = self._given
         parts = (self._good.shape, moves.indptr, moves.indices, moves.data, self._good)
-        return hashlib.sha256(b"".join(np.asarray(p, "<f8").tobytes() for p in parts)).hexdigest()[
-            :16
-        ]
+        content = b"".join(np.asarray(part, "<f8").tobytes() for part in parts)
+        return hashlib.sha256(content).hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Chain) and self.digest == other.digest
@@ -111,14 +117,14 @@ def as_chain(given: Any) -> Chain:
     if isinstance(given, Chain):
         return given
     if not isinstance(given, Mapping):
-        raise ValueError(f"chain must be a Chain or a table of its arguments, not {given!r:.60}")
+        raise InputError(f"chain must be a Chain or a table of its arguments, not {given!r:.60}")
     explicit = "transitions" in given or "good" in given
     names = ("transitions", "good") if explicit else ("n_channels", "advance", "order", "width")
     for key in given:
         checks.choice("chain key", key, names)
     for name in names[:2]:
         if name not in given:
-            raise ValueError(f"the chain lacks {name}")
+            raise InputError(f"the chain lacks {name}")
     return Chain(**given) if explicit else Chain.pattern(**given)
 
 
@@ -129,9 +135,9 @@ def _table(name: str, given: Any) -> np.ndarray:
     try:
         table = np.asarray(given)
     except ValueError:
-        raise ValueError(f"the rows of {name} differ in length") from None
+        raise InputError(f"the rows of {name} differ in length") from None
     if table.ndim != 2 or table.dtype.kind not in "biuf":
-        raise ValueError(f"{name} must be a table of numbers, with a row for each state")
+        raise InputError(f"{name} must be a table of numbers, with a row for each state")
     checks.whole_number("the number of states", len(table), 1, limits.MAX_STATES)
     return table if name == "good" else table.astype(float)
 
@@ -149,7 +155,7 @@ def _steady_state(moves: Any) -> np.ndarray:
     closed = np.setdiff1d(np.arange(count), sources[sources != targets])
     if len(closed) > 1:
         first, second = (int(np.argmax(labels == label)) for label in closed[:2])
-        raise ValueError(
+        raise InputError(
             "the chain has no single steady state: "
             f"states {first} and {second} never reach each other"
         )

@@ -1,10 +1,18 @@
-"""Checks of arguments that several modules share. Each failure is a ValueError that names it."""
+"""Checks of arguments that several modules share. Each failure names the argument."""
 
 import difflib
 import math
 import numbers
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
+
+from channel_env import limits
+
+
+class InputError(ValueError):
+    """What a user handed over cannot be used. Any other error from this project is a bug."""
 
 
 def number(
@@ -13,19 +21,19 @@ def number(
     """`value` as a float from `low` to `high`, both included."""
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_real or value != value:
-        raise ValueError(f"{name} must be a number, not {value!r}")
+        raise InputError(f"{name} must be a number, not {value!r}")
     if not low <= value <= high:
-        limits = f"at least {low:.10g}" if high == math.inf else f"from {low:.10g} to {high:.10g}"
-        raise ValueError(f"{name} must be {limits}, not {value}")
+        wanted = f"at least {low:.10g}" if high == math.inf else f"from {low:.10g} to {high:.10g}"
+        raise InputError(f"{name} must be {wanted}, not {value}")
     if finite and abs(value) > 1e308:
-        raise ValueError(f"{name} must be finite, not {value}")
+        raise InputError(f"{name} must be finite, not {value}")
     return float(value)
 
 
 def positive(name: str, value: Any) -> float:
     """`value` as a finite float above 0."""
     if number(name, value, -math.inf) <= 0:
-        raise ValueError(f"{name} must be above 0, not {value}")
+        raise InputError(f"{name} must be above 0, not {value}")
     return float(value)
 
 
@@ -33,11 +41,11 @@ def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) ->
     """`value` as an int from `low` to `high`, both included."""
     number(name, value, -math.inf)
     if value != int(value):
-        raise ValueError(f"{name} must be a whole number, not {value}")
+        raise InputError(f"{name} must be a whole number, not {value}")
     if value < low:
-        raise ValueError(f"{name} must be at least {low}, not {value}")
+        raise InputError(f"{name} must be at least {low}, not {value}")
     if value > high:
-        raise ValueError(f"{name} is {int(value):,}, past the limit of {int(high):,}")
+        raise InputError(f"{name} is {int(value):,}, past the limit of {int(high):,}")
     return int(value)
 
 
@@ -48,4 +56,32 @@ def choice(name: str, value: Any, choices: Iterable[str]) -> str:
         return value
     close = difflib.get_close_matches(str(value).lower(), choices, n=1)
     hint = f"did you mean {close[0]!r}? Choose" if close else "choose"
-    raise ValueError(f"unknown {name} {value!r}: {hint} from {', '.join(choices)}")
+    raise InputError(f"unknown {name} {value!r}: {hint} from {', '.join(choices)}")
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def is_infinite(value: Any) -> bool:
+    return isinstance(value, float) and value == math.inf
+
+
+def n_channels(value: Any) -> float:
+    return math.inf if is_infinite(value) else whole_number("n_channels", value, 2)
+
+
+def gamma(value: Any, name: str = "gamma") -> float:
+    if not 0 < number(name, value, -math.inf) < 1:
+        raise InputError(f"{name} must lie strictly between 0 and 1, not {value}")
+    if not limits.MIN_GAMMA <= value <= 1 - limits.MIN_GAMMA:
+        raise InputError(f"{name} is {value}, past the limit of {limits.MIN_GAMMA:g} from 0 and 1")
+    return float(value)
+
+
+def recovery_rate(value: Any) -> float:
+    return number("recovery_rate", value, limits.MIN_RATE, limits.MAX_RATE)
+
+
+def time(name: str, value: Any) -> float:
+    return number(name, positive(name, value), limits.MIN_TIME, limits.MAX_TIME)

@@ -7,6 +7,8 @@ import secrets
 from pathlib import Path
 from typing import Any
 
+from channel_env.checks import InputError
+
 MAX_JSON_BYTES = 64 * 2**20
 PARTIAL_SUFFIX = ".partial"
 
@@ -30,12 +32,12 @@ def write_atomically(path: Path, content: bytes) -> None:
 def check_writable(folder: Path) -> None:
     """Fail now, and not after the work whose result `folder` is to hold."""
     if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file, not a folder")
+        raise InputError(f"{folder} is a file, not a folder")
     probe = folder / f".{secrets.token_hex(4)}"
     try:
         write_atomically(probe, b"0")
     except OSError as error:
-        raise ValueError(f"cannot write to {folder}: {error.strerror}") from None
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     probe.unlink()
 
 
@@ -52,20 +54,20 @@ def write_record(path: Path, kind: str, version: int, fields: dict[str, Any]) ->
 def read_record(path: Path, kind: str, version: int) -> dict[str, Any]:
     """The fields of a `kind` file of this version or an older one."""
     if not path.is_file():
-        raise ValueError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
+        raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
     if path.stat().st_size > MAX_JSON_BYTES:
-        raise ValueError(f"{path} is past the limit of {MAX_JSON_BYTES // 2**20} MB for a {kind}")
+        raise InputError(f"{path} is past the limit of {MAX_JSON_BYTES // 2**20} MB for a {kind}")
     try:
         record = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is damaged: it is not JSON ({error})") from None
+        raise InputError(f"{path} is damaged: it is not JSON ({error})") from None
     if not isinstance(record, dict) or record.get("format") != f"channel-select {kind}":
-        raise ValueError(f"{path} is not a channel-select {kind}: its format is not named so")
+        raise InputError(f"{path} is not a channel-select {kind}: its format is not named so")
     found = record.get("version")
     if type(found) is not int or found < 1:
-        raise ValueError(f"{path} is damaged: it has no format version")
+        raise InputError(f"{path} is damaged: it has no format version")
     if found > version:
-        raise ValueError(
+        raise InputError(
             f"{path} has format version {found}, newer than this release's {version}: "
             "upgrade channel-select"
         )

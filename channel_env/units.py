@@ -4,13 +4,22 @@ import dataclasses
 import math
 
 from channel_env import checks
+from channel_env.checks import InputError
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Link:
-    """Spells are in seconds, bit rates in bit/s, and `bits_lost` is what one switch costs.
+    """A radio link in physical units. Any units serve, if they agree with each other.
 
-    Any other units serve, if they agree with each other.
+    Args:
+        mean_good: The mean good spell, in seconds.
+        mean_bad: The mean bad spell, in seconds.
+        good_bit_rate: In bit/s, on a good channel.
+        bad_bit_rate: In bit/s, on a bad channel.
+        bits_lost: What one switch costs.
+
+    Raises:
+        ValueError: A figure is out of range, or the good bit rate is not the higher one.
     """
 
     mean_good: float
@@ -25,7 +34,7 @@ class Link:
         checks.number("bits_lost", self.bits_lost)
         good = checks.number("good_bit_rate", self.good_bit_rate)
         if good <= checks.number("bad_bit_rate", self.bad_bit_rate):
-            raise ValueError("good_bit_rate must be above bad_bit_rate")
+            raise InputError("good_bit_rate must be above bad_bit_rate")
 
     def env_arguments(self) -> dict[str, float]:
         """Arguments for `gym.make`, with time in seconds.

@@ -3,13 +3,18 @@
 import dataclasses
 from typing import Any
 
+import gymnasium as gym
+
 import baselines
-from agents import Agent
 from agents.job import Job, learner_named
-from baselines import scoring
-from baselines.optima import search
-from baselines.policy import Policy
-from channel_env.traces.trace import Trace
+from baselines.interface import Policy
+from baselines.optima import scales
+from baselines.optima.bracket import Optimum
+from baselines.optima.solve import exact_reward, solve
+from channel_env import parallel_env
+from channel_env.checks import InputError
+from channel_env.recordings.trace import Trace
+from channel_env.registration import ENV_IDS
 from channel_env.world import World, make_world
 from channel_lab import output
 
@@ -21,8 +26,8 @@ _FEWEST_SAMPLES = 4
 class Scale:
     """What a case's rewards are held against."""
 
-    optimum: search.Optimum
-    reference: scoring.Reference
+    optimum: Optimum
+    reference: scales.Reference
 
     def read(self, reward: float) -> dict[str, Any]:
         return {
@@ -44,24 +49,19 @@ class Case:
         return Case(self.practice.replace(**changes), self.world.replace(**changes))
 
     @property
-    def reference(self) -> scoring.Reference:
-        return scoring.held_out_reference(self.practice, self.world)
-
-    @property
-    def optimum(self) -> search.Optimum:
-        return scoring.held_out_optimum(self.practice, self.world)
+    def optimum(self) -> Optimum:
+        return solve(self.world, self.practice).optimum
 
     @property
     def scale(self) -> Scale:
-        return Scale(self.optimum, self.reference)
+        return Scale(self.optimum, scales.held_out_reference(self.practice, self.world))
 
     def solve(self) -> None:
         """Find the scale now, with a bar for any solver that has to run."""
-        if not (self.world.trace or self.world.n_users):
-            twins = [self.world.replace(timing="timed")] if self.world.modelled else []
-            for world in (self.world, *twins):
-                with output.lazy_progress_bar(f"optimum, {world.timing}") as advance:
-                    search.search(world, advance)
+        with output.lazy_progress_bar(f"optimum, {self.world.timing}") as advance:
+            solve(self.world, self.practice, progress=advance)
+        with output.lazy_progress_bar("the score's reference") as advance:
+            scales.held_out_reference(self.practice, self.world, advance)
 
     def job(self, learner: str, steps: int | None, seed: int) -> Job:
         recipe = learner_named(learner) or {"algo": learner}
@@ -71,12 +71,10 @@ class Case:
         """The row with its place on the scale, by its exact value if it has one."""
         return row | self.scale.read(row["reward"] if row["exact"] is None else row["exact"])
 
-    def measure(self, policy: Policy | Agent, duration: float | None, seed: int) -> dict[str, Any]:
+    def measure(self, policy: Policy, duration: float | None, seed: int) -> dict[str, Any]:
         """One row of results."""
         result = baselines.evaluate(policy, self.world, duration, seed)
-        if isinstance(policy, Agent):
-            return self.row(policy.name, result)
-        return self.row(policy.name, result, scoring.exact_reward(policy), policy.threshold)
+        return self.row(policy.name, result, exact_reward(policy), policy.threshold)
 
     def row(
         self,
@@ -100,30 +98,24 @@ class Case:
 
     def describe(self) -> str:
         world = self.world
-        if world.trace is not None:
-            channels = f"the last {len(world.trace.times):,} samples of {world.n} channels"
-        elif world.chain is not None:
-            channels = str(world.chain)
-        elif world.gamma_range is not None:
-            channels = "{} channels, γ from {:g} to {:g}".format(world.n, *world.gamma_range)
-        elif world.equal:
-            channels = f"{world.n_channels} channels, γ = {world.gammas[0]:g}"
-            channels += f", λ = {world.recovery_rates[0]:g}" * (world.recovery_rates[0] != 1)
-        else:
-            channels = f"{world.n} unequal channels"
         who = f"{world.n_users} user(s)" if world.n_users else f"{world.observation} observation"
-        return f"{who.capitalize()}: {channels}, c = {world.switch_cost:g}"
+        return f"{who.capitalize()}: {world.channels}, c = {world.switch_cost:g}"
 
     def describe_scale(self) -> str:
         best, timing = self.optimum, f"in {self.world.timing} timing"
         if best.high == best.stay:
             return f"No optimality {timing}: nothing beats staying, which earns {best.stay:.4f}."
         ends = " to ".join(dict.fromkeys(f"{end:.4f}" for end in (best.low, best.high)))
-        if self.world.trace is not None:
-            top = f"the clairvoyant ({best.high:.4f})"
-        else:
-            top = f"the optimum ({ends})" if best.closed else f"a bound on the optimum ({ends})"
+        top = f"the optimum ({ends})" if best.closed else f"a bound on the optimum ({ends})"
+        top = f"the clairvoyant ({best.high:.4f})" if self.world.channels.replayed else top
         return f"Optimality {timing}: 0 is stay ({best.stay:.4f}), 1 is {top}."
+
+
+def make_env(world: World, **changes: Any) -> Any:
+    arguments = world.arguments(**changes)
+    if world.n_users:
+        return parallel_env(**arguments)
+    return gym.make(ENV_IDS[world.observation], **arguments)
 
 
 def make_case(arguments: dict[str, Any], trace: Trace | None = None) -> Case:
@@ -131,7 +123,7 @@ def make_case(arguments: dict[str, Any], trace: Trace | None = None) -> Case:
         world = make_world(**arguments)
         return Case(world, world)
     if len(trace.times) < _FEWEST_SAMPLES:
-        raise ValueError(
+        raise InputError(
             f"the recording has {len(trace.times)} sweep(s) or sample(s), too few to fit on one "
             "half and report on the other"
         )

@@ -1,4 +1,4 @@
-"""The command's entry point, and how it reports a user's mistake: in one line, with status 2."""
+"""The command's entry point. A user's mistake gets one line and status 2, and a bug a traceback."""
 
 import contextlib
 import importlib.metadata
@@ -16,6 +16,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from channel_env.checks import InputError
 from channel_lab import output
 from channel_lab.commands import compare, evaluate, fit, reproduce, sweep, train
 from channel_lab.options import with_option_groups
@@ -64,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1
-    except (ValueError, ModuleNotFoundError) as error:
+    except (InputError, ModuleNotFoundError) as error:
         _fail(_ARGUMENT.sub(_as_flag, str(error).replace("high_is_good=False", "--low-is-good")))
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))

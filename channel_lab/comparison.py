@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 
 import baselines
-from baselines import catalogue, evaluation, scoring
+from baselines import catalogue
+from baselines.evaluation.evaluate import lead
+from baselines.optima.solvers import clairvoyant
 from baselines.policies.stay import STAY
-from baselines.policy import Policy
-from baselines.solvers import clairvoyant
-from channel_env.traces.fitting import fit_trace
+from channel_env.recordings.fitting import fit_trace
+from channel_env.recordings.trace import MISSING, Trace
+from channel_env.world import World
 from channel_lab import output
 from channel_lab.cases import Case
 
+_SELECTION_SEED = 2**128 + 2  # apart from the seeds that users pick
+_FEWEST_TO_HOLD_OUT = 40
 _SHORT_RECORDING = 200  # samples to report on
 
 
@@ -22,7 +26,7 @@ _SHORT_RECORDING = 200  # samples to report on
 class Comparison:
     case: Case
     rows: list[dict[str, Any]]
-    best: Policy
+    best: Any
     advice: str | None = None
 
     def in_timing(self, timing: str) -> Case:
@@ -36,50 +40,71 @@ def compare_baselines(
     advance: output.Advance,
     asked: Collection[str] = (),
 ) -> Comparison:
-    # Where the beliefs are exact there is nothing to learn, and adaptive is slow to measure.
-    needless = case.world.modelled and not case.world.raw and "adaptive" not in asked
-    names = catalogue.names_for(case.world, without=("adaptive",) * needless)
-    if (
-        not case.world.partial
-        and case.world.equal
-        and case.world.timing != "slotted"
-        and "optimal" in names
-    ):
-        names.remove("optimal")  # it is whittle there
-    if case.world.raw and "optimal" in names:
-        names.remove("optimal")  # it is bayes there
-    made: list[Policy] = []
-    rows: list[dict[str, Any]] = []
-    for name in names:
-        advance(len(rows), len(names))
+    world = case.world
+    without = _needless(world) if "adaptive" not in asked else ()
+    if world.raw or (not world.partial and world.channels.equal and not world.slotted):
+        without += ("optimal",)  # it is bayes or whittle there
+    names, made, rows = catalogue.names_for(world, without), [], []
+    for done, name in enumerate(names):
+        advance(done, len(names))
         made.append(baselines.make(name, case.practice, seed=seed))
         rows.append(case.measure(made[-1], duration, seed))
-    world = case.world
-    if world.n_users or (world.trace is None and (world.equal or not world.modelled)):
-        comparison = Comparison(case, rows, made[np.argmax([row["reward"] for row in rows])])
-    else:
-        comparison = Comparison(case, rows, scoring.best_baseline(case.practice))
+    comparison = Comparison(case, rows, made[np.argmax([row["reward"] for row in rows])])
+    trace = None if world.n_users else _trace(world)
+    if trace or (world.channels.exact_beliefs and not (world.channels.equal or world.n_users)):
+        comparison.best = best_baseline(case.practice)
         _recommend(comparison, duration, seed)
-    if world.trace is not None and not world.n_users:
-        rows += _bounds(case, duration)
+    if trace:
+        rows += _bounds(case, trace if duration is None else trace.until(duration), duration)
     advance(len(names), len(names))
     return comparison
 
 
+def _trace(world: World) -> Trace | None:
+    return world.arguments().get("trace")
+
+
+def _needless(world: World) -> tuple[str, ...]:
+    """Where it is shown exact beliefs, adaptive has nothing to learn, and is slow to measure."""
+    return ("adaptive",) if world.channels.exact_beliefs and not world.raw else ()
+
+
+def best_baseline(world: World) -> Any:
+    """The simple policy to deploy: the one that earns most on paths that it was not tuned on."""
+    names = catalogue.names_for(world, without=("random", "optimal", *_needless(world)))
+    folds = _two_folds(world) or [(world, world)]
+
+    def earned(name: str) -> float:
+        made = ((baselines.make(name, practice), test) for practice, test in folds)
+        return sum(baselines.evaluate(*pair, seed=_SELECTION_SEED).reward for pair in made)
+
+    return baselines.make(max(names, key=earned), world)
+
+
+def _two_folds(world: World) -> list[tuple[World, World]]:
+    """Each half of a recording, with the other under its fit, so that a policy pays for drift."""
+    if not (trace := _trace(world)) or len(trace.times) < _FEWEST_TO_HOLD_OUT:
+        return []
+    halves = trace.split()
+    if not all((half.samples != MISSING).any(axis=0).all() for half in halves):
+        return []
+    fitted = [world.replace(trace=half, gamma=None, recovery_rate=None) for half in halves]
+    return [(fitted[k], fitted[k].replace(trace=halves[1 - k])) for k in (0, 1)]
+
+
 def _recommend(comparison: Comparison, duration: float | None, seed: int) -> None:
-    best, world = comparison.best, comparison.case.world
-    gain, half_width = evaluation.lead(best, STAY(world), world, duration, seed)
+    best, world, practice = comparison.best, comparison.case.world, comparison.case.practice
+    gain, half_width = lead(best, STAY(practice), world, duration, seed)
     row = next(row for row in comparison.rows if row["policy"] == best.name)
     row |= {"recommended": True, "gain": gain, "gain_half_width": half_width}
-    channel = int(np.argmax(world.gammas))
-    fixed = world.trace.names[channel] if world.trace else f"channel {channel}"
+    fixed = world.channels.name(int(np.argmax(practice.channels.shares)))
     if best.name == "stay":
         comparison.advice = f"Recommended: stay on {fixed}. No baseline gains by switching."
         return
     setting = ""
     if best.threshold is not None:
         setting = f" with {catalogue.CATALOGUE[best.name].threshold} = {best.threshold:.4g}"
-    chosen = ", chosen on the first half" if world.trace else ""
+    chosen = ", chosen on the first half" if world.channels.replayed else ""
     doubt = "" if gain > half_width else ", which is no clear gain"
     comparison.advice = (
         f"Recommended: {best.name}{setting}{chosen}. It gains "
@@ -87,14 +112,11 @@ def _recommend(comparison: Comparison, duration: float | None, seed: int) -> Non
     )
 
 
-def _bounds(case: Case, duration: float | None) -> list[dict[str, Any]]:
+def _bounds(case: Case, trace: Trace, duration: float | None) -> list[dict[str, Any]]:
     """What hindsight would earn: on the best channel, and on the best path."""
-    world, trace = case.world, case.world.trace
-    assert trace is not None
-    trace = trace if duration is None else trace.until(duration)
-    shares = [float(column @ trace.lengths) / trace.duration for column in trace.states.T]
-    hindsight = STAY(dataclasses.replace(world, gammas=tuple(shares)))
-    fixed = case.row("best-fixed", baselines.evaluate(hindsight, world, duration), max(shares))
+    world, played = case.world, case.world.replace(trace=trace)
+    result = baselines.evaluate(STAY(played), world, duration)
+    fixed = case.row("best-fixed", result, max(played.channels.shares))
     most = clairvoyant.reward(trace, world.switch_cost)
     bound = case.row("clairvoyant", baselines.Result(most, 0.0, np.nan, np.nan), most)
     return [fixed, bound | {"good_fraction": None, "switch_rate": None}]
@@ -102,20 +124,20 @@ def _bounds(case: Case, duration: float | None) -> list[dict[str, Any]]:
 
 def recording_notes(case: Case) -> list[str]:
     """What to know before trusting a comparison on a recording."""
-    world, first = case.world, case.practice.trace
-    if world.trace is None or first is None:
+    first, rest = _trace(case.practice), _trace(case.world)
+    if first is None or rest is None:
         return []
     notes = [
         f"Models and thresholds come from the first {len(first.times):,} samples alone. "
         "best-fixed and clairvoyant use hindsight, so no radio can run them."
     ]
     notes += [f"In the first half: {note}" for note in fit_trace(first).notes]
-    if len(world.trace.times) < _SHORT_RECORDING:
+    if len(rest.times) < _SHORT_RECORDING:
         notes.append(
-            f"{len(world.trace.times)} samples are too few to trust these figures or their "
+            f"{len(rest.times)} samples are too few to trust these figures or their "
             "half-widths: record for longer."
         )
-    if world.timing != "slotted":
+    if not case.world.slotted:
         notes.append(
             "Here a sample holds until the next, and the radio may try several channels within "
             "one. For one choice per sample, give --timing slotted."

@@ -5,16 +5,17 @@ import tomllib
 from pathlib import Path
 
 from channel_env.chain import Chain, as_chain
-from channel_env.traces.source import likely_encodings
+from channel_env.checks import InputError
+from channel_env.recordings.source import likely_encodings
 
 _MAX_CHAIN_BYTES = 2**29
 
 
 def read_text(path: Path, limit: int) -> str:
     if not path.is_file():
-        raise ValueError("there is no such file")
+        raise InputError("there is no such file")
     if path.stat().st_size > limit:
-        raise ValueError(f"it is past the limit of {limit // 2**20} MB")
+        raise InputError(f"it is past the limit of {limit // 2**20} MB")
     content = path.read_bytes()
     *strict, last = likely_encodings(content[:4096])
     for encoding in strict:
@@ -32,6 +33,6 @@ def read_chain(path: Path) -> Chain:
         table = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
         return as_chain(table["chain"] if table.keys() == {"chain"} else table)
     except (json.JSONDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"{path} is neither valid JSON nor valid TOML: {error}") from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise InputError(f"{path} is neither valid JSON nor valid TOML: {error}") from None
+    except (InputError, UnicodeError) as error:
+        raise InputError(f"{path}: {error}") from None

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import hashlib
 import importlib.util
 import linecache
@@ -16,17 +15,16 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
-import gymnasium as gym
 import numpy as np
 
 from agents.job import ONE_AT_A_TIME
 from baselines import Result
-from baselines.evaluation import evaluate_in
-from channel_env import parallel_env
-from channel_env.world import ENV_IDS
+from baselines.evaluation.evaluate import measure
+from baselines.evaluation.request import Request
+from baselines.evaluation.wrapping import Wrapping
+from channel_env.checks import InputError
 from channel_env.wrappers.layers import differences
-from channel_env.wrappers.plain import Stack
-from channel_lab.cases import Case
+from channel_lab.cases import Case, make_env
 
 _MAX_BYTES = 2**24
 
@@ -52,14 +50,14 @@ class Entrant:
     def read(cls, label: str, folder: Path) -> "Entrant":
         file, _, function = label.rpartition(":")
         if not file.lower().endswith(".py") or not function.isidentifier():
-            raise ValueError(
+            raise InputError(
                 f"an agent is named as FILE.py:NAME, such as mine.py:train, not {label}"
             )
         path = folder / os.path.expanduser(file)
         if not path.is_file():
-            raise ValueError(f"{path}: there is no such file")
+            raise InputError(f"{path}: there is no such file")
         if path.stat().st_size > _MAX_BYTES:
-            raise ValueError(f"{path} is past the limit of {_MAX_BYTES // 2**20} MB")
+            raise InputError(f"{path} is past the limit of {_MAX_BYTES // 2**20} MB")
         return cls(label, str(path.absolute()), function, path.read_bytes())
 
     @property
@@ -69,27 +67,23 @@ class Entrant:
     def run(self, case: Case, seed: int, steps: int | None, duration: float | None) -> Result:
         """Train in the case's practice world, and measure in the other."""
         practice = case.practice
-        make: Any = (
-            parallel_env
-            if practice.n_users
-            else functools.partial(gym.make, ENV_IDS[practice.observation])
-        )
-        env = make(**practice.arguments())
+        env = make_env(practice)
         env.reset(seed=seed)
         with ONE_AT_A_TIME, self._blame(), contextlib.redirect_stdout(sys.stderr):
             random.seed(seed)
             np.random.seed(seed % 2**32)
             with self._module() as module:
                 if not callable(train := getattr(module, self.function, None)):
-                    raise ValueError(f"{self.path} has no function {self.function}")
+                    raise InputError(f"{self.path} has no function {self.function}")
                 answer = train(env, seed=seed, steps=steps)
                 if answer is None:
-                    raise ValueError(f"{self.label} returned nothing: return the policy")
+                    raise InputError(f"{self.label} returned nothing: return the policy")
                 paired = isinstance(answer, tuple) and len(answer) == 2
-                policy, stack = (answer[0], Stack.of(answer[1])) if paired else (answer, None)
-                if stack is not None and (changed := differences(practice, stack.world)):
-                    raise ValueError(f"{self.label} returned an env that differs in {changed}")
-                return evaluate_in(policy, stack or Stack.of(practice), case.world, duration, seed)
+                policy, env = answer if paired else (answer, practice)
+                wrapping = Wrapping.of(env)
+                if changed := differences(practice, wrapping.world):
+                    raise InputError(f"{self.label} returned an env that differs in {changed}")
+                return measure(policy, Request(wrapping, case.world, duration, seed))
 
     @contextlib.contextmanager
     def _module(self) -> Iterator[types.ModuleType]:

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from channel_env.checks import InputError
 from channel_lab import output
 
 if TYPE_CHECKING:
-    from channel_env.traces.trace import Trace
+    from channel_env.recordings.trace import Trace
     from channel_lab.cases import Case
 
 Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same result.")]
@@ -22,9 +23,7 @@ Duration = Annotated[float | None, Option(help="The time to simulate for each fi
 Steps = Annotated[
     int | None, Option(min=1, metavar="N", help="Training steps, if not the recipe's.")
 ]
-
-
-Stack = Annotated[int, Option(min=1, metavar="K", help="Show PPO or DQN the last K observations.")]
+Frames = Annotated[int, Option(min=1, metavar="K", help="Show PPO or DQN the last K observations.")]
 
 
 def _text(metavar: str, help: str) -> Any:
@@ -58,8 +57,8 @@ class ReadingOptions:
 
     def read(self, path: Path, aside: bool) -> "Trace":
         """Read the recording, and say how: first in the output, or `aside` from it."""
-        from channel_env.traces.reader import read_quietly
-        from channel_env.traces.reading import Options
+        from channel_env.recordings.reader import read_quietly
+        from channel_env.recordings.reading import Options
 
         trace, _ = read_quietly(path, Options(**dataclasses.asdict(self)))
         for line in trace.account:
@@ -105,7 +104,7 @@ class EnvOptions:
 
     def arguments(self) -> dict[str, Any]:
         """The env arguments that were given, over those of the saved model."""
-        from channel_env.traces.fitting import load_env_arguments
+        from channel_env.recordings.fitting import load_env_arguments
         from channel_lab.documents import read_chain
 
         given = {
@@ -126,7 +125,7 @@ class EnvOptions:
         from channel_lab.cases import make_case
 
         if self.trace is None and reading != ReadingOptions():
-            raise ValueError("the options that read a recording need --trace")
+            raise InputError("the options that read a recording need --trace")
         trace = None if self.trace is None else reading.read(self.trace, aside)
         return make_case(defaults | self.arguments(), trace)
 
@@ -137,7 +136,7 @@ def _numbers(name: str, text: str) -> Any:
     try:
         values = [float(part) for part in text.strip("[] ").replace("∞", "inf").split(",")]
     except ValueError:
-        raise ValueError(f"{name} must be a number, not {text!r}") from None
+        raise InputError(f"{name} must be a number, not {text!r}") from None
     if name == "n_channels":
         values = [
             int(value) if math.isfinite(value) and value % 1 == 0 else value for value in values

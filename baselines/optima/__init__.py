@@ -1,1 +1,1 @@
-"""The optimum of the very env in hand: a bracket, and a policy that attains its low end."""
+"""The optimum of the very env in hand. `methods.py` is the table of the ways to find it."""

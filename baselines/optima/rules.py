@@ -5,24 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from baselines.policy import Policy
-from baselines.solvers import hidden_channels, partial_optimum, seen_channels
-from baselines.view import (
-    Decision,
-    View,
-    last_left,
-    most_promising,
-    stay,
-    switch,
-    time_until,
-    try_channel,
-    wait,
-)
+from baselines import view
+from baselines.optima.solvers import equal_channels, full_observation, partial_observation
+from baselines.policy import RulePolicy
+from baselines.view import Decision, View, last_left, stay, switch, wait
+from channel_env.chain import Chain
 from channel_env.compiled import inlined
 from channel_env.world import World
 
 _LONG_AGO = 1e30
-_POLL = 0.08  # of a channel's memory. Deciding more often would gain under 0.1% of the gain
+_POLL = 0.08  # correlation times. Deciding more often would add under 0.1% of the gain
 
 
 def by_values(
@@ -41,9 +33,9 @@ def by_values(
     return switch(best)
 
 
-def from_values(world: World, found: seen_channels.Solution) -> Policy:
+def from_values(world: World, found: full_observation.Solution) -> RulePolicy:
     numbers = {name: getattr(found, name) for name in ("values", "classes", "strides")}
-    return Policy(by_values, world, numbers | {"cost": world.switch_cost + 1e-13}, False)
+    return RulePolicy(by_values, world, numbers | {"cost": world.switch_cost + 1e-13})
 
 
 @inlined
@@ -89,23 +81,25 @@ def by_table(
         since_tick %= len(actions)
         phase = min(int(since_tick + 0.5), len(actions) - 1) if since_tick > 0.02 else 0
     place = actions[phase, state, int(seen.good)]
-    for offset in range(1, seen.n if place != hidden_channels.STAY else 0):
+    for offset in range(1, seen.n if place != partial_observation.STAY else 0):
         channel = seen.other(offset)
         if _place(seen, channel, equal) == place:
             return Decision(channel, math.inf if keeps_good and seen.belief(channel) > 0 else poll)
     return wait(seen, poll)
 
 
-def from_table(world: World, found: hidden_channels.Solution) -> Policy:
+def from_table(world: World, found: partial_observation.Solution) -> RulePolicy:
     numbers = {
         "actions": found.actions,
         "edges": (found.beliefs[:, 1:] + found.beliefs[:, :-1]) / 2,
         "offsets": found.offsets,
         "step": float(found.step),
-        "poll": max(float(found.step), _POLL / world.forgetting_rates.max()),
+        "poll": max(float(found.step), _POLL / world.channels.forgetting_rates.max()),
         "keeps_good": int(found.keeps_good),
     }
-    return Policy(by_table, world, numbers, False)
+    policy = RulePolicy(by_table, world, numbers)
+    policy.name = "the grid's policy"
+    return policy
 
 
 @inlined
@@ -125,20 +119,22 @@ def by_gaps(seen: View, gaps: np.ndarray, unit: float, step: float) -> Decision:
         third = min(third, age)
     last_stay = _grid_point(second - first, unit, step, gaps.shape[0])
     stay_before = _grid_point(third - second, unit, step, gaps.shape[1])
-    gap = time_until(seen, last_left(seen), gaps[last_stay, stay_before])
-    return wait(seen, gap) if gap > 0 else try_channel(seen, most_promising(seen, None))
+    gap = view.time_until(seen, last_left(seen), gaps[last_stay, stay_before])
+    return wait(seen, gap) if gap > 0 else view.try_channel(seen, view.most_promising(seen, None))
 
 
-def from_gaps(world: World, found: partial_optimum.Solution) -> Policy:
-    rate = world.recovery_rates[0]
+def from_gaps(world: World, found: equal_channels.Solution) -> RulePolicy:
+    rate = world.channels.recovery_rates[0]
     numbers = {"gaps": found.thresholds / rate, "unit": found.unit / rate, "step": found.step}
-    return Policy(by_gaps, world, numbers, True)
+    policy = RulePolicy(by_gaps, world, numbers, predictable=True)
+    policy.name = "policy iteration"
+    return policy
 
 
 def by_filter(
-    seen: View, memory: np.ndarray, moves: Any, good: np.ndarray, worth: np.ndarray, cost: float
+    seen: View, memory: np.ndarray, moves: Any, good: np.ndarray, values: np.ndarray, cost: float
 ) -> Decision:
-    """On a chain, keep the law of the coming slot's state, and use the channel of most worth."""
+    """On a chain, filter the coming slot's state, and use the channel of the highest mean value."""
     coming, ended = memory[0], memory[1]
     starts, targets, chances = moves
     total = 0.0
@@ -154,22 +150,21 @@ def by_filter(
     for offset in range(seen.n):
         channel, value = seen.other(offset), -cost * (offset > 0)
         for state in range(len(coming)):
-            value += coming[state] * worth[channel, state]
+            value += coming[state] * values[channel, state]
         if value > highest:
             best, highest = channel, value
     return switch(best)
 
 
-def from_worth(world: World, worth: np.ndarray) -> Policy:
-    assert world.chain is not None
-    chain, moves = world.chain, world.chain.moves
+def from_state_values(world: World, chain: Chain, values: np.ndarray) -> RulePolicy:
+    moves = chain.moves
     numbers = {
         "memory": np.tile(chain.steady_state, (3, 1)),
         "moves": (moves.indptr.astype(int), moves.indices.astype(int), moves.data),
         "good": chain.good.copy(),
-        "worth": np.ascontiguousarray(worth.T, float),
+        "values": np.ascontiguousarray(values.T, float),
         "cost": world.switch_cost + 1e-12 * world.dt,
     }
-    policy = Policy(by_filter, world, numbers, False)
-    policy.work = moves.nnz + worth.size / 2
+    policy = RulePolicy(by_filter, world, numbers)
+    policy.name, policy.work = "bayes", moves.nnz + values.size / 2
     return policy

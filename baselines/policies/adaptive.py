@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines import tracker
+from baselines import belief_filter
+from baselines.belief_filter import AGE, FORGETTING_RATE, GAMMA, LAST_STATE
 from baselines.policies.myopic import myopic
 from baselines.policy import Baseline
-from baselines.tracker import AGE, FORGETTING_RATE, GAMMA, LAST_STATE
 from baselines.view import Decision, View
-from channel_env import model
+from channel_env import two_state
 from channel_env.compiled import inlined
 from channel_env.world import World
 
@@ -25,24 +25,24 @@ _OPTIMISM = 1.0  # standard deviations
 _LIFETIME = 300.0  # of a law, in units of T or of a longer dt
 _DOUBT = 0.1  # the standard deviation that a fitted γ starts with
 _UNTRIED = 0.5 + _OPTIMISM / math.sqrt(12)
-_COMING, _AHEAD, _GUESS, _UNIT, _POSTERIOR = (tracker.ROWS + row for row in (0, 2, 4, 5, 6))
+_COMING, _AHEAD, _GUESS, _UNIT, _POSTERIOR = (belief_filter.ROWS + row for row in (0, 2, 4, 5, 6))
 
-_myopic, _good_time = inlined(myopic), inlined(model.good_time)
+_myopic, _good_time = inlined(myopic), inlined(two_state.good_time)
 
 
 def adaptive(seen: View, memory: np.ndarray, prior: np.ndarray, cost: float) -> Decision:
     elapsed = seen.elapsed() if seen.raw else _guess_elapsed(seen, memory)
     _learn(seen, memory, prior, elapsed)
-    tracker.note(seen, memory, elapsed)
+    belief_filter.note(seen, memory, elapsed)
     for channel in range(seen.n):
         kept = _still_holds(seen, memory[AGE, channel])
         memory[GAMMA, channel] = _UNTRIED + kept * (memory[_GUESS, channel] - _UNTRIED)
     return Decision(_choose(seen, memory, cost).channel, seen.dt)
 
 
-def told(seen: View, memory: np.ndarray, cost: float) -> Decision:
+def known_laws(seen: View, memory: np.ndarray, cost: float) -> Decision:
     """The same choice with no learning, for whoever writes the true laws into `memory`."""
-    tracker.note(seen, memory, seen.elapsed())
+    belief_filter.note(seen, memory, seen.elapsed())
     return _choose(seen, memory, cost)
 
 
@@ -56,7 +56,7 @@ def _choose(seen: View, memory: np.ndarray, cost: float) -> Decision:
             memory[row, channel], memory[row + 1, channel] = from_bad, span - from_bad / gamma
         if not seen.slotted:
             memory[_COMING, channel], memory[_COMING + 1, channel] = 0.0, 1.0
-    return _myopic(tracker.believed(seen, memory), memory[_COMING:], memory[_AHEAD:], cost)
+    return _myopic(belief_filter.believed(seen, memory), memory[_COMING:], memory[_AHEAD:], cost)
 
 
 @inlined
@@ -66,7 +66,7 @@ def _still_holds(seen: View, time: float) -> float:
 
 @inlined
 def _guess_elapsed(seen: View, memory: np.ndarray) -> float:
-    """The Partial env does not say. The rule asks again after dt, and news comes sooner."""
+    """The Partial env does not say. The rule asks again after dt, and a flip ends a step sooner."""
     if seen.slotted:
         return seen.dt
     if memory[AGE, seen.current] > 0:
@@ -105,43 +105,36 @@ def _learn(seen: View, memory: np.ndarray, prior: np.ndarray, elapsed: float) ->
         memory[row, channel] *= 1 / total
     deviation = math.sqrt(max(square / total - (mean / total) ** 2, 0.0))
     memory[_GUESS, channel] = min(mean / total + _OPTIMISM * deviation, 0.99)
-    spacing = _RATES[1] / _RATES[0]
-    memory[FORGETTING_RATE, channel] = (
-        _RATES[0] * spacing ** (log_rate / total) / memory[_UNIT, channel]
-    )
+    rate = _RATES[0] * (_RATES[1] / _RATES[0]) ** (log_rate / total)
+    memory[FORGETTING_RATE, channel] = rate / memory[_UNIT, channel]
 
 
 def new_memory(world: World) -> np.ndarray:
-    """For `told`."""
-    return tracker.new_memory(world, _GUESS)
+    """For `known_laws`."""
+    return belief_filter.new_memory(world, _GUESS)
 
 
 def prepare(world: World) -> dict[str, Any]:
     # γ is uniform, and λ lies within a factor of a few of 1 / T, the unit of the observation.
-    gammas = (np.arange(_GAMMAS) + 0.5) / _GAMMAS
+    channels, gammas = world.channels, (np.arange(_GAMMAS) + 0.5) / _GAMMAS
     prior = np.exp(-(np.log(np.outer(_RATES, gammas)) ** 2) / 3)
-    memory = tracker.blank(world, _POSTERIOR + prior.size)
-    memory[FORGETTING_RATE], memory[_UNIT] = 2 / world.time_scale, world.time_scale
-    if world.trace is not None:  # start from the fitted model, as if it had just been learnt
-        fitted, rates = world.laws
+    memory = belief_filter.blank(world, _POSTERIOR + prior.size)
+    memory[FORGETTING_RATE], memory[_UNIT] = 2 / channels.time_scale, channels.time_scale
+    if channels.replayed:  # start from the fitted model, as if it had just been learnt
+        fitted, rates = channels.laws
         near = np.exp(-0.5 * (np.subtract.outer(gammas, fitted) / _DOUBT) ** 2)
         posterior = (prior[..., None] * near).reshape(prior.size, -1)
         memory[_POSTERIOR:] = posterior / posterior.sum(axis=0)
         memory[_GUESS], memory[LAST_STATE], memory[AGE] = fitted, fitted, 1e-9 * world.dt
-        memory[FORGETTING_RATE], memory[_UNIT] = world.forgetting_rates, 1 / rates
-    return {
-        "memory": memory,
-        "prior": prior / prior.sum(axis=0) / _GAMMAS,
-        "cost": world.switch_cost,
-    }
+        memory[FORGETTING_RATE], memory[_UNIT] = channels.forgetting_rates, 1 / rates
+    prior = prior / prior.sum(axis=0) / _GAMMAS
+    return {"memory": memory, "prior": prior, "cost": world.switch_cost}
 
 
 def obstacle(world: World) -> str | None:
-    return (
-        "adaptive needs channels that it can come back to, so a finite n_channels"
-        if world.fresh
-        else None
-    )
+    if world.channels.infinite:
+        return "adaptive needs channels that it can come back to, so a finite n_channels"
+    return None
 
 
 ADAPTIVE = Baseline(adaptive, prepare, ("partial", "raw"), obstacle=obstacle, work=150, place=8)

@@ -7,8 +7,8 @@ import numpy as np
 
 from baselines.policy import Baseline
 from baselines.view import Decision, View, switch
-from channel_env import model
 from channel_env.compiled import inlined
+from channel_env.two_state import belief
 from channel_env.world import World
 
 
@@ -40,7 +40,7 @@ def belief_whittle(seen: View, p01: np.ndarray, p11: np.ndarray) -> Decision:
 
 
 def prepare(world: World) -> dict[str, Any]:
-    p01, p11 = (model.belief(world.dt, x, *world.laws) for x in (0, 1))
+    p01, p11 = (belief(world.dt, x, *world.channels.laws) for x in (0, 1))
     return {"p01": p01, "p11": p11}
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from baselines.policies.stay import STAY
 from baselines.policy import Baseline
 from baselines.view import Decision, View, most_promising, stay, time_until, try_channel, wait
-from channel_env import model
+from channel_env.two_state import belief
 from channel_env.world import World
 
 
@@ -26,7 +26,8 @@ def cool_off(seen: View, sigma: float, rested_beliefs: np.ndarray) -> Decision:
 def prepare(world: World, sigma: float) -> Any:
     if sigma == math.inf:
         return STAY(world)
-    return {"sigma": float(sigma), "rested_beliefs": model.belief(sigma, 0, *world.laws)}
+    rested_beliefs = belief(sigma, 0, *world.channels.laws)
+    return {"sigma": float(sigma), "rested_beliefs": rested_beliefs}
 
 
 # Among unequal channels the best target can change during a wait.
@@ -35,6 +36,6 @@ COOL_OFF = Baseline(
     prepare,
     ("partial",),
     threshold="sigma",
-    predictable=lambda world: world.equal,
+    predictable=lambda world: world.channels.equal,
     place=7,
 )

@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.policy import Baseline
 from baselines.view import Decision, View
-from channel_env import model
+from channel_env import two_state
 from channel_env.compiled import inlined
 from channel_env.world import World
 
@@ -33,14 +33,14 @@ def myopic(seen: View, coming: np.ndarray, ahead: np.ndarray, cost: float) -> De
 
 def prepare(world: World) -> dict[str, Any]:
     def good_time(span: float) -> np.ndarray:
-        from_bad, from_good = (model.good_time(span, x, *world.laws) for x in (0, 1))
+        from_bad, from_good = (two_state.good_time(span, x, *world.channels.laws) for x in (0, 1))
         return np.array([from_bad, from_good - from_bad])
 
-    # A slot binds the agent for its whole length. Otherwise it can leave at the first bad news.
+    # A slot binds the agent for its whole length. Otherwise it can leave as soon as it turns bad.
     now = np.array([np.zeros(world.n), np.ones(world.n)])
     return {
-        "coming": good_time(world.dt) if world.timing == "slotted" else now,
-        "ahead": good_time(max(world.time_scale, world.dt)),
+        "coming": good_time(world.dt) if world.slotted else now,
+        "ahead": good_time(max(world.channels.time_scale, world.dt)),
         "cost": world.switch_cost,
     }
 

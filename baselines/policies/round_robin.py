@@ -5,7 +5,7 @@ from baselines.view import Decision, View, stay
 
 
 def round_robin(seen: View) -> Decision:
-    # With a deadline, as the next channel may be known to be bad, and so bring no news.
+    # With a deadline, as the next channel may be known to be bad, and so end no step.
     return stay(seen) if seen.good else Decision(seen.other(1), seen.dt)
 
 

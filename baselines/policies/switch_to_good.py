@@ -18,8 +18,5 @@ def switch_to_good(seen: View, good_spells: np.ndarray) -> Decision:
 
 
 SWITCH_TO_GOOD = Baseline(
-    switch_to_good,
-    lambda world: {"good_spells": world.good_spells},
-    observations=("full",),
-    place=3,
+    switch_to_good, lambda world: {"good_spells": world.channels.good_spells}, ("full",), place=3
 )

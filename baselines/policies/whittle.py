@@ -4,10 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from baselines import analytic
 from baselines.policy import Baseline
 from baselines.view import Decision, View, switch
 from channel_env.world import World
+
+
+def indices_of(gamma: float, cost: float) -> np.ndarray:
+    """Per uniformised step, indexed [x, u]. Eq. 9 is Eq. 8 at c = γ."""
+    cost = min(cost, gamma)
+    return np.array([[0.0, cost * gamma], [cost * gamma + (gamma - cost), gamma]])
 
 
 def whittle(seen: View, indices: np.ndarray) -> Decision:
@@ -22,11 +27,8 @@ def whittle(seen: View, indices: np.ndarray) -> Decision:
 
 
 def prepare(world: World) -> dict[str, Any]:
-    indices = [
-        analytic.whittle_indices(gamma, world.switch_cost * rate) / gamma
-        for gamma, rate in zip(world.gammas, world.recovery_rates, strict=True)
-    ]
-    return {"indices": np.array(indices)}
+    laws = zip(*world.channels.laws, strict=True)
+    return {"indices": np.array([indices_of(g, world.switch_cost * rate) / g for g, rate in laws])}
 
 
 WHITTLE = Baseline(whittle, prepare, observations=("full",), place=4)

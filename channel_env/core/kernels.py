@@ -1,4 +1,4 @@
-"""The compiled entry points that `Batch` calls. `parked` is a parked `State`."""
+"""The compiled entry points that `Batch` calls. `packed` is the `State`, from `pack`."""
 
 from typing import Any, NamedTuple
 
@@ -9,16 +9,16 @@ from channel_env.core.dynamics import advance, decode_time, episode_time, shown_
 from channel_env.core.machine.counting import indices
 from channel_env.core.machine.hints import pick
 from channel_env.core.machine.jit import brief_kernel, inlined, kernel
-from channel_env.core.machine.parking import lend, unpark
-from channel_env.core.machine.team import share
+from channel_env.core.machine.packing import address_of, unpack
+from channel_env.core.machine.threads import share
 from channel_env.core.observation import observe
-from channel_env.core.state import TIMED, State, as_usual, is_usual
+from channel_env.core.state import TIMED, State, as_default, is_default
 
 _BLOCK = 128  # envs that are worked on together, as they fit in the fastest cache
 
 # The rows of a step's two output arrays. The masks are those of Gymnasium's vector infos.
 REWARD, TIME, DURATION = range(3)
-TERMINATED, TRUNCATED, SWITCHED, FIRST_MASK, N_MARKS = 0, 1, 2, 3, 6
+TERMINATED, TRUNCATED, SWITCHED, FIRST_MASK, N_FLAGS = 0, 1, 2, 3, 6
 
 
 class Step(NamedTuple):
@@ -28,7 +28,7 @@ class Step(NamedTuple):
     waits: np.ndarray
     observations: np.ndarray
     numbers: np.ndarray
-    marks: np.ndarray
+    flags: np.ndarray
 
 
 @inlined
@@ -40,10 +40,10 @@ def _step(state: State, index: int, channel: int, code: float) -> tuple[float, f
 
 @brief_kernel
 def step_one(
-    parked: Any, channel: int, wait_code: float, observation: np.ndarray
+    packed: Any, channel: int, wait_code: float, observation: np.ndarray
 ) -> tuple[float, float, float, bool, bool]:
     """Step a batch of one. Returns reward, time, duration, switched and truncated."""
-    state = unpark(parked)
+    state = unpack(packed)
     index: Any = np.int64(0)  # a constant would compile each helper again
     reward, duration, switched = _step(state, index, channel, wait_code)
     observe(state, index, observation)
@@ -51,13 +51,13 @@ def step_one(
     return float(reward), float(time), float(duration), bool(switched), bool(ended)
 
 
-def step_some(parked: Any, lent: Any, first: int, last: int) -> None:
-    """A task that steps these envs. One whose episode has ended starts the next instead."""
-    state, step = unpark(parked), unpark(lent)
+def step_some(packed: Any, arguments: Any, first: int, last: int) -> None:
+    """A callback that steps these envs. One whose episode has ended starts the next instead."""
+    state, step = unpack(packed), unpack(arguments)
     for low in range(first, last, _BLOCK):
         block = indices(low, min(low + _BLOCK, last))
-        if is_usual(state):
-            _step_block(as_usual(state), step, block)
+        if is_default(state):
+            _step_block(as_default(state), step, block)
         else:
             _step_block(state, step, block)
 
@@ -75,7 +75,7 @@ def _step_block(state: State, step: Step, block: range) -> None:
             reward, duration, switched = _step(state, index, step.channels[index], code)
         step.numbers[REWARD, index], step.numbers[DURATION, index] = reward, duration
         step.numbers[TIME, index] = episode_time(state, env)
-        step.marks[TRUNCATED, index], step.marks[SWITCHED, index] = env.ended, switched
+        step.flags[TRUNCATED, index], step.flags[SWITCHED, index] = env.ended, switched
     # A loop of its own has no branch to mispredict, so many envs' beliefs overlap.
     for index in block:
         observe(state, index, step.observations[index])
@@ -83,14 +83,14 @@ def _step_block(state: State, step: Step, block: range) -> None:
 
 @kernel
 def step_all(
-    task: Any,
+    callback: Any,
     n: int,
     mailboxes: np.ndarray,
     channels: np.ndarray,
     waits: np.ndarray,
     observations: np.ndarray,
     numbers: np.ndarray,
-    marks: np.ndarray,
+    flags: np.ndarray,
 ) -> bool:
     """Share `step_some` between the mailboxes. On a bad action, do nothing and return False."""
     valid = True
@@ -101,30 +101,30 @@ def step_all(
     if valid:
         for row in (TERMINATED, FIRST_MASK, FIRST_MASK + 1, FIRST_MASK + 2):
             for index in indices(0, len(channels)):
-                marks[row, index] = row != TERMINATED
-        step = Step(channels, waits, observations, numbers, marks)
-        share(mailboxes, task, lend(step), len(channels))
+                flags[row, index] = row != TERMINATED
+        step = Step(channels, waits, observations, numbers, flags)
+        share(mailboxes, callback, address_of(step), len(channels))
     return valid
 
 
 @kernel
-def reset(parked: Any, chosen: np.ndarray, start: float) -> None:
-    state = unpark(parked)
+def reset(packed: Any, chosen: np.ndarray, start: float) -> None:
+    state = unpack(packed)
     for place in indices(0, len(chosen)):
         start_episode(state, chosen[place], start)
 
 
 @kernel
-def observe_some(parked: Any, chosen: np.ndarray, observations: np.ndarray) -> None:
-    state = unpark(parked)
+def observe_some(packed: Any, chosen: np.ndarray, observations: np.ndarray) -> None:
+    state = unpack(packed)
     for place in indices(0, len(chosen)):
         observe(state, chosen[place], observations[chosen[place]])
 
 
 @kernel
-def true_states(parked: Any, parked_spare: Any, states: np.ndarray) -> None:
+def true_states(packed: Any, packed_spare: Any, states: np.ndarray) -> None:
     """Every channel's state now. Paths are followed in a spare env, so nothing changes."""
-    state, spare = unpark(parked), unpark(parked_spare)
+    state, spare = unpack(packed), unpack(packed_spare)
     for index in range(len(state.envs)):
         for channel in indices(0, state.n):
             spare.envs[0], current = state.envs[index], state.envs[index].channel
@@ -137,10 +137,10 @@ def true_states(parked: Any, parked_spare: Any, states: np.ndarray) -> None:
 
 @kernel
 def list_flips(
-    parked_spare: Any, channel: int, born: float, low: float, high: float, flips: np.ndarray
+    packed_spare: Any, channel: int, born: float, low: float, high: float, flips: np.ndarray
 ) -> tuple[int, int]:
     """Follow a path anew from its birth. Returns its state at `low`, and the flips' count."""
-    spare = unpark(parked_spare)
+    spare = unpack(packed_spare)
     env, path = spare.envs[0], spare.paths[0, channel]
     paths.begin(spare.source, env, channel, path, born)
     paths.catch_up(spare, 0, channel, low)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from channel_env import model
-from channel_env.core.machine import lanes
+from channel_env import two_state
+from channel_env.core.machine import simd
 from channel_env.core.machine.counting import indices
 from channel_env.core.machine.jit import inlined
 from channel_env.core.state import State, unsigned
 
-_belief = inlined(model.belief_after)
+_belief = inlined(two_state.belief_after)
 
 
 @inlined
@@ -20,10 +20,8 @@ def observe(state: State, index: int, out: np.ndarray) -> None:
         for channel in indices(0, n):
             out[channel] = channel == current
         duration = state.envs[index].duration
-        out[n], out[n + 1] = (
-            state.last_state[index, current],
-            duration / (duration + state.time_scale),
-        )
+        out[n] = state.last_state[index, current]
+        out[n + 1] = duration / (duration + state.time_scale)
         return
     if not state.partial:
         for channel in indices(0, n):
@@ -32,16 +30,12 @@ def observe(state: State, index: int, out: np.ndarray) -> None:
         return
     first = 0
     while first < n:
-        age = lanes.load_elapsed(state.last_used[index], first, now)
-        forgetting = age * lanes.load(state.forgetting_rates, first)
-        last_state, gamma = (
-            lanes.load(state.last_state[index], first),
-            lanes.load(state.gammas, first),
-        )
-        in_use = lanes.is_equal(lanes.load(state.channel_numbers, first), current)
-        lanes.store(
-            out, first, lanes.minimum(_belief(forgetting, last_state, gamma), 1.0), n - first
-        )
-        lanes.store(out, n + first, in_use, n - first)
-        lanes.store(out, 2 * n + first, age / (age + state.time_scale), n - first)
-        first += lanes.WIDTH
+        age = simd.load_elapsed(state.last_used[index], first, now)
+        forgetting = age * simd.load(state.forgetting_rates, first)
+        last_state = simd.load(state.last_state[index], first)
+        belief = _belief(forgetting, last_state, simd.load(state.gammas, first))
+        in_use = simd.is_equal(simd.load(state.channel_numbers, first), current)
+        simd.store(out, first, simd.minimum(belief, 1.0), n - first)
+        simd.store(out, n + first, in_use, n - first)
+        simd.store(out, 2 * n + first, age / (age + state.time_scale), n - first)
+        first += simd.WIDTH

@@ -1,7 +1,7 @@
-"""A channel's path, and the seam behind which the sources of its flips stand.
+"""A channel's sample path, and the interface of the compiled sources that draw it.
 
-A source is a named tuple of its numbers, in a file of `sources/` that registers the functions
-below for it. A path is followed only when somebody looks, and must not depend on when they look.
+A source is a named tuple of a channel model's numbers, for which the functions below are
+registered. A path is followed only when somebody looks, and must not depend on when they look.
 """
 
 from typing import Any
@@ -34,6 +34,7 @@ def reach(source: Any, channel: int) -> float:
 @dispatched
 def skip_ahead(source: Any, env: Record, channel: int, path: Record, time: float) -> None:
     """Move the path to `time`, or to shortly before it, if the source can."""
+    return  # under NUMBA_DEBUGINFO, numba needs a statement
 
 
 @dispatched
@@ -45,6 +46,7 @@ def first_instant(source: Any, env: Record) -> float:
 @dispatched
 def arrive(source: Any, state: State, index: int, channel: int) -> None:
     """Env `index` is about to use `channel`."""
+    return
 
 
 @inlined
@@ -67,9 +69,8 @@ def catch_up(state: State, index: int, channel: int, time: float) -> None:
 def catch_up_block(state: State, channels: np.ndarray, block: range) -> None:
     """Bring one channel of each env in a block near its present, ahead of need.
 
-    Whether a path has a flip to pass is a coin toss. Listing those that do, and passing one flip
-    of each in turn, spares the processor a wrong guess per flip. It changes no result, and
-    buys 25% at n = 16.
+    Listing the paths that have a flip to pass, and passing one flip of each in turn, avoids a
+    branch misprediction per flip. It changes no result, and gains 25% at n = 16.
     """
     if not state.partial:  # no path is ever behind
         return

@@ -4,16 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from channel_env.core import paths
-from channel_env.core.dynamics import (
-    end_step,
-    episode_time,
-    good_time_in_slot,
-    shown_time,
-    slot_end,
-)
+from channel_env.core import dynamics, paths
 from channel_env.core.machine.jit import kernel
-from channel_env.core.machine.parking import park, unpark
+from channel_env.core.machine.packing import pack, unpack
 from channel_env.core.state import record_type, unsigned
 
 # What a slot holds for one channel. `senders` is −1 until somebody tunes in.
@@ -23,46 +16,46 @@ SWITCHED, COLLIDED = range(2)
 
 @kernel
 def step_users(
-    parked: Any,
+    packed: Any,
     channels: np.ndarray,
     actions: np.ndarray,
     slots: Any,
     observations: np.ndarray,
     rewards: np.ndarray,
-    marks: np.ndarray,
+    flags: np.ndarray,
     clocks: np.ndarray,
 ) -> None:
     """Arrays are indexed [env, user], and `observations` come as zeros. Action n only listens."""
-    state, (slot,) = unpark(parked), unpark(slots)
+    state, (slot,) = unpack(packed), unpack(slots)
     n, users = state.n, actions.shape[1]
     for index in range(len(actions)):
         env = state.envs[index]
-        end = slot_end(state, env)
+        end = dynamics.slot_end(state, env)
         for user in range(users):
             action = actions[index, user]
             switched = (action != n) & (action != channels[index, user])
             channels[index, user] = action if switched else channels[index, user]
-            marks[SWITCHED, index, user] = switched
+            flags[SWITCHED, index, user] = switched
             slot[unsigned(channels[index, user])].senders = -1
         for user in range(users):
             channel = unsigned(channels[index, user])
             if slot[channel].senders < 0:
-                slot[channel].good_time = good_time_in_slot(state, index, channel, end)
-                paths.catch_up(state, index, channel, shown_time(state, end))
+                slot[channel].good_time = dynamics.good_time_in_slot(state, index, channel, end)
+                paths.catch_up(state, index, channel, dynamics.shown_time(state, end))
                 slot[channel].senders = 0
             slot[channel].senders += actions[index, user] != n
         for user in range(users):
             channel, seen = unsigned(channels[index, user]), observations[index, user]
             sent, crowded = actions[index, user] != n, slot[channel].senders > 1
             earned = slot[channel].good_time * (sent & (not crowded))
-            rewards[index, user] = earned - state.switch_cost * marks[SWITCHED, index, user]
-            marks[COLLIDED, index, user] = sent & crowded
+            rewards[index, user] = earned - state.switch_cost * flags[SWITCHED, index, user]
+            flags[COLLIDED, index, user] = sent & crowded
             seen[channel], seen[n] = 1.0, state.paths[index, channel].good
             seen[n + 1], seen[n + 2] = sent, sent & crowded
         clocks[1, index] = end - env.now
-        end_step(state, env, end)
-        clocks[0, index] = episode_time(state, env)
+        dynamics.end_step(state, env, end)
+        clocks[0, index] = dynamics.episode_time(state, env)
 
 
 def new_slots(n: int) -> Any:
-    return park((np.zeros(n, SLOT),))
+    return pack((np.zeros(n, SLOT),))

@@ -64,13 +64,14 @@ class State(NamedTuple):
 
 
 @inlined
-def is_usual(state: State) -> bool:
+def is_default(state: State) -> bool:
+    """Whether the observation and the timing are the default ones."""
     return state.partial != 0 and state.timing == EVENT and not state.raw
 
 
 @inlined
-def as_usual(state: State) -> State:
-    """The same state, with constants by which the other modes drop out. Buys 8%."""
+def as_default(state: State) -> State:
+    """The same state, with constants by which the other modes drop out. It gains 8%."""
     return State(1, EVENT, 0, *state[3:])
 
 

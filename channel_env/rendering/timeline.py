@@ -1,114 +1,112 @@
-"""What a rendering shows: the recent truth, the agent's path and its beliefs, as plain data."""
+"""One user's scene: the channels, the agent's path and its beliefs."""
 
 import dataclasses
 import itertools
-import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from channel_env.core.batch import Batch
-from channel_env.model import belief
+from channel_env.batch import Batch
+from channel_env.rendering.scene import BAD, GOOD, HALF_ROW, Scene, Spell, spells_of
+from channel_env.two_state import belief_after
 from channel_env.world import World
 
-_POINTS = 480
-_CYCLES_SHOWN = 6
-_SAMPLES_SHOWN = 60
-
-
-class Moment(NamedTuple):
-    """An env at the end of a step."""
-
-    env: np.ndarray  # an array of one ENV record
-    beliefs: np.ndarray  # of the channels that get a lane
+_POINTS, _COLUMNS = 480, 64
+_MARKS = {(1, True): "#", (0, True): "x", (1, False): "=", (0, False): "."}
+_PATH, _SWITCH, _BELIEF = "#1a1a1a", "#d55e00", "#2166ac"
 
 
 @dataclasses.dataclass(frozen=True)
-class Timeline:
-    """Times count from the start of the episode."""
-
+class Timeline(Scene):
     world: World
-    start: float
-    now: float
-    span: float
-    names: list[str]
-    spells: list[list[tuple[float, float, int]]]  # per lane: from, to, state
     visits: list[tuple[float, float, int]]  # from, to, channel
     times: np.ndarray
-    beliefs: np.ndarray | None  # [lane, time]
+    beliefs: np.ndarray | None  # [row, time]
 
+    @classmethod
+    def of(cls, batch: Batch, envs: np.ndarray, observed: np.ndarray) -> "Timeline":
+        """From one env's ENV record after each recent step, and the beliefs that it showed."""
+        world, channels, rows = batch.world, batch.world.channels, range(observed.shape[1])
+        origin, now = float(envs["start"][-1]), float(envs["now"][-1])
+        span = min(channels.span_shown, world.horizon or np.inf)
+        start = max(now - span, float(envs["now"][0]))
+        visits = []
+        spells: list[list[Spell]] = [[] for _ in rows]
+        steps = range(1, len(envs)) or range(1)
+        for channel, group in itertools.groupby(steps, lambda step: int(envs["channel"][step])):
+            visit = list(group)
+            low, high = max(start, envs["now"][max(visit[0] - 1, 0)]), envs["now"][visit[-1]]
+            if high >= start:
+                visits.append((low - origin, high - origin, channel))
+                if channels.infinite:  # a row has a channel only while it is in use
+                    born = envs["tick_origin"][visit[0]]
+                    spells[channel] += spells_of(batch, envs[visit[:1]], channel, born, low, high)
+        if not channels.infinite:
+            spells = [spells_of(batch, envs[-1:], row, origin, start, now) for row in rows]
+        times, beliefs = np.linspace(start, now, _POINTS), None
+        if world.observation == "partial":
+            beliefs = _beliefs(world, envs, observed, spells, times)
+        names = list(map(channels.name, rows))
+        return cls(names, spells, start - origin, span, world, visits, times - origin, beliefs)
 
-def build_timeline(batch: Batch, moments: Sequence[Moment]) -> Timeline:
-    world = batch.world
-    envs = np.concatenate([moment.env for moment in moments])
-    origin, now = float(envs["start"][-1]), float(envs["now"][-1])
-    if world.trace is None:
-        span = _CYCLES_SHOWN * float(np.median(world.cycle_times))
-    else:
-        span = _SAMPLES_SHOWN * world.trace.period
-    span = min(span, _SAMPLES_SHOWN * world.dt) if world.chain else span
-    span = min(span, world.horizon or span)
-    start = max(now - span, float(envs["now"][0]))
-    lanes = range(len(moments[-1].beliefs))
+    def as_text(self) -> str:
+        def mark(row: int, time: float) -> str:
+            in_use = any(low <= time < high and used == row for low, high, used in self.visits)
+            state = self.state_at(row, time)
+            return " " if state is None else _MARKS[state, in_use]
 
-    visits = []
-    spells: list[list[tuple[float, float, int]]] = [[] for _ in lanes]
-    steps = range(1, len(envs)) or range(1)
-    for channel, group in itertools.groupby(steps, lambda step: int(envs["channel"][step])):
-        visit = list(group)
-        low, high = max(start, envs["now"][max(visit[0] - 1, 0)]), envs["now"][visit[-1]]
-        if high >= start:
-            visits.append((low - origin, high - origin, channel))
-            if world.fresh:  # a slot has a channel only while it is in use
-                env = moments[visit[0]].env
-                spells[channel] += spells_of(batch, env, channel, env["tick_origin"][0], low, high)
-    if not world.fresh:
-        spells = [spells_of(batch, moments[-1].env, lane, origin, start, now) for lane in lanes]
+        times = self.start + (np.arange(_COLUMNS) + 0.5) * (self.span / _COLUMNS)
+        current, width = self.visits[-1][2], max(map(len, self.names))
+        lines = [f"time {self.start:.4g} to {self.times[-1]:.4g}, now on channel {current}"]
+        for row, name in enumerate(self.names):
+            marks = "".join(mark(row, time) for time in times)
+            belief = "" if self.beliefs is None else f" belief {self.beliefs[row, -1]:.2f}"
+            lines.append(f"{'>' if row == current else ' '} {name:<{width}} |{marks}|{belief}")
+        return "\n".join([*lines, "in use: # good, x bad    not in use: = good, . bad\n"])
 
-    times = np.linspace(start, now, _POINTS)
-    beliefs = (
-        _beliefs(world, moments, envs, spells, times) if world.observation == "partial" else None
-    )
-    names = lane_names(world, lanes)
-    return Timeline(
-        world, start - origin, now - origin, span, names, spells, visits, times - origin, beliefs
-    )
+    def draw_agents(self, figure: Any, axes: Any) -> None:
+        from matplotlib.patches import Patch
 
+        world, rows, height = self.world, len(self.names), figure.get_figheight()
+        lows, highs, channels = np.transpose(self.visits)
+        cost = f"switch (−{world.switch_cost:g})"
+        legend = [
+            Patch(color=GOOD, label="good"),
+            Patch(color=BAD, label="bad"),
+            axes.hlines(channels, lows, highs, color=_PATH, linewidth=3.5, label="channel in use"),
+            *axes.plot(lows[1:], channels[1:], "o", color=_SWITCH, ms=4.5, zorder=3, label=cost),
+        ]
+        if self.beliefs is not None:
+            curves = np.arange(rows) + HALF_ROW * (1 - 2 * self.beliefs.T)
+            label = "agent's belief that it is good (row top = sure)"
+            legend += axes.plot(self.times, curves, c=_BELIEF, lw=1.1, zorder=1.5, label=label)[:1]
+        axes.vlines(lows[1:], channels[:-1], channels[1:], color=_PATH, linewidth=0.6)
+        axes.plot(self.times[-1], channels[-1], ">", color=_PATH, markersize=9, clip_on=False)
+        axes.spines[["top", "right", "left"]].set_visible(False)
+        axes.tick_params(axis="y", length=0)
 
-def lane_names(world: World, lanes: range) -> list[str]:
-    if world.trace is None:
-        return [f"{'slot' if world.fresh else 'channel'} {lane}" for lane in lanes]
-    # A control character in a name would steer the terminal.
-    return [re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", world.trace.names[lane]) for lane in lanes]
-
-
-def spells_of(
-    batch: Batch, env: np.ndarray, channel: int, born: float, low: float, high: float
-) -> list[tuple[float, float, int]]:
-    state, flips = batch.flips(env, channel, born, low, high)
-    edges = np.concatenate([[low], flips, [high]]) - env["start"][0]
-    return [(a, b, state ^ (k & 1)) for k, (a, b) in enumerate(itertools.pairwise(edges))]
+        detail = f"It sees {'only the channel it is on' if world.partial else 'every channel'}."
+        if world.channels.infinite:
+            detail += " Every switch lands on a new channel."
+        elif world.n > rows:
+            detail += f" The first {rows} of {world.n} channels are shown."
+        title = "The agent earns while its channel is good, and pays for each switch"
+        figure.text(0.12, 1 - 0.3 / height, title, fontsize=12, weight="bold")
+        figure.text(0.12, 1 - 0.55 / height, detail, fontsize=10)
+        figure.legend(handles=legend, loc="lower center", ncols=5, frameon=False, fontsize=9)
 
 
 def _beliefs(
-    world: World,
-    moments: Sequence[Moment],
-    envs: np.ndarray,
-    spells: list[list[tuple[float, float, int]]],
-    times: np.ndarray,
+    world: World, envs: np.ndarray, observed: np.ndarray, spells: list[Any], times: np.ndarray
 ) -> np.ndarray:
     """Between two steps, a belief follows Eq. 1 from its value at the first."""
     before = np.searchsorted(envs["now"], times, side="right") - 1
     in_use = envs["channel"][np.minimum(before + 1, len(envs) - 1)]
-    curves = np.array([moment.beliefs for moment in moments])[before].T.copy()
-    for lane, curve in enumerate(curves):
-        gamma = world.gammas[lane]
-        curve[:] = belief(times - envs["now"][before], curve, gamma, world.recovery_rates[lane])
-        if world.fresh:
-            curve[:] = gamma
-        if spells[lane]:
-            lows, _, states = np.transpose(spells[lane])
+    curves, ages = observed[before].T.copy(), times - envs["now"][before]
+    for row, curve in enumerate(curves):
+        curve[:] = belief_after(ages * world.channels.belief_rates[row], curve, world.gammas[row])
+        if spells[row]:
+            lows, _, states = np.transpose(spells[row])
             spell = np.searchsorted(lows, times - envs["start"][0], side="right") - 1
-            curve[in_use == lane] = states[spell][in_use == lane]
+            curve[in_use == row] = states[spell][in_use == row]
     return curves

@@ -1,66 +1,52 @@
-"""Remember an env's recent steps, and show them in its render mode."""
-
-from __future__ import annotations
+"""Remember an env's recent steps, and show a scene in a render mode."""
 
 import collections
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from channel_env import checks
-
-if TYPE_CHECKING:
-    from channel_env.core.batch import Batch
-    from channel_env.rendering.timeline import Moment
+from channel_env.batch import Batch
+from channel_env.rendering.scene import MAX_ROWS, Scene
+from channel_env.rendering.timeline import Timeline
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 10}
-MAX_LANES = 16
-_MAX_RENDERED_ENVS = 64
-_STEPS_REMEMBERED = 2000
+_MAX_RENDERED_ENVS, _STEPS_REMEMBERED, _DPI = 64, 2000, 100
+_WITHOUT_SCREEN = ("agg", "cairo", "pdf", "pgf", "ps", "svg")
 
 
-def make_viewer(render_mode: str | None, num_envs: int) -> Viewer | None:
-    if render_mode is None:
-        return None
-    checks.choice("render_mode", render_mode, METADATA["render_modes"])
-    return Viewer(render_mode, 1 if render_mode == "human" else min(num_envs, _MAX_RENDERED_ENVS))
+def check_render_mode(mode: Any) -> str:
+    return checks.choice("render_mode", mode, METADATA["render_modes"])
 
 
-class Viewer:
-    """Recording is cheap, as Stable-Baselines3 sets a render mode that it seldom uses."""
+class Display:
+    """It loads matplotlib only when it draws. A copy has no window."""
 
-    def __init__(self, mode: str, num_envs: int) -> None:
-        self.mode, self.num_envs = mode, num_envs
-        self._history: collections.deque[tuple[bytes, np.ndarray]] = collections.deque(
-            maxlen=_STEPS_REMEMBERED
-        )
-        self._window: Any = None
+    _window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_window": None}
+        return {}
 
-    def record(self, batch: Batch, observations: np.ndarray) -> None:
-        beliefs = observations[: self.num_envs, : min(batch.world.n, MAX_LANES)].copy()
-        self._history.append((batch.envs[: self.num_envs].tobytes(), beliefs))
-        if self.mode == "human":
-            self.frame(batch, 0)
+    def show(self, scene: Scene, mode: str) -> Any:
+        if mode == "ansi":
+            return scene.as_text()
+        if mode == "rgb_array":
+            from matplotlib.backends.backend_agg import FigureCanvasAgg
+            from matplotlib.figure import Figure
 
-    def frame(self, batch: Batch, index: int) -> Any:
-        from channel_env.rendering.text import as_text
-        from channel_env.rendering.timeline import build_timeline
+            canvas = FigureCanvasAgg(Figure(figsize=scene.size, dpi=_DPI))
+            scene.draw(canvas.figure)
+            canvas.draw()
+            return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
+        from matplotlib import pyplot
 
-        timeline = build_timeline(batch, self._this_episode(batch, index))
-        if self.mode == "ansi":
-            return as_text(timeline)
-        from channel_env.rendering import picture
-
-        if self.mode == "rgb_array":
-            return picture.as_pixels(timeline)
-        if picture.has_screen():
-            self._window = picture.show(timeline, self._window, 1 / METADATA["render_fps"])
-        else:
-            print(as_text(timeline))
-        return None
+        if pyplot.get_backend().lower() in _WITHOUT_SCREEN:
+            return print(scene.as_text())
+        if self._window is None or not pyplot.fignum_exists(self._window.number):
+            self._window = pyplot.figure(figsize=scene.size, dpi=_DPI)
+        self._window.clear()
+        scene.draw(self._window)
+        return pyplot.pause(1 / METADATA["render_fps"])
 
     def close(self) -> None:
         if self._window is not None:
@@ -69,13 +55,24 @@ class Viewer:
             pyplot.close(self._window)
             self._window = None
 
-    def _this_episode(self, batch: Batch, index: int) -> list[Moment]:
-        from channel_env.rendering.timeline import Moment
 
-        moments = []
-        for envs, beliefs in reversed(self._history):
-            env: Any = np.frombuffer(envs, batch.envs.dtype)[index : index + 1].copy()
-            moments.append(Moment(env, beliefs[index]))
-            if env["steps"][0] == 0:
-                break
-        return moments[::-1]
+class Viewer:
+    """Recording is cheap, as Stable-Baselines3 sets a render mode that it seldom uses."""
+
+    def __init__(self, mode: str, num_envs: int) -> None:
+        self.mode, self.display = check_render_mode(mode), Display()
+        self.num_envs = 1 if mode == "human" else min(num_envs, _MAX_RENDERED_ENVS)
+        self._history: collections.deque[Any] = collections.deque(maxlen=_STEPS_REMEMBERED)
+
+    def record(self, batch: Batch, observations: np.ndarray) -> None:
+        beliefs = observations[: self.num_envs, : min(batch.world.n, MAX_ROWS)].copy()
+        self._history.append((batch.envs[: self.num_envs].tobytes(), beliefs))
+        if self.mode == "human":
+            self.frame(batch, 0)
+
+    def frame(self, batch: Batch, index: int) -> Any:
+        records, beliefs = zip(*self._history, strict=True)
+        envs: Any = np.frombuffer(b"".join(records), batch.envs.dtype)[index :: self.num_envs]
+        first = np.flatnonzero(envs["steps"] == 0).max(initial=0)  # of this episode
+        observed = np.array([one[index] for one in beliefs[first:]])
+        return self.display.show(Timeline.of(batch, envs[first:], observed), self.mode)

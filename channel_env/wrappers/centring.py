@@ -1,7 +1,7 @@
 """Pay r − ρ·duration, with ρ a running estimate of the reward per unit of time.
 
 Steps differ in length. An agent that discounts per step sees a zero-length step as a lost one,
-and gains by making steps long. With the going rate ρ charged for time, it no longer does.
+and gains by making steps long. Charging ρ for time removes that gain.
 """
 
 from typing import Any
@@ -11,14 +11,21 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from channel_env import checks
-from channel_env.base import with_arguments
+from channel_env.envs.base import with_arguments
 
 
 def centre_reward(env: Any, memory: float = 50_000) -> Any:
     """Wrap a single or a vector env so that it pays r − ρ·duration.
 
-    ρ is Σ reward / Σ duration over about the last `memory` steps, of all envs together. The
-    true reward stays in `info["true_reward"]`.
+    Args:
+        env: Any env of this package, with or without other wrappers.
+        memory: ρ is Σ reward / Σ duration over about this many steps, of all envs together.
+
+    Returns:
+        The wrapped env. The true reward stays in `info["true_reward"]`.
+
+    Raises:
+        ValueError: `memory` is below 1.
     """
     wrapper = VectorCentreReward if isinstance(env, VectorEnv) else CentreReward
     return wrapper(env, memory)
@@ -39,6 +46,8 @@ class _RewardRate:
 
 @with_arguments()
 class CentreReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    layer_role = "reward centring"
+
     def __init__(self, env: gym.Env[Any, Any], memory: float) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
         gym.Wrapper.__init__(self, env)
@@ -53,6 +62,8 @@ class CentreReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
 
 @with_arguments()
 class VectorCentreReward(VectorWrapper):
+    layer_role = "reward centring"
+
     def __init__(self, env: VectorEnv, memory: float) -> None:
         super().__init__(env)
         self.rate = _RewardRate(memory, env.num_envs)

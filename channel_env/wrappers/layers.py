@@ -4,29 +4,26 @@ import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from channel_env.base import WORLD_ARGUMENTS
-from channel_env.world import World
+from channel_env.checks import InputError
+from channel_env.world import ALL_ARGUMENTS, World
 
-# Library classes by what they do. A subclass is not among them, as it may do anything.
-RECORDERS = {
-    "OrderEnforcing",
-    "PassiveEnvChecker",
-    "RecordEpisodeStatistics",
-    "RecordVideo",
-    "HumanRendering",
-    "RenderCollection",
-    "Monitor",
-    "VecMonitor",
-    "VecVideoRecorder",
+# What the libraries' classes do. Our own say it themselves, in `layer_role`.
+_CLASSES = {
+    "recorder": "OrderEnforcing PassiveEnvChecker RecordEpisodeStatistics RecordVideo "
+    "HumanRendering RenderCollection Monitor VecMonitor VecVideoRecorder",
+    "members": "SyncVectorEnv AsyncVectorEnv DummyVecEnv SubprocVecEnv",
+    "reward": "TransformReward ClipReward NormalizeReward",
+    "time limit": "TimeLimit",
 }
-CONTAINERS = {"SyncVectorEnv", "AsyncVectorEnv", "DummyVecEnv", "SubprocVecEnv", "NativeVecEnv"}
-_LIBRARIES = ("gymnasium", "stable_baselines3", "channel_env", "agents")
+_ROLES = {name: role for role, names in _CLASSES.items() for name in names.split()}
 
 
-def kind(layer: Any) -> str | None:
-    """The name of the layer's class, if that is one of ours or of a library that we know."""
-    known = type(layer).__module__.partition(".")[0] in _LIBRARIES
-    return type(layer).__name__ if known else None
+def role(layer: Any) -> str | None:
+    """What this layer does, if we know its class. A subclass may do anything."""
+    kind = type(layer)
+    if kind.__module__.partition(".")[0] in ("gymnasium", "stable_baselines3"):
+        return _ROLES.get(kind.__name__, "other")
+    return "env" if kind is World else vars(kind).get("layer_role")
 
 
 def inside(layer: Any) -> list[Any]:
@@ -43,7 +40,7 @@ def layers(env: Any) -> Iterator[Any]:
         yield from layers(inner)
 
 
-def line_to_workers(layer: Any) -> Callable[..., Any] | None:
+def worker_call(layer: Any) -> Callable[..., Any] | None:
     """What calls a method of each env, if this layer keeps its envs in other processes."""
     bases = {base.__name__ for base in type(layer).__mro__}
     if "AsyncVectorEnv" in bases:
@@ -55,13 +52,13 @@ def worlds_of(env: Any) -> list[World]:
     """The world of each env under `env`."""
     worlds: list[Any] = []
     for layer in layers(env):
-        if call := line_to_workers(layer):
+        if call := worker_call(layer):
             ours = all(call("has_wrapper_attr", "_apply_here"))  # a failed call ends a worker
             worlds += call("_apply_here", getattr, "world") if ours else [None]
         elif not inside(layer):
             worlds.append(layer if isinstance(layer, World) else getattr(layer, "world", None))
     if not all(isinstance(world, World) for world in worlds):
-        raise ValueError(f"env must be a ChannelSelect environment, not {env!r:.60}")
+        raise InputError(f"env must be a ChannelSelect environment, not {env!r:.60}")
     return worlds
 
 
@@ -70,9 +67,9 @@ def world_of(env: Any) -> World:
     first, *others = worlds_of(env)
     for other in others:
         if difference := differences(first, other):
-            raise ValueError(f"the envs differ in {difference}: pass one of them at a time")
+            raise InputError(f"the envs differ in {difference}: pass one of them at a time")
     for layer in layers(env):
-        if kind(layer) in (*RECORDERS, "TimeLimit"):
+        if role(layer) in ("recorder", "time limit"):
             _refuse_stray_arguments(layer, first)
     return first
 
@@ -89,9 +86,9 @@ def differences(first: World, second: World) -> str:
 def _refuse_stray_arguments(wrapper: Any, world: World) -> None:
     """Stable-Baselines3's `set_attr` writes to the outermost wrapper, where nobody reads it."""
     arguments = world.arguments(observation=world.observation)
-    for name in vars(wrapper).keys() & set(WORLD_ARGUMENTS):
+    for name in vars(wrapper).keys() & set(ALL_ARGUMENTS):
         if repr(vars(wrapper)[name]) != repr(arguments.get(name)):
-            raise ValueError(
-                f"{name} was set on the env's {kind(wrapper)}, where it changes nothing: make the "
-                f"env with {name}=..., or set it through set_wrapper_attr"
+            raise InputError(
+                f"{name} was set on the env's {type(wrapper).__name__}, where it changes nothing: "
+                f"make the env with {name}=..., or set it through set_wrapper_attr"
             )

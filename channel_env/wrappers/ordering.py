@@ -7,8 +7,9 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from channel_env import inputs
-from channel_env.base import with_arguments
+from channel_env.checks import InputError
+from channel_env.envs import inputs
+from channel_env.envs.base import with_arguments
 from channel_env.world import World
 from channel_env.wrappers.layers import worlds_of
 
@@ -20,6 +21,12 @@ def order_by_belief(env: Any) -> Any:
     belief down. Every block of the observation takes that order, and actions are mapped back.
     Unequal channels get two more blocks, as their places no longer tell them apart: each
     channel's γ, and its recovery rate λ as λT / (λT + 1).
+
+    Args:
+        env: A Partial or Full env, whose observation no other wrapper has changed.
+
+    Raises:
+        ValueError: The env is raw, or its observation has been changed.
     """
     return VectorOrderByBelief(env) if isinstance(env, VectorEnv) else OrderByBelief(env)
 
@@ -29,10 +36,12 @@ class Ordering:
 
     def __init__(self, world: World) -> None:
         self.world = world
-        rates = np.multiply(world.recovery_rates, world.time_scale)
+        rates = np.multiply(world.channels.recovery_rates, world.channels.time_scale)
         traits = np.concatenate([world.gammas, rates / (rates + 1)])
-        self._traits = np.empty(0, np.float32) if world.equal else traits.astype(np.float32)
-        self._good_spells = world.good_spells
+        self._traits = (
+            np.empty(0, np.float32) if world.channels.equal else traits.astype(np.float32)
+        )
+        self._good_spells = world.channels.good_spells
         size = world.observation_size + len(self._traits)
         self.space = gym.spaces.Box(0.0, 1.0, (size,), np.float32)
 
@@ -59,9 +68,9 @@ class Ordering:
 def _ordering_for(env: Any, space: gym.Space[Any]) -> Ordering:
     world = worlds_of(env)[0]
     if world.raw:
-        raise ValueError("order_by_belief needs beliefs or states, which a raw observation lacks")
+        raise InputError("order_by_belief needs beliefs or states, which a raw observation lacks")
     if space != world.observation_space():
-        raise ValueError("order_by_belief needs the plain observation: apply it before others")
+        raise InputError("order_by_belief needs the plain observation: apply it before others")
     return Ordering(world)
 
 
@@ -73,6 +82,8 @@ def _reset_first(channels: np.ndarray | None) -> np.ndarray:
 
 @with_arguments()
 class OrderByBelief(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    layer_role = "ordering"
+
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
@@ -97,6 +108,8 @@ class OrderByBelief(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
 
 @with_arguments()
 class VectorOrderByBelief(VectorWrapper):
+    layer_role = "ordering"
+
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
         self._ordering = _ordering_for(env, env.single_observation_space)

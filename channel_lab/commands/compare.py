@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
+from channel_env.checks import InputError
 from channel_lab import output
 from channel_lab.options import Duration, EnvOptions, Json, ReadingOptions, Seed, Steps
 
@@ -56,17 +57,16 @@ def compare(
         checks.choice("policy", name, (*catalogue.NAMES, *ALGORITHMS))
     algorithms = [name for name in names if learner_named(name)]
     if steps is not None and not (entrants or algorithms):
-        raise ValueError("--steps needs --train, or a --policy that learns")
+        raise InputError("--steps needs --train, or a --policy that learns")
     base = _base_case(env, reading, next(iter(saved.values()), None), as_json)
-    observations = (
-        [observation] if observation != "both" else ["full", "partial"][base.world.fresh :]
-    )
+    both = ["partial"] if base.world.channels.infinite else ["full", "partial"]
+    observations = both if observation == "both" else [observation]
     cases = [base.replace(observation=one) for one in observations]
     for folder, one in saved.items():
         _check_agent(folder, one, cases)
     for name in set(catalogue.NAMES) & set(names):  # a baseline that fits has its row anyway
-        if all(reasons := [catalogue.obstacle(name, case.world) for case in cases]):
-            raise ValueError(reasons[-1])
+        if all(reasons := [catalogue.CATALOGUE[name].refusal(case.world) for case in cases]):
+            raise InputError(reasons[-1])
     jobs = {}
     for case, algo in itertools.product(cases, algorithms):
         training.require_extra()
@@ -115,11 +115,8 @@ def _base_case(
         return env.case(reading, aside, observation="raw")
     if agent is None or env.trace or env.model:
         return env.case(reading, aside, timing="timed")
-    timing = (
-        "timed"
-        if not (agent.world.chain or agent.world.gamma_range or agent.world.n_users)
-        else agent.world.timing
-    )
+    has_timed = "partial" in agent.world.channels.observations and not agent.world.n_users
+    timing = "timed" if has_timed else agent.world.timing
     return Case(agent.practice, agent.world).replace(**{"timing": timing, **env.arguments()})
 
 
@@ -131,9 +128,9 @@ def _for_learner(case: "Case", timing: str) -> "Case":
 def _check_agent(folder: Path, agent: "Agent", cases: list["Case"]) -> None:
     trained = agent.world
     if not any(case.world.observation == trained.observation for case in cases):
-        raise ValueError(f"the agent in {folder} needs {trained.observation} observation")
+        raise InputError(f"the agent in {folder} needs {trained.observation} observation")
     if trained.n != cases[0].world.n:
-        raise ValueError(
+        raise InputError(
             f"the agent in {folder} has n_channels {trained.n_channels}, "
             f"but the comparison has {cases[0].world.n_channels}"
         )

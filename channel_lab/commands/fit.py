@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from channel_env.checks import InputError
 from channel_lab import output
 from channel_lab.options import Json, ReadingOptions
 
 if TYPE_CHECKING:
-    from channel_env.traces.fitting import ChannelFit, Model
-    from channel_env.traces.trace import Trace
+    from channel_env.recordings.fitting import ChannelFit, Model
+    from channel_env.recordings.trace import Trace
 
 _MAX_PRINTED = 64
 _BARS, _BAR_COUNT = "▁▂▃▄▅▆▇█", 12
@@ -24,7 +25,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit γ and the recovery rate to each channel of a recording."""
-    from channel_env.traces.fitting import fit_trace
+    from channel_env.recordings.fitting import fit_trace
 
     trace = reading.read(file, as_json)
     model = fit_trace(trace)
@@ -74,7 +75,7 @@ def _write(trace: "Trace", model: "Model", out: Path, source: Path) -> None:
     else:
         paths = out / "model.json", out / "model.csv", out / "occupancy.png"
     if any(path.exists() and path.samefile(source) for path in paths):
-        raise ValueError(f"--out would write over the recording {source}: pick another folder")
+        raise InputError(f"--out would write over the recording {source}: pick another folder")
     storage.check_writable(paths[0].parent)
     model.save(paths[0])
     output.write_csv(paths[1], [_flat(channel) for channel in model.channels])

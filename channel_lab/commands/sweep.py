@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from channel_env.checks import InputError
 from channel_lab import output
 from channel_lab.options import Json
 
@@ -28,7 +29,7 @@ def sweep(
     from channel_lab.sweeps.study import Study
 
     if workers is not None and scheduler is not None:
-        raise ValueError("--workers is for local processes: a Dask cluster has its own")
+        raise InputError("--workers is for local processes: a Dask cluster has its own")
     cells = read_spec(spec, policy or ())
     pool = pools.LocalPool(workers) if scheduler is None else cluster.DaskPool(scheduler)
     with store.Store(out) as folder:
@@ -46,7 +47,7 @@ def sweep(
             output.note(f"Interrupted: {len(results)} cells are kept, and the same command resumes")
             raise
         if not study.cells:
-            raise ValueError("no optimal policy is known in any of the spec's envs")
+            raise InputError("no optimal policy is known in any of the spec's envs")
         report.write(study, out, as_json)
     if study.failures:
         output.note(f"{study.failures} cell(s) failed. The same command tries them again")

@@ -5,7 +5,7 @@ from typer import Option
 
 from channel_lab import output
 from channel_lab.commands.evaluate import report
-from channel_lab.options import EnvOptions, Json, ReadingOptions, Seed, Stack, Steps
+from channel_lab.options import EnvOptions, Frames, Json, ReadingOptions, Seed, Steps
 
 
 def train(
@@ -20,7 +20,7 @@ def train(
     seed: Seed = 0,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace a saved run.")] = False,
     as_json: Json = False,
-    stack: Stack = 1,
+    stack: Frames = 1,
 ) -> None:
     """Train an agent, save it, plot what it learnt, and score it. Ctrl-C saves the work so far."""
     from agents import saving, training
@@ -31,7 +31,7 @@ def train(
         reading, as_json, observation=observation or ("raw" if env.needs_raw else "partial")
     )
     if case.world.n_users:
-        import channel_env.parallel  # noqa: F401  (its picture needs the extra, so fail now)
+        import channel_env.envs.parallel  # noqa: F401  (its picture needs the extra, so fail now)
     job = training.Job(case.practice, algo, steps, seed, case.world, stack=stack)
     saving.check_free(out, overwrite)
     pictures = out / "learning-curve.png", out / "policy.png"

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from baselines import analytic, evaluation
+from baselines import analytic
+from baselines.evaluation.evaluate import lead as lead_of
 from baselines.policies.call_gapping import CALL_GAPPING
 from baselines.policies.cool_off import COOL_OFF
 from channel_lab.output import Advance
@@ -38,7 +39,7 @@ def compute(seed: int, advance: Advance) -> list[dict[str, Any]]:
             if frontier is not None and 0 < tau < math.inf:
                 sigma, world = frontier.best(cost)[0], paper_world(int(n), GAMMA, cost)
                 pair = COOL_OFF(world, sigma), CALL_GAPPING(world, tau)
-                lead, half_width = evaluation.lead(*pair, world, _DURATION, confirmation_seed(seed))
+                lead, half_width = lead_of(*pair, world, _DURATION, confirmation_seed(seed))
             for policy, reward, error, threshold in (
                 ("full", analytic.full_reward(n, GAMMA, cost), 0.0, None),
                 ("cool-off", gapping + lead, half_width, sigma),

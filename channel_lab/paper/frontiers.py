@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from baselines import plans, simulation, tuning
-from baselines.policy import Policy
-from baselines.tuning import Family, Frontier
+from baselines.evaluation import compiled_loop, plans
+from baselines.optima.tuning import Frontier
+from baselines.policy import Baseline, RulePolicy
 from channel_env.world import World, make_world
 
 _SURVEY, _CONFIRMATION = 1, 2
@@ -16,23 +16,23 @@ def paper_world(n: int, gamma: float, cost: float = 0.0) -> World:
 
 
 def simulated_frontier(
-    family: Family, world: World, thresholds: np.ndarray, duration: float, seed: int
+    family: Baseline, world: World, thresholds: np.ndarray, duration: float, seed: int
 ) -> Frontier:
     """On common channel paths, which `confirmation_seed` never draws."""
     plan = plans.long_run(world, duration, (seed, _SURVEY))
-    totals = (simulation.simulate(family(world, value), world, plan, True) for value in thresholds)
+    totals = (compiled_loop.run(family(world, value), world, plan, True) for value in thresholds)
     results = [plan.summarise(one, 0.0) for one in totals]
     rates = [(result.good_fraction, result.switch_rate) for result in results]
-    return tuning.Frontier.through(thresholds, rates, degree=len(thresholds) // 2 + 1)
+    return Frontier.through(thresholds, rates, degree=len(thresholds) // 2 + 1)
 
 
 def confirmed_lead(
-    policy: Policy, other: Policy, duration: float, seed: int
+    policy: RulePolicy, other: RulePolicy, duration: float, seed: int
 ) -> tuple[float, float]:
     """How much more `policy` earns on new common paths, and the half-width."""
     world = policy.world
     plan = plans.long_run(world, duration, confirmation_seed(seed), runs=_RUNS)
-    first, second = (simulation.simulate(one, world, plan, True) for one in (policy, other))
+    first, second = (compiled_loop.run(one, world, plan, True) for one in (policy, other))
     return plan.lead(first, second, world.switch_cost)
 
 

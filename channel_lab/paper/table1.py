@@ -1,7 +1,7 @@
 """Table 1: the largest lead of the best cool-off over the best call-gapping.
 
 A survey picks the cost and both thresholds. The lead is then measured there on new channel
-paths, the same for both policies, so the luck that won the survey does not inflate it.
+paths, the same for both policies, so that the survey's selection bias does not inflate it.
 """
 
 from pathlib import Path
@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from baselines.optima.solvers import call_gapping
+from baselines.optima.tuning import Frontier
 from baselines.policies.call_gapping import CALL_GAPPING
 from baselines.policies.cool_off import COOL_OFF
-from baselines.solvers import call_gapping
-from baselines.tuning import Frontier
 from channel_lab.output import Advance
 from channel_lab.paper.frontiers import confirmed_lead, paper_world, simulated_frontier
 from channel_lab.plots.style import COLOURS, MARKERS, new_figure, save

@@ -8,16 +8,14 @@ from typing import Any
 from matplotlib import image
 
 from baselines.catalogue import NAMES
-from channel_env import parallel_env
-from channel_env.single import ChannelSelectEnv
 from channel_env.storage import write_atomically
 from channel_env.world import World
 from channel_lab import output
+from channel_lab.cases import make_env
 from channel_lab.comparison import Comparison
 from channel_lab.plots.style import COLOURS, mark_optimum, new_figure, save
 
-_TIMELINE_CYCLES, _TIMELINE_SAMPLES, _MAX_STEPS = 6, 60, 1900
-_SHARED_SLOTS = 48
+_MAX_STEPS, _SHARED_SLOTS = 1900, 48
 
 
 def plot_rewards(results: list[Comparison], path: Path) -> None:
@@ -58,19 +56,8 @@ def _colour(policy: str) -> str:
 def plot_timeline(policy: Any, world: World, seed: int, path: Path) -> None:
     """A policy at work."""
     policy = copy.deepcopy(policy)
-    if world.trace is None:
-        span = _TIMELINE_CYCLES * float(world.cycle_times.mean())
-    else:
-        span = _TIMELINE_SAMPLES * world.trace.period
-    arguments = world.arguments(
-        horizon=min(span, _TIMELINE_SAMPLES * world.dt) if world.chain else span
-    )
-    if world.n_users:
-        env = parallel_env(
-            **world.arguments(horizon=_SHARED_SLOTS * world.dt), render_mode="rgb_array"
-        )
-    else:
-        env = ChannelSelectEnv(world.observation, "rgb_array", **arguments)
+    horizon = _SHARED_SLOTS * world.dt if world.n_users else world.channels.span_shown
+    env = make_env(world, horizon=horizon, render_mode="rgb_array")
     observation, _ = env.reset(seed=seed)
     for _ in range(_MAX_STEPS):
         observation, _, _, truncated, _ = env.step(policy(observation))

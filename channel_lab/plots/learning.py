@@ -8,7 +8,7 @@ import numpy as np
 import baselines
 from agents import Agent
 from baselines import catalogue
-from channel_env.vector import ChannelSelectVectorEnv
+from channel_env.envs.vector import ChannelSelectVectorEnv
 from channel_env.world import World
 from channel_lab.cases import Case
 from channel_lab.plots.comparison import plot_timeline
@@ -16,6 +16,7 @@ from channel_lab.plots.style import COLOURS, mark_optimum, new_figure, save
 
 _ENVS, _STEPS, _BINS, _FEWEST_IN_BIN = 128, 400, 40, 20
 _EXPLORATION = 0.5
+Switches = dict[str, np.ndarray]  # for each policy, whether it switches in each situation
 
 
 def plot_curve(agent: Agent, path: Path) -> None:
@@ -33,12 +34,10 @@ def plot_curve(agent: Agent, path: Path) -> None:
     mark_optimum(axes.axhline, axes.axhspan, best)
     if (gain := best.high - best.stay) > 0:
         scale = (lambda reward: (reward - best.stay) / gain, lambda share: best.stay + share * gain)
-        axes.secondary_yaxis("right", scale).set_ylabel(
-            "optimality" + ", at least" * (not best.closed)
-        )
-    names = catalogue.names_for(
-        world, without=("random", "optimal", *["round-robin", "adaptive"] * (not world.raw))
-    )
+        label = "optimality" if best.closed else "optimality, at least"
+        axes.secondary_yaxis("right", scale).set_ylabel(label)
+    without = ("random", "optimal", *["round-robin", "adaptive"] * (not world.raw))
+    names = catalogue.names_for(world, without)
     for name, colour in zip(names, COLOURS[1:], strict=False):
         reward = baselines.evaluate(baselines.make(name, world), world).reward
         axes.axhline(reward, color=colour, ls="--", lw=1, label=f"{name}, {reward:.3f}")
@@ -47,7 +46,7 @@ def plot_curve(agent: Agent, path: Path) -> None:
     span = max(top - best.stay, 0.1 * top, 1e-9)
     axes.set_ylim(min(best.stay, rewards[-1]) - 0.2 * span, top + 0.1 * span)
     axes.set(xlabel="training steps", ylabel="true reward per unit of time, without exploring")
-    title = case.describe() if world.trace is None else "On the first half of the recording"
+    title = "On the first half of the recording" if world.channels.replayed else case.describe()
     axes.set_title(title, loc="left", fontsize=11)
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     save(figure, path)
@@ -58,7 +57,7 @@ def plot_switching(agent: Agent, path: Path) -> None:
     world = agent.practice
     if world.raw or agent.remembers:  # a situation is then more than one observation
         return plot_timeline(agent, world, 0, path)
-    name = "optimal" if catalogue.obstacle("optimal", world) is None else None
+    name = None if catalogue.CATALOGUE["optimal"].refusal(world) else "optimal"
     rule = baselines.make(name or ("cool-off" if world.partial else "switch-to-good"), world)
     observations = _situations(agent, world)
     blocks = observations.reshape(len(observations), -1, world.n)
@@ -71,7 +70,7 @@ def plot_switching(agent: Agent, path: Path) -> None:
     }
     figure = new_figure(8, 4.5)
     axes = figure.subplots()
-    if world.partial and not world.fresh:
+    if world.partial and not world.channels.infinite:
         _draw_by_age(axes, world, others, on_good, switches)
     else:
         _draw_by_situation(axes, world, others[:, 0] > 0.5, on_good, switches)
@@ -83,12 +82,10 @@ def plot_switching(agent: Agent, path: Path) -> None:
 def _situations(agent: Agent, world: World) -> np.ndarray:
     """Observations from a run that often stays against the agent's will, so that it meets the
     ages on both sides of its threshold."""
-    tick = min(world.dt, world.memory / 8)
-    tick = world.dt if world.timing == "slotted" or world.trace else tick
-    arguments = world.arguments(dt=tick)
-    envs = ChannelSelectVectorEnv(
-        world.observation, max(4, _ENVS * 8 // max(8, world.n)), **arguments
-    )
+    tick = min(world.dt, world.channels.correlation_time / 8)
+    tick = world.dt if world.slotted or world.channels.replayed else tick
+    count = max(4, _ENVS * 8 // max(8, world.n))
+    envs = ChannelSelectVectorEnv(world.observation, count, **world.arguments(dt=tick))
     generator = np.random.default_rng(0)
     seen = [envs.reset(seed=0)[0]]
     for _ in range(_STEPS):
@@ -99,18 +96,17 @@ def _situations(agent: Agent, world: World) -> np.ndarray:
 
 
 def _draw_by_age(
-    axes: Any,
-    world: World,
-    others: np.ndarray,
-    on_good: np.ndarray,
-    switches: dict[str, np.ndarray],
+    axes: Any, world: World, others: np.ndarray, on_good: np.ndarray, switches: Switches
 ) -> None:
     threshold = np.inf
-    if world.equal:
+    if world.channels.equal:
         threshold = baselines.make("cool-off", world.replace(timing="timed")).threshold or 0.0
         codes = np.minimum(others[:, 2], 1 - 1e-7)
-        values, label = world.time_scale * codes / (1 - codes), "age of the oldest other channel"
-        top = 3 * threshold if 0 < threshold < np.inf else 5 / world.forgetting_rates[0]
+        values, label = (
+            world.channels.time_scale * codes / (1 - codes),
+            "age of the oldest other channel",
+        )
+        top = 3 * threshold if 0 < threshold < np.inf else 5 / world.channels.forgetting_rates[0]
     else:
         values, label, top = others[:, 0], "belief in the most promising other channel", 1.0
     bins = np.minimum(values / top * _BINS, _BINS).astype(int)[~on_good]
@@ -121,24 +117,16 @@ def _draw_by_age(
         shares = np.bincount(bins, switched[~on_good], _BINS)[:_BINS][shown] / counts[shown]
         axes.plot(centres[shown], shares, "o-", color=colour, markersize=size, label=name)
     if threshold < np.inf:
-        kind = "optimal" if world.n == 2 else "best cool-off"
-        axes.axvline(
-            threshold, color="black", ls="--", lw=1, label=f"{kind} threshold, {threshold:.3g}"
-        )
+        label_at = f"{'optimal' if world.n == 2 else 'best cool-off'} threshold, {threshold:.3g}"
+        axes.axvline(threshold, color="black", ls="--", lw=1, label=label_at)
     left_good = next(iter(switches.values()))[on_good].mean() if on_good.any() else 0.0
-    title = (
-        f"When the agent leaves a bad channel (it leaves a good one in {left_good:.1%} of steps)"
-    )
-    axes.set_title(title, loc="left", fontsize=11)
+    aside = f"it leaves a good one in {left_good:.1%} of steps"
+    axes.set_title(f"When the agent leaves a bad channel ({aside})", loc="left", fontsize=11)
     axes.set(xlabel=label, xlim=(0, top))
 
 
 def _draw_by_situation(
-    axes: Any,
-    world: World,
-    other_good: np.ndarray,
-    on_good: np.ndarray,
-    switches: dict[str, np.ndarray],
+    axes: Any, world: World, other_good: np.ndarray, on_good: np.ndarray, switches: Switches
 ) -> None:
     groups = {"on a good channel": on_good, "on a bad channel": ~on_good}
     if not world.partial:

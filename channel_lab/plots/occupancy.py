@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib import colormaps
 
-from channel_env.traces.fitting import Model
-from channel_env.traces.trace import Trace
+from channel_env.recordings.fitting import Model
+from channel_env.recordings.trace import Trace
 from channel_lab.output import printable
 from channel_lab.plots.style import COLOURS, new_figure, save
 

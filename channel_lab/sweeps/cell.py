@@ -9,19 +9,11 @@ from typing import Any
 import baselines
 from agents import training
 from agents.job import learner_named
-from channel_env.world import env_fields
 from channel_lab.cases import SHARED_KEYS, Case
 from channel_lab.entrants import Entrant
 from channel_lab.sweeps.task import Task
 
-RESULT_KEYS = (
-    "reward",
-    "half_width",
-    "exact",
-    "threshold",
-    "good_fraction",
-    "switch_rate",
-)
+RESULT_KEYS = ("reward", "half_width", "exact", "threshold", "good_fraction", "switch_rate")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,9 +33,9 @@ class Cell:
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
         """All that the result depends on, as plain data."""
-        traces = [world.trace for world in (self.case.practice, self.case.world)]
+        traces = [world.arguments().get("trace") for world in (self.case.practice, self.case.world)]
         return {
-            **env_fields(self.case.world),
+            **self.case.world.stored_arguments(),
             "trace": "".join(trace.digest[:16] for trace in traces if trace) or None,
             "policy": self.policy,
             "seed": self.seed,
@@ -58,7 +50,7 @@ class Cell:
 
     @functools.cached_property
     def task(self) -> Task:
-        env = env_fields(self.case.world) | {"trace": self.settings["trace"]}
+        env = self.case.world.stored_arguments() | {"trace": self.settings["trace"]}
         return Task(key_of(env), self.case)
 
     def __str__(self) -> str:

@@ -14,7 +14,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from channel_env.traces.trace import Trace
+from channel_env.checks import InputError
+from channel_env.recordings.trace import Trace
 from channel_lab import output
 from channel_lab.sweeps.pools import Pool
 
@@ -42,7 +43,7 @@ class DaskPool(Pool):
         try:
             self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
-            raise ValueError(f"no Dask scheduler answers at {self._address}: {error}") from None
+            raise InputError(f"no Dask scheduler answers at {self._address}: {error}") from None
         self._recordings: dict[str, Any] = {}
         self._executor = self._client.get_executor(pure=False)
         if not self._client.nthreads():
@@ -50,7 +51,7 @@ class DaskPool(Pool):
             self._client.wait_for_workers(1)
         for address, fault in self._client.run(self._fault).items():
             if fault:
-                raise ValueError(f"the worker at {address} {fault}")
+                raise InputError(f"the worker at {address} {fault}")
         self._last_seen = time.monotonic()
         return self._executor
 
@@ -74,9 +75,9 @@ class DaskPool(Pool):
             if self._client.nthreads():
                 self._last_seen = time.monotonic()
         except Exception:  # Dask has no one error for it
-            raise ValueError("the scheduler was lost: the same command resumes the sweep") from None
+            raise InputError("the scheduler was lost: the same command resumes the sweep") from None
         if time.monotonic() - self._last_seen > _SECONDS_WITHOUT_WORKERS:
-            raise ValueError("no worker is left: start one, and the same command resumes the sweep")
+            raise InputError("no worker is left: start one, and the same command resumes the sweep")
 
     def stop(self) -> None:
         if self._executor is not None:
@@ -99,7 +100,7 @@ def _for_workers(version: str) -> tuple[Callable[[], str], Callable[..., Any]]:
 
     def call(content: bytes, recordings: dict[str, bytes]) -> Any:
         if problem := fault():
-            raise ValueError(f"a worker that joined late {problem}")
+            raise InputError(f"a worker that joined late {problem}")
 
         class Unpickler(pickle.Unpickler):
             def persistent_load(self, digest: str) -> object:

@@ -5,6 +5,7 @@ import concurrent.futures
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from channel_env.checks import InputError
 from channel_lab.sweeps.pools import Pool
 
 Work = Callable[[Any], Any]
@@ -43,7 +44,7 @@ def _until_broken(
             pool.check()
         for future in sorted(done, key=lambda future: future.cancelled()):
             if future.cancelled():
-                raise ValueError("the scheduler was lost: the same command resumes the sweep")
+                raise InputError("the scheduler was lost: the same command resumes the sweep")
             error = future.exception()
             broken |= isinstance(error, concurrent.futures.BrokenExecutor)
             yield running.pop(future), error or future.result()

@@ -12,10 +12,11 @@ from typing import Any
 from agents.job import ALGORITHMS, learner_named
 from baselines import catalogue
 from channel_env import checks
-from channel_env.traces.reader import read_quietly
-from channel_env.traces.reading import Options
-from channel_env.traces.trace import Trace
-from channel_env.world import ARGUMENTS, RAW_ARGUMENTS, env_arguments
+from channel_env.checks import InputError
+from channel_env.recordings.reader import read_quietly
+from channel_env.recordings.reading import Options
+from channel_env.recordings.trace import Trace
+from channel_env.world import ALL_ARGUMENTS, ARGUMENTS, RAW_ARGUMENTS, from_stored
 from channel_lab import output
 from channel_lab.cases import Case, make_case
 from channel_lab.documents import read_text
@@ -24,7 +25,7 @@ from channel_lab.sweeps.cell import Cell
 
 MAX_CELLS = 100_000
 ENV_KEYS = ("observation", *ARGUMENTS, "trace")
-_BLOCK_KEYS = (*ENV_KEYS, *RAW_ARGUMENTS, "name")
+_BLOCK_KEYS = (*ALL_ARGUMENTS, "name")
 _KEYS = ("policies", "seeds", "duration", "steps", "env")
 _MAX_BYTES = 2**22
 
@@ -38,9 +39,9 @@ def read_spec(path: Path, policies: Sequence[str] = ()) -> list[Cell]:
     try:
         return _cells(tomllib.loads(_text(path)), path.parent, given)
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    except (InputError, UnicodeError) as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _text(path: Path) -> str:
@@ -52,7 +53,7 @@ def _text(path: Path) -> str:
 def _axis(name: str, value: Any) -> list[Any]:
     values = value if isinstance(value, list) else [value]
     if not values:
-        raise ValueError(f"{name} is an empty list")
+        raise InputError(f"{name} is an empty list")
     return values
 
 
@@ -61,27 +62,27 @@ def _policies(names: Sequence[Any], folder: Path) -> dict[str, Entrant | None]:
     found: dict[str, Entrant | None] = {}
     for name in names:
         entrant = Entrant.read(name, folder) if names_a_file(name) else None
-        found[name if entrant or learner_named(name) else checks.choice("policy", name, known)] = (
-            entrant
-        )
+        if not (entrant or learner_named(name)):
+            checks.choice("policy", name, known)
+        found[name] = entrant
     return found
 
 
 def _cells(spec: dict[str, Any], folder: Path, names: dict[str, Entrant | None]) -> list[Cell]:
     for key in spec:
         if key in _BLOCK_KEYS:
-            raise ValueError(f"{key} belongs under [env]")
+            raise InputError(f"{key} belongs under [env]")
         checks.choice("key", key, _KEYS)
     blocks = [_axes(block) for block in _axis("env", spec.get("env", {}))]
     if "policies" not in spec and not names:
-        raise ValueError("it lists no policies")
+        raise InputError("it lists no policies")
     names = names or _policies(_axis("policies", spec["policies"]), folder)
     seeds = [checks.whole_number("seed", seed) for seed in _axis("seeds", spec.get("seeds", 0))]
     duration = checks.positive("duration", spec["duration"]) if "duration" in spec else None
     steps = checks.whole_number("steps", spec["steps"], 1) if "steps" in spec else None
     count = sum(math.prod(map(len, axes.values())) for axes in blocks) * len(names) * len(seeds)
     if count > MAX_CELLS:
-        raise ValueError(f"it has {count:,} cells, past the limit of {MAX_CELLS:,}")
+        raise InputError(f"it has {count:,} cells, past the limit of {MAX_CELLS:,}")
 
     cells: dict[str, Cell] = {}
     obstacles = {}
@@ -94,46 +95,46 @@ def _cells(spec: dict[str, Any], folder: Path, names: dict[str, Entrant | None])
                 cell = Cell(case, name, seed, duration, steps, labels, entrant)
                 cells.setdefault(cell.key, cell)
     for name in obstacles.keys() - {cell.policy for cell in cells.values()}:
-        raise ValueError(obstacles[name])
+        raise InputError(obstacles[name])
     return list(cells.values())
 
 
 def _axes(block: Any) -> dict[str, list[Any]]:
     if not isinstance(block, dict):
-        raise ValueError("env must be a table, written [env] or [[env]]")
+        raise InputError("env must be a table, written [env] or [[env]]")
     for key in block:
         if key in _KEYS:
-            raise ValueError(f"{key} belongs above [env]")
+            raise InputError(f"{key} belongs above [env]")
         checks.choice("[env] key", key, _BLOCK_KEYS)
     axes = {key: _axis(key, value) for key, value in block.items()}
     if not all(isinstance(ends, list) for ends in axes.get("gamma_range", ())):
         axes["gamma_range"] = [block["gamma_range"]]  # a pair is one value
     if not isinstance(block.get("name", ""), str):
-        raise ValueError("an env's name must be text")
+        raise InputError("an env's name must be text")
     if axes.keys() & RAW_ARGUMENTS:
         axes.setdefault("observation", ["raw"])
     return axes
 
 
 def _cases(axes: dict[str, list[Any]], folder: Path) -> Iterator[tuple[Case, dict[str, Any]]]:
-    axes = axes | {
-        "trace": [_recording(one, folder) for one in axes.get("trace", ())] or [(None, None)]
-    }
+    traces = [_recording(one, folder) for one in axes.get("trace", ())]
+    axes = axes | {"trace": traces or [(None, None)]}
     for values in itertools.product(*axes.values()):
-        arguments = env_arguments(dict(zip(axes, values, strict=True)))
+        arguments = from_stored(dict(zip(axes, values, strict=True)))
         if arguments.get("horizon") in ("none", math.inf):  # TOML has no null
             arguments["horizon"] = None
         label, trace = arguments.pop("trace")
         labels = {"trace": label, "name": arguments.pop("name", None)}
         case = make_case(arguments, trace)
-        yield case, labels | {"chain": case.world.chain and str(case.world.chain)}
+        chain = case.world.arguments().get("chain")
+        yield case, labels | {"chain": chain and str(chain)}
 
 
 def _recording(given: Any, folder: Path) -> tuple[str | None, Trace | None]:
     """A path, or a table of `path` and the options of `read_trace`."""
     options = dict(given) if isinstance(given, dict) else {"path": given}
     if not isinstance(path := options.pop("path", None), str):
-        raise ValueError("trace must be the path of a file, or a table with a path and options")
+        raise InputError("trace must be the path of a file, or a table with a path and options")
     for key in options:
         checks.choice("trace option", key, [field.name for field in dataclasses.fields(Options)])
     trace, _ = read_quietly(folder / path, Options(**options))
@@ -143,12 +144,14 @@ def _recording(given: Any, folder: Path) -> tuple[str | None, Trace | None]:
 
 
 def _obstacle(cell: Cell) -> str | None:
-    if cell.policy == "optimal" and not (cell.case.world.trace or cell.case.world.n_users):
+    if cell.policy == "optimal" and not (
+        cell.case.world.channels.replayed or cell.case.world.n_users
+    ):
         return None  # until a worker has found the optimum
     if not cell.learns:
-        return catalogue.obstacle(cell.policy, cell.case.world)
+        return catalogue.CATALOGUE[cell.policy].refusal(cell.case.world)
     try:
         cell.job()
-    except ValueError as error:
+    except InputError as error:
         return str(error)
     return None

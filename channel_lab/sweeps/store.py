@@ -7,9 +7,10 @@ from typing import Any
 
 import filelock
 
-from baselines.optima.search import Optimum
-from baselines.scoring import Reference
+from baselines.optima.bracket import Optimum
+from baselines.optima.scales import Reference
 from channel_env import storage
+from channel_env.checks import InputError
 from channel_lab.cases import Scale
 from channel_lab.sweeps.cell import RESULT_KEYS, Cell, key_of
 from channel_lab.sweeps.task import Task
@@ -29,7 +30,7 @@ class Store:
         try:
             self._lock.acquire(timeout=0)
         except filelock.Timeout:
-            raise ValueError(f"{self._folder} is in use by another sweep") from None
+            raise InputError(f"{self._folder} is in use by another sweep") from None
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -48,7 +49,7 @@ class Store:
             if key_of(settings) in wanted:
                 results[key_of(settings)] = result
             elif "source" not in settings and (settings["policy"] in policies or not any_policy):
-                raise ValueError(
+                raise InputError(
                     f"the spec contradicts {self._folder}, which holds a finished cell with "
                     f"{_difference(settings, cells)}: keep it in the spec, or use another folder"
                 )
@@ -82,8 +83,8 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     advice = "; delete it to run its cell again"
     try:
         record = storage.read_record(path, _KIND, VERSION)
-    except ValueError as error:
-        raise ValueError(f"{error}{advice * ('damaged' in str(error))}") from None
+    except InputError as error:
+        raise InputError(f"{error}{advice * ('damaged' in str(error))}") from None
     settings, result = record.get("settings"), record.get("result")
     if not (
         isinstance(settings, dict)
@@ -92,7 +93,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         and result.keys() >= set(RESULT_KEYS)
         and all(isinstance(result[key], float) for key in ("reward", "half_width"))
     ):
-        raise ValueError(f"{path} is damaged: it lacks its settings or its result{advice}")
+        raise InputError(f"{path} is damaged: it lacks its settings or its result{advice}")
     threshold = result["threshold"]
     return settings, result | {"threshold": None if threshold is None else float(threshold)}
 

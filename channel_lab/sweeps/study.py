@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from baselines.optima.search import is_promised
+from baselines.optima.methods import usually_closes
 from channel_lab import output
 from channel_lab.sweeps import runner
 from channel_lab.sweeps.cell import Cell, run_cell
@@ -30,7 +30,7 @@ class Study:
         return [cell for cell in self.cells if cell.key not in self.results]
 
     def _can_run(self, cell: Cell) -> bool | None:
-        if cell.policy != "optimal" or is_promised(cell.case.world):
+        if cell.policy != "optimal" or usually_closes(cell.case.world):
             return True
         scale = self.scales.get(cell.task.key)
         return None if scale is None else scale.optimum.closed

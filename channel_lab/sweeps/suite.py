@@ -74,7 +74,7 @@ class Suite:
         else:
             text += ". With one seed, intervals hold the error of evaluation but not of training."
         if self.open_tasks:
-            text += " Where the optimum has only an upper bound, ≥ marks a guarantee."
+            text += " Where the optimum has only an upper bound, ≥ marks a lower bound."
         if self.scored_tasks < len(self.tasks):
             text += " Where nothing beats staying, the reward stands in parentheses, and "
             text += "counts in neither."

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import PARTIAL, ROOT, run_python
 
-from channel_env.core.machine import team
+from channel_env.core.machine import threads
 from channel_env.core.machine.pacing import Pacer
 
 PLAY = """
@@ -32,8 +32,8 @@ def play_here():
 
 
 def test_results_do_not_depend_on_the_number_of_threads():
-    code = PLAY + "from channel_env.core.machine import pacing, team\n"
-    code += "pacing.Pacer.should_share, team._SECONDS_BEFORE_EXIT = lambda _: True, 60\n"
+    code = PLAY + "from channel_env.core.machine import pacing, threads\n"
+    code += "pacing.Pacer.should_share, threads._SECONDS_BEFORE_EXIT = lambda _: True, 60\n"
     code += "import threading; print(play(), threading.active_count())"
     one, four = (run_python(code, NUMBA_NUM_THREADS=count).split() for count in ("1", "4"))
     assert (one[1], four[1]) == ("1", "4")
@@ -45,8 +45,8 @@ def test_a_helper_that_is_dismissed_while_it_serves_waits_no_more(monkeypatch):
         helper.dismissed = True
         helper.alarm.wait = lambda _: pytest.fail("It waited, which holds up the exit.")
 
-    helper = team._Helper(team.new_mailboxes(2), 1)
-    monkeypatch.setattr(team, "_serve", be_dismissed)
+    helper = threads._Helper(threads.new_mailboxes(2), 1)
+    monkeypatch.setattr(threads, "_serve", be_dismissed)
     helper.alarm.set()
     helper.run()
     assert helper.dismissed

@@ -53,7 +53,7 @@ def test_an_episode_adds_up(env, seed, moves):
         current = channel % world.n
         durations.append(info["duration"])
         good_time, rounding = reward + world.switch_cost * info["switched"], 1e-12 * world.horizon
-        if world.timing == "slotted":
+        if world.slotted:
             assert -rounding <= good_time <= info["duration"] + rounding
         else:
             assert good_time == pytest.approx(was_good * info["duration"], abs=rounding)

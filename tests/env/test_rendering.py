@@ -6,7 +6,7 @@ import pytest
 from matplotlib.colors import to_rgb
 from support import FULL, IDS, PARTIAL, random_actions
 
-from channel_env.rendering import picture
+from channel_env.rendering import scene
 
 RECORDING = np.array([[1, 0]] * 8 + [[0, 0]] * 8 + [[0, 1]] * 16)
 
@@ -32,7 +32,7 @@ def test_the_picture_is_as_green_as_the_channels_were_good():
     frame = env.render()
     good, bad = (
         (frame == np.round(np.multiply(255, to_rgb(colour)))).all(axis=2).sum()
-        for colour in (picture.GOOD, picture.BAD)
+        for colour in (scene.GOOD, scene.BAD)
     )
     assert good / (good + bad) == pytest.approx(RECORDING.mean(), abs=0.02)
 

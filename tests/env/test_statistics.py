@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 from support import FULL, NO_DEADLINE, PARTIAL, Z, true_flips
 
-from channel_env import model
+from channel_env import two_state
 from channel_env.core.machine import streams
 
 RARE = 1e-4  # the p-value below which a test fails
@@ -63,7 +63,9 @@ def test_beliefs_keep_float32_precision(gamma):
     decay = -info["time"] / gamma
     expected = first[:, 0] * np.exp(decay) - gamma * np.expm1(decay)
     np.testing.assert_allclose(observations[:, 0], expected, rtol=4 * np.finfo(np.float32).eps)
-    np.testing.assert_allclose(model.belief(info["time"], first[:, 0], gamma), expected, rtol=1e-12)
+    np.testing.assert_allclose(
+        two_state.belief(info["time"], first[:, 0], gamma), expected, rtol=1e-12
+    )
 
 
 def test_our_logarithm_agrees_with_numpy():

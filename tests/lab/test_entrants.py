@@ -171,7 +171,7 @@ def test_the_report_sums_up_a_suite(command, in_this_process):
 def test_intervals_over_three_seeds_cover_the_truth(statistic):
     generator, truth = np.random.default_rng(0), np.linspace(0, 1, 12)
     hits = []
-    for _ in range(400):  # a seed's luck is shared between its tasks
+    for _ in range(400):  # a seed's noise is shared between its tasks
         noise = generator.normal(0, 0.01, (3, 1)) + generator.normal(0, 0.01, (3, 12))
         value, half_width = aggregate(statistic, truth + noise, 0 * noise)
         hits.append(abs(value - 0.5) <= half_width)

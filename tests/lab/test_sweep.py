@@ -215,6 +215,6 @@ def test_a_bad_spec_is_refused_before_anything_runs(sweep, spec, message):
 def test_the_standard_suite_has_its_twenty_tasks():
     worlds = {cell.case.world for cell in read_spec(Path("standard")) if cell.policy == "ppo"}
     assert len(worlds) == 20
-    assert {(world.observation, world.equal) for world in worlds} == {
+    assert {(world.observation, world.channels.equal) for world in worlds} == {
         (observation, equal) for observation in ("partial", "full") for equal in (True, False)
     }

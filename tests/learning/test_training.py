@@ -184,7 +184,7 @@ def test_an_agent_with_memory_acts_as_its_torch_model_and_loads_without_it(algo,
         )
     assert np.all(agreed)
     code = f"import agents, sys; agent = agents.load({str(tmp_path)!r})\n"
-    code += "print(agent.world.chain, 'torch' in sys.modules)"
+    code += "print(agent.world.channels, 'torch' in sys.modules)"
     assert run_python(code).endswith("3 channels False\n")
 
 

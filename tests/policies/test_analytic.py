@@ -8,7 +8,7 @@ import pytest
 from scipy import linalg, stats
 
 from baselines import analytic
-from baselines.solvers import call_gapping
+from baselines.optima.solvers import call_gapping
 
 GAMMAS = [0.001, 0.05, 0.4, 0.8, 0.999]
 mpmath.mp.dps = 80

@@ -16,8 +16,9 @@ from support import FULL, PARTIAL, Z, assert_agrees, assert_covers_95
 
 import agents
 import baselines
-from baselines.stepping import networks
-from baselines.stepping.memory import is_memoryless
+from baselines.evaluation.evaluate import rough_estimate
+from baselines.evaluation.purity import is_memoryless
+from baselines.interface import Policy
 from channel_env import centre_reward, order_by_belief
 
 N = 4
@@ -436,43 +437,44 @@ def test_any_stack_agrees_with_a_plain_loop(seed):
     env.close()
 
 
-class Network:
-    """It stands for one of ours: it takes batches, and says that it has no memory."""
+class Network(Policy):
+    """It stands for a trained agent without memory."""
 
-    remembers = False
+    is_network = True
 
-    def __init__(self, rule):
-        self.rule, self.rows = rule, 0
+    def __init__(self, world, rule):
+        super().__init__(world)
+        self.rule, self.batches = rule, []
 
-    def predict(self, observations, state=None, episode_start=None, deterministic=True):
-        self.rows += len(observations)
-        return self.rule(observations), None
+    def decide(self, observations, memory):
+        self.batches.append(len(observations))
+        return self.rule(observations)
 
 
 @pytest.mark.parametrize("ordered", [False, True])
 def test_a_network_gets_the_usual_half_width_from_fewer_steps(ordered):
     env = gym.make(PARTIAL, timing="slotted", dt=0.5)
     rule = baselines.make("myopic", env)
-    network = Network((lambda seen: (seen[:, 0] < 0.5).astype(int)) if ordered else rule)
+    network = Network(rule.world, (lambda seen: 1 * (seen[:, 0] < 0.5)) if ordered else rule)
     result = baselines.evaluate(network, order_by_belief(env) if ordered else env)
     assert_agrees(result, 0.523070)
     assert result.half_width < 1.2 * baselines.evaluate(rule, env).half_width
-    assert network.rows < 2e6 * 0.75
+    assert 0 < sum(network.batches) < 2e6 * 0.75
 
 
-def test_a_glimpse_is_unbiased_and_its_half_width_is_honest():
+def test_a_rough_estimate_is_unbiased_and_its_half_width_is_honest():
     env = gym.make(PARTIAL, timing="slotted", dt=0.5)
     rule = baselines.make("myopic", env)
-    results = [networks.glimpse(rule, env.unwrapped.world, seed) for seed in range(100)]
+    results = [rough_estimate(rule, env.unwrapped.world, seed) for seed in range(100)]
     errors = np.array([(one.reward - 0.523070) / (one.half_width / 1.98) for one in results])
     assert abs(errors.mean()) < 4 / np.sqrt(100)
     assert abs(errors.std() - 1) < 4 / np.sqrt(200)
 
 
-def test_a_glimpse_warms_up_for_long_enough_with_many_channels():
+def test_a_rough_estimate_warms_up_for_long_enough_with_many_channels():
     env = gym.make(PARTIAL, n_channels=16)
     rule = baselines.make("myopic", env)
-    rewards = [networks.glimpse(rule, env.unwrapped.world, seed).reward for seed in range(20)]
+    rewards = [rough_estimate(rule, env.unwrapped.world, seed).reward for seed in range(20)]
     plain = baselines.evaluate(rule, env, 2e5)
     error = np.hypot(np.std(rewards, ddof=1) / np.sqrt(20), plain.half_width / 1.96)
     assert abs(np.mean(rewards) - plain.reward) < 4 * error

@@ -16,7 +16,7 @@ from support import (
 )
 
 import baselines
-from baselines import evaluation
+from baselines.evaluation import evaluate as evaluation
 from channel_env import order_by_belief
 
 

@@ -10,8 +10,9 @@ from support import FULL, PARTIAL, TIMINGS, Z, assert_agrees
 
 import baselines
 from baselines import analytic, catalogue
-from baselines.optima import bounds, floor
-from baselines.solvers import hidden_channels, seen_channels
+from baselines.optima import bounds, estimates
+from baselines.optima.bracket import Budget, Candidate
+from baselines.optima.solvers import full_observation, partial_observation
 from channel_env.world import make_world
 
 slow = pytest.mark.slow
@@ -80,8 +81,8 @@ def test_the_promised_sizes_are_closed(env_id, arguments):
 
 
 @pytest.mark.parametrize(("n", "value"), [(4, 0.81175), (8, 0.84851), (16, 0.84999)])
-def test_the_rent_bound(n, value):
-    assert bounds.rent_bound(make_world(n_channels=n)) == pytest.approx(value, abs=5e-6)
+def test_the_lagrangian_bound(n, value):
+    assert bounds.lagrangian(make_world(n_channels=n)) == pytest.approx(value, abs=5e-6)
 
 
 def test_an_open_bracket_is_tight_for_sixteen_channels():
@@ -99,25 +100,25 @@ def test_an_open_bracket_is_tight_for_sixteen_channels():
 def test_no_policy_beats_those_that_leave_only_bad_channels(n, gamma, cost):
     world = make_world(n_channels=n, gamma=gamma, switch_cost=cost, timing="timed")
     high, narrow = (
-        hidden_channels.solve(world, 1.5e8, bool).high,
+        partial_observation.solve(world, 1.5e8, bool).high,
         analytic.partial_optimum(n, gamma, cost),
     )
     assert narrow - 1e-5 <= high <= narrow + 0.001 * (narrow - gamma)
 
 
 def test_value_iteration_gives_theorem_2_1():
-    found = seen_channels.solve(make_world("full", n_channels=7, switch_cost=0.1), bool)
+    found = full_observation.solve(make_world("full", n_channels=7, switch_cost=0.1), bool)
     assert found.high == pytest.approx(analytic.full_reward(7, 0.4, 0.1), abs=1e-8)
 
 
 @pytest.mark.parametrize(
     ("arguments", "value"), [({"timing": "timed"}, 0.6009098254), (slots(0.5), 0.523070)]
 )
-def test_taking_out_the_luck_leaves_no_bias(arguments, value):
+def test_control_variates_leave_no_bias(arguments, value):
     world = make_world(**arguments)
     name, options = ("round-robin", {}) if "dt" in arguments else ("call-gapping", {"tau": 0.3})
     policy = baselines.make(name, world, **options)
-    reward, error = floor.estimate(policy, world, 2e-4, 3e8)
+    reward, error = estimates.estimate(Candidate(policy, work=3e8), world, Budget(), 2e-4)
     assert abs(reward - value) <= error < baselines.evaluate(policy, world).half_width
 
 
@@ -185,7 +186,7 @@ def test_on_a_recording_the_bound_is_the_clairvoyants():
 
 def test_a_lead_within_its_noise_gives_no_score():
     samples = np.ones((400, 2), int)
-    samples[100:104, 0] = samples[200:230, 1] = 0  # one lucky escape
+    samples[100:104, 0] = samples[200:230, 1] = 0  # one chance escape
     env = gym.make(PARTIAL, trace=samples)
     assert baselines.score(1.0, env) is None
     assert baselines.optimality(1.0, env) > 0

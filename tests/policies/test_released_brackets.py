@@ -63,6 +63,8 @@ SLOW = {
     "2 users, recorded": (USERS, RECORDING),
 }
 WORLDS = QUICK | SLOW
+# Its `stay` and `low` left out what the users pay to reach their channels.
+CORRECTED = {"2 users, drawn": {"stay": 1 - 0.04 / 50}}
 
 
 def make(name):
@@ -72,7 +74,7 @@ def make(name):
 
 def released(name):
     record = json.loads((ROOT / "tests/stored/brackets-0.2.json").read_text("utf-8"))
-    return record[name]
+    return record[name] | CORRECTED.get(name, {})
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,11 @@ import markovianbandit
 import numba
 import numpy as np
 import pytest
+from oracles import one_arm, policy_iteration
 
 from baselines import analytic
+from baselines.optima.solvers import clairvoyant, equal_channels
 from baselines.policies import belief_whittle
-from baselines.solvers import clairvoyant, full_observation, one_arm, partial_optimum
 from channel_env import read_trace
 
 
@@ -16,7 +17,7 @@ from channel_env import read_trace
 @pytest.mark.parametrize("gamma", [0.01, 0.2, 0.4, 0.7, 0.99])
 def test_the_papers_policy_is_optimal_under_full_observation(n, gamma):
     for share in (0.01, 0.5, 0.99, 1.01, 3):
-        solution = full_observation.solve(n, gamma, share * gamma)
+        solution = policy_iteration.solve(n, gamma, share * gamma)
         all_bad = (1 - gamma) ** n
         theorem = 1 - all_bad - share * (1 - gamma - all_bad) if share < 1 else gamma
         assert solution.reward == pytest.approx(theorem, abs=1e-9)
@@ -26,15 +27,15 @@ def test_the_papers_policy_is_optimal_under_full_observation(n, gamma):
 def test_the_relative_values_of_section_3():
     g, c = 0.4, 0.1
     printed = [[0, (c - g) * (g - 2) / 2], [g * (c - g + 2) / 2, (3 * g - c) / 2 + c * g - g**2]]
-    np.testing.assert_allclose(full_observation.solve(2, g, c).values, printed, atol=1e-12)
+    np.testing.assert_allclose(policy_iteration.solve(2, g, c).values, printed, atol=1e-12)
     np.testing.assert_allclose(
-        full_observation.solve(2, g, 0.5).values, [[0, 0], [g, g]], atol=1e-12
+        policy_iteration.solve(2, g, 0.5).values, [[0, 0], [g, g]], atol=1e-12
     )
 
 
 def test_a_decision_process_past_the_limit_is_refused():
     with pytest.raises(ValueError, match="limit of 10,000"):
-        full_observation.solve(10_001, 0.4, 0.04)
+        policy_iteration.solve(10_001, 0.4, 0.04)
 
 
 def arm(gamma, cost):
@@ -91,14 +92,14 @@ def test_the_partial_optimum_values(n, optimum, error):
 def test_call_gapping_is_optimal_for_two_channels(gamma, share):
     cost = share * gamma**2
     gapping = analytic.call_gapping_reward(2, gamma, cost, analytic.best_tau(2, gamma, cost))
-    assert partial_optimum.solve(2, gamma, cost).reward == pytest.approx(gapping, abs=1e-7)
+    assert equal_channels.solve(2, gamma, cost).reward == pytest.approx(gapping, abs=1e-7)
 
 
 @pytest.mark.parametrize(("gamma", "share"), [(0.1, 0.3), (0.4, 0.001), (0.5, 0.1), (0.9, 0.6)])
 @pytest.mark.slow
 def test_the_stated_errors_hold(gamma, share):
-    assert partial_optimum.solve(3, gamma, share * gamma**2).error < 1e-5
-    assert partial_optimum.solve(4, gamma, share * gamma**2).error < 1e-4
+    assert equal_channels.solve(3, gamma, share * gamma**2).error < 1e-5
+    assert equal_channels.solve(4, gamma, share * gamma**2).error < 1e-4
 
 
 def plain_optimum(gamma, cost, step):

@@ -6,7 +6,7 @@ import pytest
 from support import assert_covers_95, sample_chain
 
 from channel_env import Link, Trace, fit_trace, read_trace
-from channel_env.traces import fitting
+from channel_env.recordings import fitting
 
 
 def recording(gamma, rate, times, channels=1, seed=0, missing=0.0):

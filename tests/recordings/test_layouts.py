@@ -9,9 +9,9 @@ import pytest
 from support import PARTIAL, sample_chain
 
 import baselines
-from baselines import scoring
 from channel_env import fit_trace, read_trace
 from channel_lab.cases import make_case
+from channel_lab.comparison import best_baseline
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 IDLE = np.random.default_rng(5).integers(2, size=(40, 3))
@@ -255,7 +255,7 @@ def test_the_advice_holds_when_channels_change(change):
     gammas = np.broadcast_to(0.5 + 0.4 * swing[change], phases.shape)
     trace = read_trace(np.random.default_rng(1).random(gammas.shape) < gammas)
     case = make_case({"switch_cost": 0.1, "timing": "slotted"}, trace)
-    advised = scoring.best_baseline(case.practice)
+    advised = best_baseline(case.practice)
     assert (advised.name == "adaptive") == (change != "steady")
     result = baselines.evaluate(advised, gym.make(PARTIAL, **case.world.arguments()))
     assert result.reward > 0.9 * gammas[6000:].max(axis=1).mean()

@@ -73,7 +73,7 @@ def test_defaults_follow_the_trace(tmp_path):
     world, fit = gym.make(PARTIAL, trace=trace).unwrapped.world, fit_trace(trace).channels
     assert (world.dt, world.horizon) == (0.5, 500)
     assert world.gammas == tuple(channel.gamma for channel in fit)
-    assert world.recovery_rates == tuple(channel.recovery_rate for channel in fit)
+    assert world.channels.recovery_rates == tuple(channel.recovery_rate for channel in fit)
     assert gym.make(PARTIAL, trace=trace, gamma=0.25).reset(seed=0)[0][1] == 0.25
 
 

@@ -1,5 +1,5 @@
-"""The one room for addresses, bit patterns, SIMD and threads.
+"""The low-level code: addresses, bit patterns, SIMD, threads, and how numba compiles and caches.
 
-Each piece has a plain-Python meaning, which runs in its place under NUMBA_DISABLE_JIT=1. Each says
-what it buys: how much longer a step of 4,096 envs takes without it, unless it names another case.
+Each piece has a plain-Python meaning, which runs in its place under NUMBA_DISABLE_JIT=1. Each gives
+its gain: how much longer a step of 4,096 envs takes without it, unless it names another case.
 """

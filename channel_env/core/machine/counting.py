@@ -1,6 +1,6 @@
 """A `range` of indices, which count up by one and never from the end.
 
-numba's own allows any step and sign, and tests for them in each turn. This one buys 5%.
+numba's own allows any step and sign, and tests for them in each turn. This one gains 5%.
 """
 
 from typing import Any

@@ -1,4 +1,4 @@
-"""Choices without a branch, where the condition is a coin toss. They buy 5%."""
+"""Choices without a branch, for conditions that cannot be predicted. They gain 5%."""
 
 from typing import Any
 

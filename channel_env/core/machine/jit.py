@@ -24,7 +24,7 @@ _INLINED = {"forceinline": True, **_INTERNAL}
 
 
 def cached(function: Any, home: Any, **options: bool) -> Any:
-    """Compile `function`, and keep it on disk for as long as the code around `home` stands."""
+    """Compile `function`, and cache it on disk with `home`, the function that it was made from."""
     if PLAIN:
 
         @functools.wraps(function)
@@ -34,8 +34,9 @@ def cached(function: Any, home: Any, **options: bool) -> Any:
 
         return quietly
     compiled = numba.njit(**_OPTIONS, **options)(function)
-    with contextlib.suppress(RuntimeError):  # no folder is writable, or `home` has no file
-        compiled._cache = Cache(f"{function.__module__}.{function.__qualname__}", home)
+    if "<" not in home.__qualname__:  # one name may stand for many closures or lambdas
+        with contextlib.suppress(RuntimeError):  # no folder is writable, or `home` has no file
+            compiled._cache = Cache(f"{function.__module__}.{function.__qualname__}", home)
     return compiled
 
 

@@ -2,7 +2,7 @@
 
 numba optimises every function and turns it into machine code, and does so again in each caller.
 Here a helper is only translated, and the kernel that calls it does the rest. A helper that is not
-inlined is marked as seldom called, which buys 8% of a step.
+inlined is marked as seldom called, which gains 8% of a step.
 """
 
 import types

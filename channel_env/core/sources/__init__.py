@@ -1,1 +1,1 @@
-"""Where flips come from. Each file is one source behind the seam in `core/paths.py`."""
+"""The compiled half of each channel model. `core/paths.py` is their interface."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from channel_env.core import paths
 from channel_env.core.machine.jit import inlined, kernel
-from channel_env.core.machine.parking import unpark
+from channel_env.core.machine.packing import unpack
 from channel_env.core.machine.streams import substream, uniform
 from channel_env.core.sources import markov
 from channel_env.core.state import Record
@@ -36,10 +36,9 @@ def reach(source: Drawn, channel: int) -> float:
 
 
 @kernel
-def list_gammas(parked: Any, gammas: np.ndarray) -> None:
-    state = unpark(parked)
+def list_gammas(packed: Any, gammas: np.ndarray) -> None:
+    state = unpack(packed)
     for index in range(len(state.envs)):
         for channel in range(state.n):
-            gammas[index, channel] = markov.channel_law(
-                state.source, state.envs[index], channel
-            ).gamma
+            law = markov.channel_law(state.source, state.envs[index], channel)
+            gammas[index, channel] = law.gamma

@@ -1,0 +1,1 @@
+"""What a policy earns, by one of two loops: a compiled one, and one through `step`."""

@@ -1,0 +1,158 @@
+"""What the step loop counts. Each accumulator hooks into the envs, beneath all their wrappers."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import VectorEnv
+
+from baselines.evaluation import control_variates
+from baselines.evaluation.plans import SWITCHES, TIME, Plan, Result, tally
+from channel_env import compiled
+from channel_env.compiled import brief_kernel
+from channel_env.envs.base import Base, StepHook
+from channel_env.world import World
+
+
+@dataclasses.dataclass(frozen=True)
+class SharedResult(Result):
+    """What several users earned. The fields of `Result` are sums over them.
+
+    Attributes:
+        collision_rate: The share of sends that collided.
+        user_rewards: Each user's reward per unit of time.
+        fairness: Jain's index of the users' rewards within a run, on average. So a policy that
+            starves a different user in each run does not pass for fair.
+    """
+
+    collision_rate: float
+    user_rewards: tuple[float, ...]
+    fairness: float
+
+
+class Totals:
+    """Good time, switches and time, in each span of each run."""
+
+    def __init__(self, plan: Plan, world: World, extra: int = 0) -> None:
+        self.plan, self._cost = plan, world.switch_cost
+        self.sums, self.spans = plan.new_totals(extra)
+
+    def hook(self, base: Base, first_run: int) -> StepHook:
+        totals = (self.sums, self.plan.ends, self.spans, self._cost, first_run)
+        if isinstance(base, VectorEnv):
+            return lambda *steps: _count_steps(*totals, steps)
+        return functools.partial(_count_step, *totals)
+
+    def waive_first_switch(self) -> None:
+        self.sums[:, 0, SWITCHES] = np.maximum(self.sums[:, 0, SWITCHES] - 1, 0)
+
+    def result(self) -> Result:
+        return self.plan.summarise(self.sums, self._cost)
+
+
+class ControlledTotals(Totals):
+    """With control variates, in one native vector env."""
+
+    def __init__(self, plan: Plan, world: World) -> None:
+        super().__init__(plan, world, control_variates.columns(world, plan))
+        # The first step finds zeros here, but it belongs to the warm-up.
+        self._seen = np.zeros((len(plan.seeds), world.observation_size), np.float32)
+
+    def hook(self, base: Base, first_run: int) -> StepHook:
+        count = super().hook(base, first_run)
+
+        def add(rewards: Any, times: Any, durations: Any, switched: Any) -> None:
+            step = (rewards + self._cost * switched, durations)
+            _add_controls(base._batch.packed, self.sums, self.spans, self._seen, *step)
+            count(rewards, times, durations, switched)
+
+        return add
+
+    def result(self) -> Result:
+        return self.plan.summarise(control_variates.adjusted(self.sums, self.plan), self._cost)
+
+    def plain_half_width(self) -> float:
+        return super().result().half_width
+
+
+class UserTotals(Totals):
+    """With each user's reward, and the collisions, in one `SharedChannels`."""
+
+    def __init__(self, plan: Plan, world: World) -> None:
+        super().__init__(plan, world)
+        self._earned = np.zeros((*plan.ends.shape, world.users))
+        self._sends = self._collisions = 0
+
+    def hook(self, base: Base, first_run: int) -> StepHook:
+        count, ones = super().hook(base, first_run), np.ones(self._earned.shape[2])
+
+        def add(rewards: Any, times: Any, durations: Any, flags: Any) -> None:
+            self._switched, collided, sent = flags
+            runs = np.flatnonzero(self.spans < self.plan.ends.shape[1])
+            self._earned[runs, self.spans[runs]] += rewards[runs]
+            measured = runs[self.plan.counts[runs, self.spans[runs]]]
+            self._sends += int(np.count_nonzero(sent[measured]))
+            self._collisions += int(np.count_nonzero(collided[measured]))
+            count(rewards @ ones, times, durations, self._switched @ ones)
+
+        return add
+
+    def waive_first_switch(self) -> None:
+        self.sums[:, 0, SWITCHES] = 0
+        self._earned[:, 0] += self._cost * self._switched
+
+    def result(self) -> SharedResult:
+        total, counts = super().result(), self.plan.counts
+        counted = self._earned * counts[..., None]
+        shares = np.maximum(counted[counts] if self.plan.episodic else counted.sum(axis=1), 0)
+        means, squares = shares.mean(axis=1), (shares**2).mean(axis=1)
+        jain = np.divide(means**2, squares, out=np.ones(len(shares)), where=squares > 0)
+        by_user = counted.sum(axis=(0, 1)) / self.sums[counts][:, TIME].sum()
+        return SharedResult(
+            **dataclasses.asdict(total),
+            collision_rate=self._collisions / (self._sends or 1),
+            user_rewards=tuple(by_user.tolist()),
+            fairness=float(jain.mean()),
+        )
+
+
+@brief_kernel
+def _count_step(
+    sums: Any,
+    ends: Any,
+    spans: Any,
+    cost: float,
+    run: int,
+    reward: float,
+    time: float,
+    duration: float,
+    switched: bool,
+) -> None:
+    if run < len(spans) and spans[run] < ends.shape[1]:
+        step = (time, reward + cost * switched, duration, switched)
+        spans[run] = tally(sums, ends, run, spans[run], step)
+
+
+@brief_kernel
+def _count_steps(sums: Any, ends: Any, spans: Any, cost: float, first: int, steps: Any) -> None:
+    rewards, times, durations, switched = steps
+    for k in range(len(rewards)):
+        step = (rewards[k], times[k], durations[k], switched[k])
+        _count_step(sums, ends, spans, cost, first + k, *step)
+
+
+@brief_kernel
+def _add_controls(
+    packed: Any, sums: Any, spans: Any, seen: Any, good_times: Any, durations: Any
+) -> None:
+    """`seen` holds the plain observations from before the step, and is then brought up to date."""
+    state = compiled.unpack(packed)
+    for run in range(len(spans)):
+        if spans[run] < sums.shape[1]:
+            channel = state.envs[run].channel
+            good_time = good_times[run] * (good_times[run] > 1e-12 * state.switch_cost)  # rounding
+            belief, last = np.float64(seen[run, channel]), state.paths[run, channel].good
+            outcome = (belief, good_time, durations[run], last)
+            control_variates.add(state, sums[run, spans[run]], channel, outcome)
+            compiled.observe(state, run, seen[run])

@@ -1,0 +1,153 @@
+"""Copies of an env, stepped together. What they earn is counted under all their wrappers."""
+
+import itertools
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from baselines.evaluation.accumulators import Totals
+from baselines.evaluation.copying import copier
+from baselines.evaluation.rows import as_batch, as_rows
+from baselines.evaluation.wrapping import Wrapping
+from channel_env.checks import InputError
+from channel_env.envs.base import Base
+from channel_env.envs.shared import SharedChannels
+from channel_env.envs.vector import ChannelSelectVectorEnv
+from channel_env.world import World
+from channel_env.wrappers.layers import layers
+from channel_env.wrappers.ordering import VectorOrderByBelief
+
+
+class _Single:
+    """The three kinds of env behind one interface, which deals in rows and resets by itself."""
+
+    def __init__(self, env: Any) -> None:
+        self.env = env
+
+    def reset(self, seeds: list[int]) -> Any:
+        return [self.env.reset(seed=seeds[0])[0]]
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any]:
+        """The observations, the episodes that ended, and those that start with the observation."""
+        observation, _, terminated, truncated, _ = self.env.step(actions[0])
+        if ended := bool(terminated or truncated):
+            observation, _ = self.env.reset()
+        return [observation], [ended], [ended]
+
+
+class _GymnasiumVector(_Single):
+    def reset(self, seeds: list[int]) -> Any:
+        self._mode = AutoresetMode(self.env.metadata.get("autoreset_mode", "NextStep"))
+        self._ended = np.zeros(len(seeds), bool)
+        return as_rows(self.env.reset(seed=seeds)[0])
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any]:
+        observations, _, terminated, truncated, _ = self.env.step(as_batch(actions))
+        before, self._ended = self._ended, np.logical_or(terminated, truncated)
+        if self._mode is AutoresetMode.DISABLED and self._ended.any():
+            observations, _ = self.env.reset(options={"reset_mask": self._ended.copy()})
+        starts = before if self._mode is AutoresetMode.NEXT_STEP else self._ended
+        return as_rows(observations), self._ended, starts
+
+
+class _StableBaselinesVector(_Single):
+    def reset(self, seeds: list[int]) -> Any:
+        self.env.seed(seeds[0])
+        return as_rows(self.env.reset())
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any]:
+        batch = as_batch(actions)
+        observations, _, ended, _ = self.env.step(list(actions) if type(batch) is tuple else batch)
+        return as_rows(observations), ended, ended
+
+
+def width_of(env: Any) -> int:
+    return 1 if isinstance(env, gym.Env | World) else int(env.num_envs)
+
+
+def spaces_of(env: Any) -> tuple[gym.Space[Any], gym.Space[Any]]:
+    """One env's observation space and action space."""
+    if isinstance(env, gym.vector.VectorEnv):
+        return env.single_observation_space, env.single_action_space
+    return env.observation_space, env.action_space
+
+
+class EnvCopies:
+    """One env for each run of the plan. Envs that are left over repeat an action, unmeasured."""
+
+    def __init__(self, wrapping: Wrapping, world: World, totals: Totals) -> None:
+        plan, runs = totals.plan, len(totals.plan.seeds)
+        self.rows = runs * world.users
+        if wrapping.plain:
+            self._width, envs = runs, [_native(wrapping, world, runs)]
+        else:
+            make = copier(wrapping.env, () if plan.episodic else ("time limit",))
+            self._width = width_of(wrapping.env)
+            envs = [_frozen(make(int(seed))) for seed in plan.seeds[:: self._width]]
+        self._bases: list[Any] = [one for e in envs for one in layers(e) if isinstance(one, Base)]
+        sizes = [len(base._batch.envs) for base in self._bases]
+        if sum(sizes) != self._width * len(envs):
+            name = type(envs[0]).__name__
+            raise InputError(f"the env's {name} does not show one ChannelSelect env in each place")
+        self._seeds, self._runs = np.resize(plan.seeds, sum(sizes)).tolist(), runs
+        for base, first, size in zip(self._bases, np.cumsum([0, *sizes]), sizes, strict=False):
+            base._measure_in(world, totals.hook(base, first), endless=not plan.episodic)
+            seeds = self._seeds[first : first + size]
+            # Seeded here too, as a wrapper may not pass a seed on.
+            base.reset(seed=seeds[0] if isinstance(base, gym.Env) else seeds)
+        kind: type[_Single] = _Single if isinstance(envs[0], gym.Env) else _StableBaselinesVector
+        kind = _GymnasiumVector if isinstance(envs[0], gym.vector.VectorEnv) else kind
+        self._copies = list(map(kind, envs))
+        self.observation_space = spaces_of(envs[0])[0]
+
+    def field(self, name: str) -> np.ndarray:
+        """A field of the state of each run's env."""
+        return np.concatenate([base._batch.envs[name] for base in self._bases])[: self._runs]
+
+    def reset(self) -> tuple[Any, np.ndarray]:
+        observations = self._join(copy.reset(seeds) for copy, seeds in self._share(self._seeds))
+        return observations, np.ones(self.rows, bool)
+
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray]:
+        if missing := len(self._seeds) - self._runs:
+            actions = [*actions, *[actions[0]] * missing]
+        if len(self._copies) == 1 and not missing:
+            observations, ended, starts = self._copies[0].step(actions)
+        else:
+            steps = [copy.step(share) for copy, share in self._share(actions)]
+            observations, ended, starts = map(self._join, zip(*steps, strict=True))
+        return observations, np.asarray(ended), np.asarray(starts)
+
+    def _share(self, rows: Any) -> list[tuple[_Single, Any]]:
+        width = self._width
+        return [(copy, rows[k * width : (k + 1) * width]) for k, copy in enumerate(self._copies)]
+
+    def _join(self, parts: Any) -> Any:
+        parts = list(parts)
+        return (parts[0] if len(parts) == 1 else list(itertools.chain(*parts)))[: self.rows]
+
+
+def _native(wrapping: Wrapping, world: World, count: int) -> Any:
+    if world.n_users:
+        return SharedChannels(world, count)
+    limit, mode = wrapping.max_steps, AutoresetMode.SAME_STEP
+    envs = ChannelSelectVectorEnv(world.observation, count, limit, mode, **world.arguments())
+    return VectorOrderByBelief(envs) if wrapping.ordered else envs
+
+
+def _frozen(env: Any) -> Any:
+    """The env, with the statistics of its normalisers held where training left them."""
+    for layer in layers(env):
+        flag = "training" if "norm_obs" in vars(layer) else "update_running_mean"
+        if "obs_rms" not in vars(layer) or not getattr(layer, flag, False):
+            continue
+        parts = layer.obs_rms.values() if isinstance(layer.obs_rms, dict) else [layer.obs_rms]
+        if min(part.count for part in parts) < 1:
+            raise InputError(
+                f"the env's {type(layer).__name__} has seen no observation, so it has no "
+                "statistics to hold: pass the env that the agent was trained in"
+            )
+        setattr(layer, flag, False)
+    return env

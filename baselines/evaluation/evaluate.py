@@ -1,0 +1,129 @@
+"""`evaluate`: what a policy earns per unit of time in an env, by the quickest loop that is true."""
+
+from typing import Any
+
+from baselines.evaluation import compiled_loop, control_variates, plans, step_loop
+from baselines.evaluation.accumulators import ControlledTotals, Totals, UserTotals
+from baselines.evaluation.adapter import adapt
+from baselines.evaluation.plans import Result
+from baselines.evaluation.request import Request, default_duration
+from baselines.evaluation.wrapping import Wrapping
+from baselines.interface import Policy
+from baselines.policy import RulePolicy
+from channel_env.checks import InputError
+from channel_env.world import World
+
+_FIRST_SHARE, _CONTROLLED_RUNS = 1 / 12, 384
+_ROUGH_RUNS, _ROUGH_WARM_UP, _ROUGH_CYCLES = 128, 3, 5
+
+
+def evaluate(
+    policy: Any,
+    env: Any,
+    duration: float | None = None,
+    seed: int = 0,
+    *,
+    episodes: int | None = None,
+) -> Result:
+    """Measure a policy's true reward per unit of time, in copies of an env with its wrappers.
+
+    By default this is the long-run rate: episodes do not end, and memory runs on. With
+    `gamma_range` it is always the rate over whole episodes.
+
+    Args:
+        policy: A baseline, a function of one observation or of a batch, or anything with `predict`.
+        env: A single, vector or parallel env, or a `VecEnv`. It is left as it was.
+        duration: The time to simulate in all. By default 600,000 good-and-bad cycles, or less where
+            steps are costly. A trace is played once.
+        seed: It fixes the channels' paths.
+        episodes: In place of `duration`, measure this many whole episodes.
+
+    Returns:
+        The reward with its 95% half-width. For several users, also how they share it.
+
+    Raises:
+        ValueError: The figure would not be true, or would take hours. The message says why.
+    """
+    wrapping = Wrapping.of(env)
+    return measure(policy, Request(wrapping, wrapping.world, duration, seed, episodes))
+
+
+def measure(given: Any, request: Request) -> Result:
+    wrapping, world = request.wrapping, request.world
+    if isinstance(given, Policy):
+        check_fit(given, wrapping, world)
+    policy = adapt(given, request)
+    counts_steps = wrapping.max_steps and request.episodic  # the compiled loop skips ticks
+    if isinstance(policy, RulePolicy) and wrapping.plain and not (wrapping.ordered or counts_steps):
+        work = compiled_loop.work_per_time(policy, world)
+        if request.episodic:
+            plan = request.plan(policy)
+            time = plan.counts.size * min(world.horizon or float("inf"), world.channels.duration)
+        else:
+            plan = request.plan_for(default_duration(world, work), None, policy.threshold)
+            time = plan.ends[:, -1].sum()
+        compiled_loop.check_work(policy, world, work * time)
+        return plan.summarise(compiled_loop.run(policy, world, plan), world.switch_cost)
+    if _control_variates_pay(policy, request):
+        return _with_control_variates(policy, request)
+    totals = (UserTotals if world.n_users else Totals)(request.plan(policy), world)
+    return step_loop.run(policy, wrapping, world, totals)
+
+
+def check_fit(policy: Policy, wrapping: Wrapping, world: World) -> None:
+    """Refuse one of our policies in an env that it would misread."""
+    if wrapping.ordered and isinstance(policy, RulePolicy):
+        check_ordering(policy)
+    theirs, ours = policy.needs(policy.world), policy.needs(world)
+    for name in (name for name in ours if wrapping.plain and theirs[name] != ours[name]):
+        raise InputError(
+            f"the policy was made for {name}={theirs[name]}, but the env has {ours[name]}"
+        )
+
+
+def check_ordering(policy: RulePolicy) -> None:
+    if policy.remembers or not policy.world.channels.equal:
+        what = "the channels that it remembers" if policy.remembers else "unequal channels"
+        raise InputError(f"{policy.name} needs {what} in their own order, not order_by_belief")
+
+
+def _control_variates_pay(policy: Policy, request: Request) -> bool:
+    """Whether only the default half-width is asked for, and the runs' warm-ups are short."""
+    world, default = request.world, request.duration is None and not request.episodic
+    if not (policy.is_network and default and request.wrapping.plain and world.timing != "timed"):
+        return False
+    warm_ups = _CONTROLLED_RUNS * plans.WARM_UP_CYCLES * max(plans.cycle(world), world.dt)
+    short = 8 * warm_ups < request.vectorised_duration(policy)
+    return short and control_variates.applies(world) and plans.most_runs(world) >= _CONTROLLED_RUNS
+
+
+def _with_control_variates(policy: Policy, request: Request) -> Result:
+    """As narrow as a plain run of the default duration, from a share of it."""
+
+    def run(share: float) -> tuple[Result, float]:
+        plan = request.plan_for(share * request.vectorised_duration(policy), _CONTROLLED_RUNS)
+        totals = ControlledTotals(plan, request.world)
+        result = step_loop.run(policy, request.wrapping, request.world, totals)
+        return result, totals.plain_half_width()
+
+    result, plain_width = run(_FIRST_SHARE)
+    share = (result.half_width / plain_width) ** 2 if plain_width else 0.0
+    return result if share <= _FIRST_SHARE else run(min(1.1 * share, 1))[0]
+
+
+def rough_estimate(policy: Policy, world: World, seed: int) -> Result:
+    """From a few hundred calls of a policy without memory, where control variates apply."""
+    duration = _ROUGH_RUNS * _ROUGH_CYCLES * max(plans.cycle(world), world.dt)
+    plan = plans.long_run(world, duration, seed, runs=_ROUGH_RUNS, warm_up_cycles=_ROUGH_WARM_UP)
+    return step_loop.run(policy, Wrapping.of(world), world, ControlledTotals(plan, world))
+
+
+def lead(
+    policy: RulePolicy, other: RulePolicy, world: World, duration: Any = None, seed: Any = 0
+) -> tuple[float, float]:
+    """How much more `policy` earns than `other` on common random numbers, and the half-width."""
+    work = max(compiled_loop.work_per_time(one, world) for one in (policy, other))
+    plan = plans.long_run(world, duration or default_duration(world, work), seed)
+    compiled_loop.check_work(policy, world, work * plan.ends[:, -1].sum())
+    first, second = (compiled_loop.run(one, world, plan) for one in (policy, other))
+    return plan.lead(first, second, world.switch_cost)

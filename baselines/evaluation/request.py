@@ -1,0 +1,94 @@
+"""What was asked of `evaluate`, and the plan that this gives for a policy."""
+
+import dataclasses
+import math
+
+from baselines.evaluation import compiled_loop, plans
+from baselines.evaluation.copies import width_of
+from baselines.evaluation.plans import Plan
+from baselines.evaluation.wrapping import Wrapping
+from baselines.interface import Policy
+from channel_env import checks
+from channel_env.checks import InputError
+from channel_env.world import World
+from channel_env.wrappers.layers import worlds_of
+
+MAX_EPISODES, _MAX_SHARED_SLOTS = 10_000_000, 1e9
+# By default: 1e6 units of time at the default arguments, or less where steps are costly.
+_CYCLES, _WORK, _PYTHON_STEPS = 600_000, 1.5e9, 500_000
+_USER_STEPS, _PYTHON_SLOTS, _SHARED_RUNS = 4_000_000, 60_000, 256
+
+
+def default_duration(world: World, work_per_time: float) -> float:
+    if world.channels.replayed:
+        return world.channels.duration
+    return min(_CYCLES * world.channels.settling_time, _WORK / work_per_time)
+
+
+@dataclasses.dataclass
+class Request:
+    wrapping: Wrapping
+    world: World  # in place of the one under the wrappers
+    duration: float | None = None
+    seed: int = 0
+    episodes: int | None = None
+
+    def __post_init__(self) -> None:
+        wrapping, world = self.wrapping, self.world
+        self.seed = checks.whole_number("seed", self.seed)
+        if self.duration is not None:
+            self.duration = checks.positive("duration", self.duration)
+        if self.episodes is not None:
+            self.episodes = checks.whole_number("episodes", self.episodes, 1, MAX_EPISODES)
+            if self.duration is not None:
+                raise InputError("give duration or episodes, not both")
+        if world.n_users and wrapping.extras:
+            extras = " and ".join(wrapping.extras)
+            raise InputError(f"several users are measured only without {extras}")
+        if self.episodic and len({one.horizon for one in worlds_of(wrapping.env)}) > 1:
+            raise InputError("the envs differ in horizon: pass one of them at a time")
+        ends = world.horizon or world.channels.replayed or wrapping.max_steps or not wrapping.plain
+        if self.episodic and not ends:
+            raise InputError("episodes= needs episodes that end: give the env a horizon")
+
+    @property
+    def episodic(self) -> bool:
+        return self.episodes is not None or self.world.channels.episodic
+
+    def plan(self, policy: Policy) -> Plan:
+        """For the step loop."""
+        if self.world.n_users:
+            return self._shared_plan(policy)
+        world, plain, runs, width = self.world, self.wrapping.plain, policy.max_envs, 1
+        vectorised = policy.vectorised and (runs or math.inf) >= plans.FEWEST_RUNS
+        if not plain:  # copies cost Python calls, so they come in small numbers
+            width = width_of(self.wrapping.env)
+            runs = runs or math.ceil(plans.FEWEST_RUNS / width) * width
+            vectorised &= width >= plans.FEWEST_RUNS and not self.wrapping.members
+        duration = self.vectorised_duration(policy)
+        if not (vectorised or world.channels.replayed):
+            idle = min(width, 8) if runs == 1 else 1  # envs that are stepped for nothing
+            duration = min(duration, _PYTHON_STEPS / idle / world.steps_per_time)
+        return self.plan_for(duration, runs, policy.threshold)
+
+    def vectorised_duration(self, policy: Policy) -> float:
+        work = 4 * compiled_loop.step_work(self.world) + policy.work
+        return default_duration(self.world, work * self.world.steps_per_time)
+
+    def plan_for(self, default: float, runs: int | None, period: float | None = None) -> Plan:
+        world, duration = self.world, self.duration or default
+        if not self.episodic:
+            return plans.long_run(world, duration, self.seed, period or 0.0, runs)
+        count = self.episodes or max(plans.FEWEST_RUNS, math.ceil(duration / (world.horizon or 1)))
+        return plans.whole_episodes(count, self.seed, runs or plans.most_runs(world))
+
+    def _shared_plan(self, policy: Policy) -> Plan:
+        world = self.world
+        runs = policy.max_envs or max(1, min(_SHARED_RUNS, 2**20 // (world.users * world.n)))
+        slots = _USER_STEPS / world.users / (1 + world.n / 32)
+        duration = (slots if policy.vectorised else _PYTHON_SLOTS) * world.dt
+        plan = self.plan_for(world.channels.duration if world.channels.replayed else duration, runs)
+        if not plan.episodic and plan.ends[:, -1].sum() / world.dt > _MAX_SHARED_SLOTS:
+            limit = f"more than {_MAX_SHARED_SLOTS:g} slots"
+            raise InputError(f"this needs {limit}: ask for less, or lengthen dt")
+        return plan

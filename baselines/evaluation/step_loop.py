@@ -1,0 +1,87 @@
+"""The loop through `step`, for any policy in any env, and its checks that the figure is true."""
+
+import itertools
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from baselines.evaluation.accumulators import Totals
+from baselines.evaluation.copies import EnvCopies
+from baselines.evaluation.plans import Result
+from baselines.evaluation.rows import numbers
+from baselines.evaluation.wrapping import Wrapping
+from baselines.interface import Policy
+from channel_env.checks import InputError
+from channel_env.world import World
+
+MAX_CALLS = 1_000_000_000
+_STEPS_PER_CHECK = 4096
+_FIRST_STEPS = 16
+_LONGEST_FIRST_EPISODES = 3_000_000  # steps in all, where only a wrapper can end one
+_ASK_FOR_EPISODES = "so it has no long-run rate: give episodes="
+
+
+def run(policy: Policy, wrapping: Wrapping, world: World, totals: Totals) -> Result:
+    """Follow the accumulator's plan in copies of the env, with `world` under its wrappers."""
+    envs, plan, spans = EnvCopies(wrapping, world, totals), totals.plan, totals.spans
+    (observations, starts), state, endless = envs.reset(), None, not plan.episodic
+    last_span = plan.ends.shape[1] if endless else np.count_nonzero(plan.counts, axis=1)
+    suspects = " or ".join(wrapping.extras) or "limit"
+    if endless and len(set(envs.field("seed"))) < len(spans):
+        raise InputError(f"the env's {suspects} gives every run the same seed")
+    episodes, began_in_space = envs.field("episode"), True
+    for steps in itertools.count(1):
+        actions, state = policy.predict(observations, state, starts)
+        observations, ended, starts = envs.step(actions)
+        if steps == 1 and endless:  # in the long run the first channel is free
+            totals.waive_first_switch()
+        if ended.any():
+            ending = ended[:: world.users] & (spans < last_span)
+            if endless and ending.any():
+                raise InputError(f"the env's {suspects} ends episodes, {_ASK_FOR_EPISODES}")
+            spans += ending
+        finished = (spans >= last_span).all()
+        if steps <= _FIRST_STEPS:
+            began_in_space = began_in_space and _is_within(envs.observation_space, observations[0])
+        if endless and (finished or steps % _STEPS_PER_CHECK == 0):
+            if (envs.field("episode") > episodes + ended[:: world.users]).any():
+                raise InputError(f"the env's {suspects} resets it, {_ASK_FOR_EPISODES}")
+            if began_in_space and not _is_within(envs.observation_space, observations[0]):
+                raise InputError(
+                    f"without an end to the episode, the observation of the env's {suspects} "
+                    f"leaves its space, {_ASK_FOR_EPISODES}"
+                )
+        if finished:
+            break
+        if steps % _STEPS_PER_CHECK == 0 and steps > 4 * world.n:
+            _check_progress(envs, totals, steps)
+    return totals.result()
+
+
+def _is_within(space: gym.Space[Any], observation: Any) -> bool:
+    if isinstance(space, gym.spaces.Dict | gym.spaces.Tuple):
+        keys = space.keys() if isinstance(space, gym.spaces.Dict) else range(len(space))
+        return all(_is_within(space[key], observation[key]) for key in keys)  # type: ignore[index]
+    if not isinstance(space, gym.spaces.Box) or np.shape(observation) != space.shape:
+        return True
+    low, high, values = numbers(space.low), numbers(space.high), numbers(observation)
+    rounding = 1e-3 * (high - low)
+    return bool(((low - rounding <= values) & (values <= high + rounding)).all())
+
+
+def _check_progress(envs: EnvCopies, totals: Totals, steps: int) -> None:
+    now, start, end = (envs.field(name) for name in ("now", "start", "end"))
+    if not totals.plan.episodic:
+        done = np.mean(now / totals.plan.ends[:, -1])
+    elif np.isfinite(end).all():
+        done = np.mean(totals.spans + (now - start) / (end - start)) / totals.plan.ends.shape[1]
+    elif not totals.spans.any() and steps * len(now) > _LONGEST_FIRST_EPISODES:
+        raise InputError(f"no episode has ended in {steps:,} steps: give the env a horizon")
+    else:
+        done = np.mean(totals.spans + 1) / totals.plan.ends.shape[1]
+    if steps > MAX_CALLS * done:
+        raise InputError(
+            f"this evaluation needs about {steps / max(done, 1e-200):.1g} calls of the policy, "
+            f"past the limit of {MAX_CALLS:,}: ask for less, or lengthen dt or the policy's waits"
+        )

@@ -1,0 +1,61 @@
+"""The baselines that play what the table of methods has found."""
+
+import warnings
+
+from baselines.interface import Policy
+from baselines.optima import methods
+from baselines.optima.solve import solve
+from baselines.policies import partition
+from baselines.policy import Baseline
+from channel_env.world import World
+
+
+def _best_known(world: World, doubt: str | None) -> Policy:
+    bracket = solve(world)
+    policy, best = bracket.policy, bracket.optimum
+    if bracket.falls_back:
+        doubt = "could not be shown to beat staying within the budget"
+    if doubt and not best.closed:
+        warnings.warn(
+            f"the best policy that is known here ({policy.name}) {doubt}: the bracket is open, "
+            f"from {best.low:.4f} to {best.high:.4f}",
+            stacklevel=5,
+        )
+    policy.world = world
+    return policy
+
+
+def _optimal(world: World) -> Policy:
+    return _best_known(world, "may not be optimal")
+
+
+def _bayes(world: World) -> Policy:
+    policy = _best_known(world, None)
+    policy.threshold = None
+    return policy
+
+
+def _optimal_obstacle(world: World) -> str | None:
+    if world.channels.replayed:
+        return "optimal needs channels that follow the model, not recorded ones"
+    if methods.usually_closes(world) or (best := solve(world).optimum).closed:
+        return None
+    ends = f"{best.low:.4f} to {best.high:.4f}"
+    return f"no optimal policy is known here: the optimum lies from {ends}"
+
+
+def _bayes_obstacle(world: World) -> str | None:
+    if world.with_beliefs() is not world or any(m.bayesian for m in methods.methods_for(world)):
+        return None
+    return f"bayes needs the model, which {world.channels.argument} hides"
+
+
+OPTIMAL = Baseline("optimal", _optimal, obstacle=_optimal_obstacle, place=9)
+BAYES = Baseline("bayes", _bayes, ("raw",), obstacle=_bayes_obstacle, place=8)
+PARTITION = Baseline(
+    "partition",
+    lambda world: methods.solve_partition(world, solve).policy,
+    users=("several",),
+    obstacle=partition.obstacle,
+    place=12,
+)

@@ -1,0 +1,92 @@
+"""What a policy earns, by as much simulation as the budget allows.
+
+The error is four standard errors, so a lower bound is too high once in 30,000 times.
+"""
+
+import dataclasses
+import math
+from typing import Any
+
+from baselines.evaluation import compiled_loop, plans
+from baselines.evaluation.evaluate import evaluate
+from baselines.optima.bracket import Budget, Candidate
+from baselines.policy import RulePolicy
+from channel_env.world import World
+
+HALF_WIDTHS = 4 / 1.96
+Estimate = tuple[float | None, float]  # the value, or None past the budget, and its error
+# Apart from the seeds that users pick.
+_SEED, _EPISODES_SEED, _USERS_SEED = (0, 0, 0, 0, 2), 2**128 + 9, 2**128 + 10
+_PILOT_CYCLES, _PILOT_WORK = 100_000, 2e8
+_FEW_EPISODES, _MOST_EPISODES = 512, 500_000
+_WORK_PER_USER = 500  # in the step loop, among few runs
+
+
+def estimate(
+    found: Candidate, world: World, budget: Budget, margin: float, to_beat: float = -math.inf
+) -> Estimate:
+    """A pilot run, and a longer one if the policy may beat `to_beat`, to an error of `margin`."""
+    policy, episodic = found.policy, world.channels.episodic
+    if world.channels.replayed:
+        return evaluate(policy, world).reward, 0.0
+    work = min(found.work * (1 + episodic), budget.left / 1.5)  # the warm-ups take a share
+    if not isinstance(policy, RulePolicy):
+        return _of_users(policy, world, work)
+    cost = compiled_loop.work_per_time(policy, world)
+    runs, most = runs_within(world, cost, work), work / cost
+    if not episodic and runs_within(world, cost, 2 * work) < plans.FEWEST_RUNS:
+        return None, 0.0
+
+    def measure(time: float, attempt: int) -> Estimate:
+        if episodic:
+            budget.spend(cost * time)
+            return _over_episodes(policy, world, most, time)
+        plan = plans.long_run(world, time, (*_SEED, attempt), runs=max(runs, plans.FEWEST_RUNS))
+        budget.spend(cost * plan.ends[:, -1].sum())
+        totals = compiled_loop.run(policy, world, plan, controlled=True)
+        if not totals[plan.counts][:, plans.TIME].any():
+            return None, 0.0
+        result = plan.summarise(totals, world.switch_cost)
+        return result.reward, HALF_WIDTHS * result.half_width
+
+    pilot = min(_PILOT_CYCLES * plans.cycle(world), _PILOT_WORK / cost, most)
+    value, error = measure(pilot, 0)
+    wanted = min(pilot * 1.2 * (error / margin) ** 2, most)
+    promising = value is None or value + error > to_beat
+    return measure(wanted, 1) if promising and wanted > 1.3 * pilot else (value, error)
+
+
+def runs_within(world: World, cost: float, work: float) -> int:
+    """As many as spend a quarter of the work on their warm-ups, at this cost per unit of time."""
+    warm_up = plans.WARM_UP_CYCLES * plans.cycle(world)
+    return int(min(plans.most_runs(world), work / cost / warm_up / 4))
+
+
+def _of_users(policy: Any, world: World, work: float) -> Estimate:
+    """They take `evaluate`'s default, as their loop costs more for each slot than for each run."""
+    cost = world.users * (_WORK_PER_USER + compiled_loop.step_work(world)) / world.dt
+    if world.channels.episodic:
+        return _over_episodes(policy, world, work / cost, None)
+    if runs_within(world, cost, 4 * work) < 8 * plans.FEWEST_RUNS:
+        return None, 0.0
+    result = evaluate(policy, world, seed=_USERS_SEED)
+    return result.reward, 2 * result.half_width
+
+
+def _over_episodes(policy: Any, world: World, most: float, time: float | None) -> Estimate:
+    """Where too few episodes fit in the `most` time, the policy restarts several times in each.
+
+    A restart takes a switch to channel 0 and a look at it, and is then like a short episode.
+    """
+    horizon = length = world.horizon or math.inf
+    restarts, restart_cost = 1, 0.0
+    if most < plans.FEWEST_RUNS * horizon:
+        restarts = math.ceil(horizon * _FEW_EPISODES / max(most, world.dt))
+        length, restart_cost = world.dt * (horizon / restarts // world.dt - 1), world.switch_cost
+        if length <= 0:
+            return None, 0.0
+    time = time and min(time, _MOST_EPISODES * length)
+    seed = _USERS_SEED if world.n_users else _EPISODES_SEED
+    result = evaluate(policy, dataclasses.replace(world, horizon=length), time, seed)
+    earned = result.reward * length - world.users * restart_cost
+    return earned * restarts / horizon, 2 * result.half_width * length * restarts / horizon

@@ -1,0 +1,279 @@
+"""The table of solution methods, from which all that is known of a world's optimum comes.
+
+A method claims the worlds that it knows, and yields upper bounds, policies, or both. They run in
+the table's order, on one budget, until the bracket is closed.
+"""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.optima import bounds, formulas, known_gamma, rules, tuning
+from baselines.optima.bracket import (
+    CLOSED,
+    SIMULATION_WORK,
+    TOTAL_WORK,
+    Bracket,
+    Budget,
+    Candidate,
+    UpperBound,
+)
+from baselines.optima.solvers import (
+    call_gapping,
+    clairvoyant,
+    equal_channels,
+    full_observation,
+    genie,
+    partial_observation,
+)
+from baselines.policies import partition
+from baselines.policies.adaptive import ADAPTIVE
+from baselines.policies.aloha import ALOHA
+from baselines.policies.belief_whittle import BELIEF_WHITTLE
+from baselines.policies.call_gapping import CALL_GAPPING
+from baselines.policies.cool_off import COOL_OFF
+from baselines.policies.myopic import MYOPIC
+from baselines.policies.round_robin import ROUND_ROBIN
+from baselines.policies.switch_to_good import SWITCH_TO_GOOD
+from baselines.policies.whittle import WHITTLE
+from channel_env.channels.drawn import DrawnChannels
+from channel_env.channels.hidden import ChainChannels
+from channel_env.channels.infinite import InfiniteChannels
+from channel_env.channels.markov import MarkovChannels
+from channel_env.channels.recorded import RecordedChannels
+from channel_env.world import World
+
+Findings = Iterator[UpperBound | Candidate]
+_COARSE_GRID_WORK, _FINE_GRID_WORK = 1.5e8, 3e9
+
+
+class Problem(NamedTuple):
+    world: World
+    practice: World  # where policies are tuned: `world`, or an earlier part of its recording
+    budget: Budget
+    progress: Callable[[float], None]  # is told the share of the present method that is done
+    solve: Callable[..., Bracket]  # for a part of the problem
+
+    @property
+    def channels(self) -> Any:
+        return self.world.channels
+
+
+@dataclasses.dataclass(frozen=True)
+class Method:
+    name: str
+    applies: Callable[[World], bool]
+    run: Callable[[Problem], Findings]
+    exact: Callable[[str, World, float | None], float | None] | None = None  # a policy's reward
+    reference: Callable[[World], Candidate] | None = None  # the score's 1, if not the best policy
+    bayesian: bool = False  # whether its policies keep the exact belief from raw observations
+
+
+def _steady_state(problem: Problem) -> Findings:
+    yield UpperBound(bounds.steady_state(problem.world))
+
+
+def _lagrangian(problem: Problem) -> Findings:
+    world = problem.world
+    yield UpperBound(bounds.lagrangian(world))
+    if world.channels.equal:  # nobody earns more than under full observation
+        _, gamma, cost = units = formulas.paper_units(world)
+        stays = world.partial and call_gapping.staying_is_best(gamma, cost)
+        yield UpperBound(gamma if stays else formulas.full_reward(*units))
+
+
+def _theorem_2_1(problem: Problem) -> Findings:
+    value = formulas.full_reward(*formulas.paper_units(problem.world))
+    yield Candidate(WHITTLE(problem.world), value, optimal=True)
+
+
+def _infinite_channels(problem: Problem) -> Findings:
+    world, value = problem.world, bounds.infinite_channels(problem.world)
+    yield UpperBound(value)
+    yield Candidate(ROUND_ROBIN(world) if world.slotted else COOL_OFF(world, 0.0), value)
+
+
+def _policy_iteration(problem: Problem) -> Findings:
+    world, (n, gamma, cost) = problem.world, formulas.paper_units(problem.world)
+    if cost == 0:
+        yield Candidate(COOL_OFF(world, 0.0))
+    elif formulas.has_partial_optimum(n):
+        found = equal_channels.solve(world.n, gamma, cost)
+        yield Candidate(rules.from_gaps(world, found), found.reward, found.error)
+
+
+def _value_iteration(problem: Problem) -> Findings:
+    if full_observation.is_solvable(problem.world):
+        found = full_observation.solve(problem.world, problem.progress)
+        problem.budget.spend(found.work)
+        yield UpperBound(found.high)
+        yield Candidate(rules.from_values(problem.world, found), found.low)
+
+
+def _belief_grid(problem: Problem, work: float = _COARSE_GRID_WORK) -> Findings:
+    world, is_fine = problem.world, work == _FINE_GRID_WORK
+    if found := partial_observation.solve(world, min(work, problem.budget.left), problem.progress):
+        problem.budget.spend(found.work)
+        # Outside slots the bound has a discretisation error.
+        error = 0.0 if world.slotted else CLOSED / 5 * abs(found.high - max(world.gammas))
+        yield UpperBound(found.high, error)
+        yield Candidate(policy := rules.from_table(world, found), found.low)
+        yield Candidate(policy, work=min(SIMULATION_WORK, 3 * work), fallback=is_fine)
+
+
+def _myopic_theorem(problem: Problem) -> Findings:
+    """Ahmad, Liu, Javidi, Zhao and Krishnamachari (2009)."""
+    yield Candidate(MYOPIC(problem.world), work=4 * SIMULATION_WORK, optimal=True)
+
+
+def _genie(problem: Problem) -> Findings:
+    world, chain = problem.world, problem.channels.chain
+    high, values, work = genie.solve(world, chain, problem.budget.left / 2)
+    problem.budget.spend(work)
+    yield UpperBound(high)
+    yield Candidate(rules.from_state_values(world, chain, values))  # QMDP
+    yield Candidate(rules.from_state_values(world, chain, chain.good * world.dt))  # myopic
+
+
+def _known_gamma(problem: Problem) -> Findings:
+    yield UpperBound(bounds.known_gamma(problem.world, problem.channels.low, problem.channels.high))
+
+
+def _clairvoyant(problem: Problem) -> Findings:
+    world, trace = problem.world, problem.channels.trace
+    if world.n_users:  # who also switches for free
+        used = np.minimum(trace.states.sum(axis=1), world.users)
+        yield UpperBound(float(used @ trace.lengths / trace.duration))
+    else:
+        yield UpperBound(clairvoyant.reward(trace, world.switch_cost))
+
+
+def _controller(problem: Problem) -> Findings:
+    yield UpperBound(bounds.central_controller(problem.world))
+
+
+def _controller_of_chain(problem: Problem) -> Findings:
+    chain = problem.channels.chain
+    best = np.sort(chain.moves @ chain.good)[:, -problem.world.users :]
+    yield UpperBound(float(chain.steady_state @ best.sum(axis=1)))
+
+
+def _controller_of_drawn(problem: Problem) -> Findings:
+    """It is not told γ, so let it see the slot itself."""
+    yield UpperBound(bounds.best_sum(problem.world, np.outer([0.0, 1.0], np.ones(problem.world.n))))
+
+
+def _baselines(problem: Problem) -> Findings:
+    """Each that fits, the most promising first. That one gets the most work."""
+    world, channels = problem.practice, problem.practice.channels
+    listed = [ADAPTIVE] * (not channels.exact_beliefs) + [COOL_OFF]
+    listed += [CALL_GAPPING] * channels.replayed + [BELIEF_WHITTLE, SWITCH_TO_GOOD, WHITTLE, MYOPIC]
+    listed += [ROUND_ROBIN] * (not channels.exact_beliefs)
+    work = SIMULATION_WORK
+    for done, baseline in enumerate(listed):
+        problem.progress(done / len(listed))
+        seen_in = world if baseline.refusal(world) is None else world.with_beliefs()
+        if baseline.refusal(seen_in) is None and (
+            policy := tuning.within_budget(baseline, seen_in, problem.budget)
+        ):
+            if seen_in is not world:
+                policy = policy.on_raw(world)
+                policy.name, policy.threshold = "bayes", None
+            weighs_cost = baseline not in (BELIEF_WHITTLE, SWITCH_TO_GOOD, ROUND_ROBIN)
+            yield Candidate(policy, work=work, fallback=weighs_cost)
+            work = SIMULATION_WORK / 4
+
+
+def solve_partition(world: World, solve: Callable[..., Bracket]) -> Candidate:
+    """Each user plays the best policy for its channels. Those problems share one budget."""
+    parts = [part for _, part in partition.divide(world).values()]
+    if world.channels.episodic:
+        return Candidate(partition.Partition(world, ADAPTIVE))
+    solved = {part: solve(part, work=TOTAL_WORK / len(set(parts))) for part in set(parts)}
+    policy = partition.Partition(world, lambda part: solved[part].policy)
+    if world.channels.replayed:
+        return Candidate(policy)
+    # The users never meet, so their gains over staying add up.
+    gain = math.fsum(solved[part].optimum.low - solved[part].stay for part in parts)
+    return Candidate(policy, (formulas.in_steady_state("stay", world, None) or 0.0) + gain)
+
+
+def _shared_baselines(problem: Problem) -> Findings:
+    yield Candidate(ALOHA(problem.practice), fallback=False)
+    if partition.obstacle(problem.world) is None:
+        yield solve_partition(problem.practice, problem.solve)
+
+
+def _claims(model: type | None = None, **wanted: Any) -> Callable[[World], bool]:
+    """The worlds of exactly this model, or of any, whose traits have the wanted values."""
+
+    def applies(world: World) -> bool:
+        traits = {
+            "shared": world.n_users is not None,
+            "partial": world.partial,
+            "timed": world.timing == "timed",
+            "slotted": world.slotted,
+            "equal": world.channels.equal,
+            "free": world.switch_cost == 0,
+        }
+        fits = all(traits[name] == value for name, value in wanted.items())
+        return fits and model in (None, type(world.channels))  # a subclass may differ in any way
+
+    return applies
+
+
+_papers = functools.partial(_claims, MarkovChannels, shared=False)
+_ON_CHAIN = _claims(ChainChannels, shared=False)
+
+METHODS = (
+    Method("the steady state", _claims(), _steady_state, formulas.in_steady_state),
+    Method("the Lagrangian relaxation", _papers(), _lagrangian),
+    Method(
+        "Theorem 2.1",
+        _papers(partial=False, equal=True, slotted=False),
+        _theorem_2_1,
+        formulas.theorem_2_1,
+    ),
+    Method("a formula", _claims(InfiniteChannels), _infinite_channels, formulas.theorem_2_2),
+    Method(
+        "policy iteration",
+        _papers(partial=True, equal=True, timed=True),
+        _policy_iteration,
+        formulas.theorem_2_2,
+    ),
+    Method("value iteration", _papers(partial=False), _value_iteration),
+    Method("value iteration", _papers(partial=True), _belief_grid),
+    Method("myopic", _papers(partial=True, equal=True, slotted=True, free=True), _myopic_theorem),
+    Method("value iteration", _papers(partial=True), lambda p: _belief_grid(p, _FINE_GRID_WORK)),
+    Method("a genie-aided bound", _ON_CHAIN, _genie, bayesian=True),
+    Method(
+        "a bound that knows γ",
+        _claims(DrawnChannels, shared=False),
+        _known_gamma,
+        reference=known_gamma.myopic_reward,
+    ),
+    Method("the clairvoyant", _claims(RecordedChannels), _clairvoyant),
+    Method("a central controller", _claims(MarkovChannels, shared=True), _controller),
+    Method("a central controller", _claims(ChainChannels, shared=True), _controller_of_chain),
+    Method("a central controller", _claims(DrawnChannels, shared=True), _controller_of_drawn),
+    Method("a baseline", lambda world: not (world.n_users or _ON_CHAIN(world)), _baselines),
+    Method("partition", _claims(shared=True), _shared_baselines),
+)
+
+
+def methods_for(world: World) -> list[Method]:
+    return [method for method in METHODS if method.applies(world)]
+
+
+def usually_closes(world: World) -> bool:
+    """Whether the methods close the bracket of worlds of this size, at everyday settings."""
+    equal, n = world.channels.equal, world.n
+    if _papers(partial=False)(world):
+        return equal or full_observation.is_solvable(world)
+    if _papers(slotted=True)(world):
+        return n <= 4 or (equal and (n <= 6 or not world.switch_cost))
+    return (_papers()(world) and n <= 3 + equal) or _claims(InfiniteChannels)(world)

@@ -1,0 +1,148 @@
+"""The two scales on which a reward is read. Both are (reward − stay's) / (best − stay's).
+
+For optimality the best is the optimum of the env itself. For the score it is the best known
+continuous-time policy with the same information.
+"""
+
+import dataclasses
+import functools
+import math
+from typing import Any
+
+from baselines.evaluation.evaluate import evaluate, lead
+from baselines.evaluation.plans import Result
+from baselines.optima.bracket import Optimum
+from baselines.optima.estimates import HALF_WIDTHS
+from baselines.optima.methods import methods_for
+from baselines.optima.solve import Progress, formula, ignore, solve
+from baselines.policies.stay import STAY
+from channel_env import checks
+from channel_env.world import World
+from channel_env.wrappers.layers import world_of
+
+
+@dataclasses.dataclass(frozen=True)
+class Reference:
+    """The two ends of the score's scale.
+
+    Attributes:
+        stay: What never switching earns.
+        best: What the best known policy earns.
+        half_width: That of `best`, or the width of its bracket.
+        name: What that policy is.
+    """
+
+    stay: float
+    best: float
+    half_width: float
+    name: str
+
+    def score(self, reward: float) -> float | None:
+        """0 at `stay` and 1 at `best`. None where the best is to stay."""
+        return None if self.name == "stay" else (reward - self.stay) / (self.best - self.stay)
+
+
+def optimum(env: Any) -> Optimum:
+    """Bracket the best long-run reward of any policy in this env, with its timing and observation.
+
+    Args:
+        env: Any env of this package. Its wrappers do not count.
+
+    Returns:
+        `low`, which a known policy attains, and an upper bound `high`. That is proved, but for a
+        solver's small error in continuous time. On a recording it is the clairvoyant's reward.
+
+    Raises:
+        ValueError: `env` is not one of ours, or holds envs that differ.
+    """
+    return solve(world_of(env)).optimum
+
+
+def optimality(result: Result | float, env: Any) -> float | None:
+    """Read a reward on the scale from never switching (0) to `optimum(env).high` (1).
+
+    Args:
+        result: From `evaluate`, or a reward per unit of time.
+        env: Where it was earned.
+
+    Returns:
+        The optimality, or None if nothing beats staying.
+
+    Raises:
+        ValueError: `result` is no finite number, or `optimum` refuses the env.
+    """
+    reward = _reward_of(result)
+    return optimum(env).optimality(reward)
+
+
+def reference(env: Any) -> Reference:
+    """Find what `stay` and the best known continuous-time policy earn on this env's channels.
+
+    Args:
+        env: Any env of this package. Without a continuous-time form, its own timing counts.
+
+    Raises:
+        ValueError: `env` is not one of ours, or holds envs that differ.
+    """
+    world = world_of(env)
+    return held_out_reference(world, world)
+
+
+def score(result: Result | float, env: Any) -> float | None:
+    """Read a reward on the scale from never switching (0) to `reference(env).best` (1).
+
+    Args:
+        result: From `evaluate`, or a reward per unit of time.
+        env: Where it was earned.
+
+    Returns:
+        The score, or None where the best is to stay.
+
+    Raises:
+        ValueError: `result` is no finite number, or `reference` refuses the env.
+    """
+    reward = _reward_of(result)
+    return reference(env).score(reward)
+
+
+def _reward_of(result: Result | float) -> float:
+    reward = result.reward if isinstance(result, Result) else result
+    return checks.number("reward", reward, -math.inf)
+
+
+def held_out_reference(practice: World, world: World, progress: Progress = ignore) -> Reference:
+    """The reference in `world`, for policies that are tuned in `practice`."""
+    practice, world = _in_continuous_time(practice), _in_continuous_time(world)
+    if (best := formula("optimal", world)) is not None:
+        stay = max(world.channels.shares)
+        return Reference(stay, best, 0.0, "the optimum" if best > stay * (1 + 1e-14) else "stay")
+    solve(world, practice, progress=progress)
+    return _solved_reference(practice, world)
+
+
+def _in_continuous_time(world: World) -> World:
+    if world.n_users or "partial" not in world.channels.observations:
+        return world.endless()
+    return dataclasses.replace(world.with_beliefs(), timing="timed").endless()
+
+
+@functools.lru_cache(maxsize=64)
+def _solved_reference(practice: World, world: World) -> Reference:
+    bracket = solve(world, practice)
+    ends, nothing = bracket.optimum, Reference(bracket.stay, bracket.stay, 0.0, "stay")
+    if ends.high == ends.stay:
+        return nothing
+    if ends.closed and world.timing == "timed" and world.channels.exact_beliefs:
+        return Reference(ends.stay, ends.high, round(ends.high - ends.low, 6), "the optimum")
+    own = (method.reference(world) for method in methods_for(world) if method.reference)
+    found = next(own, bracket.best)
+    policy: Any = found.policy
+    best = ends.low if world.n_users or found.value is None else found.value
+    half_width = noise = 0.0 if world.n_users else found.error / HALF_WIDTHS
+    if world.channels.replayed and not world.n_users:
+        half_width = evaluate(policy, world).half_width
+        noise = lead(policy, STAY(practice), world)[1]
+    if best - ends.stay <= max(noise, 1e-9 * ends.stay):
+        return nothing
+    name = policy.name if policy.threshold is None else f"the best {policy.name}"
+    return Reference(ends.stay, best, half_width, name)

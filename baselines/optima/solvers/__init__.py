@@ -1,0 +1,1 @@
+"""Exact and numerical solutions. Each file opens with its mathematics."""

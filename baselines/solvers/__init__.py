@@ -1,1 +1,0 @@
-"""Exact and numerical solutions. All work in the units of the paper, where λ = 1."""

@@ -1,1 +1,0 @@
-"""Measure any policy in any env, through `step`."""

@@ -1,1 +1,0 @@
-"""Several users: their baselines, what they earn, and the most that they could."""

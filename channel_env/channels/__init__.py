@@ -1,0 +1,1 @@
+"""Channel models: how channels turn good and bad. Each file holds one, behind `model.py`."""

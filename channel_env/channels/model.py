@@ -1,0 +1,174 @@
+"""The interface of a channel model. Other code asks it, and does not test which model it has."""
+
+import abc
+import dataclasses
+import functools
+import math
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+TIMINGS = ("event", "timed", "slotted")
+CYCLES_SHOWN, SAMPLES_SHOWN = 6, 60
+
+
+@dataclasses.dataclass(frozen=True)
+class ChannelModel(abc.ABC):
+    """A subclass names its `argument`, and defines `create`, `arguments` and `source`.
+
+    `gammas` and `recovery_rates` are each channel's γ and λ, or those of the nearest two-state
+    channel. They set the beliefs and the time scales.
+    """
+
+    gammas: tuple[float, ...]
+    recovery_rates: tuple[float, ...]
+
+    argument: ClassVar[str]  # the env argument that selects this model
+    options: ClassVar[tuple[str, ...]] = ("n_channels",)  # the other ones that it takes
+    observations: ClassVar[tuple[str, ...]] = ("raw",)
+    timings: ClassVar[tuple[str, ...]] = TIMINGS  # the first is the default
+    exact_beliefs: ClassVar[bool] = False  # the channels are independent, and Eq. 1 holds
+    episodic: ClassVar[bool] = False  # each episode has its own law, so there is no long run
+    infinite: ClassVar[bool] = False  # a channel that was left never comes back
+
+    # The env's arguments
+
+    @classmethod
+    @abc.abstractmethod
+    def create(cls, dt: float | None, **given: Any) -> Self:
+        """Check those of `argument` and `options` that the user gave, and fill in the rest."""
+
+    @abc.abstractmethod
+    def arguments(self) -> dict[str, Any]:
+        """What `create` takes to give this model again."""
+
+    def subset(self, channels: np.ndarray) -> dict[str, Any] | None:
+        """The arguments that change if only these channels are kept, if the model allows that."""
+        return None
+
+    @property
+    def default_dt(self) -> float:
+        return 0.1
+
+    @property
+    def default_horizon(self) -> float:
+        return 100.0
+
+    # The compiled core
+
+    @abc.abstractmethod
+    def source(self, horizon: float, slack: float) -> tuple[Any, ...]:
+        """A named tuple of numbers and arrays, with the functions of `core/paths.py` registered."""
+
+    @property
+    def resolution(self) -> float:
+        """Times this close together are one instant."""
+        return 0.0
+
+    @property
+    def duration(self) -> float:
+        """How long the channels' paths last."""
+        return math.inf
+
+    @property
+    def replayed(self) -> bool:
+        """Whether there is one finite path, which an evaluation plays once."""
+        return self.duration < math.inf
+
+    # The steady state
+
+    @property
+    def n(self) -> int:
+        return len(self.gammas)
+
+    @property
+    def shares(self) -> tuple[float, ...]:
+        """The share of time that each channel is really good, which is what staying on it earns."""
+        return self.gammas
+
+    @property
+    def max_good_fraction(self) -> float:
+        """An upper bound on the share of time in which any channel is good."""
+        return 1.0
+
+    @property
+    def laws(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each channel's γ and λ, as the functions of `two_state` take them."""
+        return np.array(self.gammas), np.array(self.recovery_rates)
+
+    @functools.cached_property
+    def equal(self) -> bool:
+        return len(set(self.gammas)) == len(set(self.recovery_rates)) == 1
+
+    # Time scales
+
+    @functools.cached_property
+    def time_scale(self) -> float:
+        """T, the unit of ages and waits: 1 / the mean recovery rate."""
+        return self.n / math.fsum(self.recovery_rates)
+
+    @property
+    def forgetting_rates(self) -> np.ndarray:
+        """λ/γ, the rate at which each channel's autocorrelation decays."""
+        return np.divide(self.recovery_rates, self.gammas)
+
+    @property
+    def belief_rates(self) -> np.ndarray:
+        """The rate at which the belief in an unused channel returns to γ."""
+        return self.forgetting_rates
+
+    @property
+    def correlation_time(self) -> float:
+        return float(np.median(1 / self.forgetting_rates))
+
+    @property
+    def cycle_times(self) -> np.ndarray:
+        """Each channel's mean good spell plus its mean bad spell."""
+        return 1 / np.multiply(self.recovery_rates, np.subtract(1, self.gammas))
+
+    @property
+    def good_spells(self) -> np.ndarray:
+        return self.cycle_times * self.gammas
+
+    @property
+    def shortest_spell(self) -> float:
+        return 0.0
+
+    @property
+    def settling_time(self) -> float:
+        """The longest cycle that matters. A channel that all but never flips has a longer one."""
+        busiest = max(self.cycle_times.min(), 1 / self.forgetting_rates.min())
+        return float(min(self.cycle_times.max(), 100 * busiest))
+
+    @property
+    def flip_rate(self) -> float:
+        """The fastest channel's flips per unit of time, other than those at a slot's edge."""
+        return float(2 / self.cycle_times.min())
+
+    def flips_per_slot(self, dt: float) -> float:
+        return self.flip_rate * dt
+
+    # Showing and storing
+
+    def __str__(self) -> str:
+        return f"{self.n} channels, {self.argument} = {self.arguments()[self.argument]}"
+
+    def name(self, channel: int) -> str:
+        return f"channel {channel}"
+
+    @property
+    def span_shown(self) -> float:
+        """How much time a rendering shows."""
+        return CYCLES_SHOWN * float(np.median(self.cycle_times))
+
+    def stored_arguments(self) -> dict[str, Any]:
+        """`arguments` for JSON. They identify a sweep's cells, so they must never change."""
+        return self.arguments()
+
+    def stored_arrays(self) -> dict[str, Any]:
+        """The value of `argument`, if it is too large for JSON."""
+        return {}
+
+    @classmethod
+    def from_stored_arrays(cls, arrays: dict[str, np.ndarray]) -> Any:
+        return arrays

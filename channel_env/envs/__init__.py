@@ -1,0 +1,1 @@
+"""The single, vector and parallel envs, which all step a `Batch`."""

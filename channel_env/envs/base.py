@@ -1,0 +1,120 @@
+"""What the envs share: their arguments as attributes, and rendering."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import gymnasium as gym
+
+from channel_env.batch import Batch
+from channel_env.checks import InputError
+from channel_env.rendering.viewer import Viewer
+from channel_env.world import ALL_ARGUMENTS, World, make_world
+
+SETTABLE = ("switch_cost", "render_mode")
+
+Class = TypeVar("Class", bound=type)
+# It is told each step's reward, time, duration and switch: numbers, or arrays indexed by env.
+StepHook = Callable[[Any, Any, Any, Any], None]
+
+
+class _Argument:
+    """An argument of `gym.make`, read from the env. Setting it takes effect, or is refused."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Any, _: Any = None) -> Any:
+        if env is None:
+            return self
+        if not isinstance(env, Base):
+            return getattr(env.env.unwrapped, self._name)
+        if self._name not in env._arguments:
+            raise AttributeError(f"this env has no {self._name}")
+        return env._arguments[self._name]
+
+    def __set__(self, env: Any, value: Any) -> None:
+        if self._name not in SETTABLE:
+            raise AttributeError(
+                f"{self._name} is fixed once the env is made, so make a new one. Only "
+                f"{' and '.join(SETTABLE)} can be set"
+            )
+        base = env if isinstance(env, Base) else env.env.unwrapped
+        if not isinstance(base, Base):
+            raise AttributeError(f"set {self._name} through the vector env's set_attr")
+        base._change(self._name, value)
+
+
+def with_arguments(*names: str) -> Callable[[Class], Class]:
+    """Give an env's class, or a wrapper's, the world's arguments and these as attributes."""
+
+    def decorate(cls: Class) -> Class:
+        for name in (*ALL_ARGUMENTS, "world", *names):
+            setattr(cls, name, _Argument(name))
+        return cls
+
+    return decorate
+
+
+def for_one_user(observation: str, arguments: dict[str, Any]) -> World:
+    if arguments.get("n_users") is not None:
+        raise InputError("n_users belongs to channel_env.parallel_env")
+    return make_world(observation, **arguments)
+
+
+@with_arguments("render_mode", "max_episode_steps")
+class Base:
+    world: World
+    spec: Any
+
+    def _set_up(self, world: World, count: int, max_steps: int | None, **others: Any) -> None:
+        self._arguments = world.arguments(observation=world.observation, world=world, **others)
+        self._viewer = None if (mode := others["render_mode"]) is None else Viewer(mode, count)
+        self._batch = Batch(world, count, max_steps)
+        self._step_hook: StepHook | None = None
+        self._default_start: float | None = None
+        self._seeded = False
+
+    def _change(self, name: str, value: Any) -> None:
+        if name == "render_mode":
+            viewer = None if value is None else Viewer(value, len(self._batch.envs))
+            self._close_window()
+            self._viewer = viewer
+            if viewer is not None and self._seeded:
+                viewer.record(self._batch, self._batch.observe())
+        else:
+            self._arguments["world"] = world = self.world.replace(switch_cost=value)
+            self._batch = self._batch.with_switch_cost(value := world.switch_cost)
+        self._arguments[name] = value
+        if self.spec is not None:
+            self.spec = dataclasses.replace(self.spec, kwargs=self.spec.kwargs | {name: value})
+
+    def _measure_in(self, world: World, hook: StepHook, endless: bool) -> None:
+        """Turn this copy of an env into one that runs in `world`, and reports to `hook`."""
+        self._arguments |= world.arguments(world=world)
+        max_steps = None if endless else self._arguments.get("max_episode_steps")
+        world = dataclasses.replace(world, horizon=None) if endless else world
+        self._batch = Batch(world, len(self._batch.envs), max_steps)
+        self._step_hook, self._default_start, self._seeded = hook, 0.0 if endless else None, False
+        if self._arguments["render_mode"] == "human":
+            self._viewer = None
+
+    def _apply_here(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """The way to an env that lives in a worker process."""
+        return function(self, *arguments)
+
+    def _frames(self) -> tuple[Any, ...] | None:
+        if self._viewer is None:
+            gym.logger.warn("render() does nothing without a render_mode")
+            return None
+        self._require_reset()
+        frames = tuple(self._viewer.frame(self._batch, i) for i in range(self._viewer.num_envs))
+        return None if self._viewer.mode == "human" else frames
+
+    def _close_window(self) -> None:
+        if (viewer := getattr(self, "_viewer", None)) is not None:
+            viewer.display.close()
+
+    def _require_reset(self) -> None:
+        if not self._seeded:
+            raise gym.error.ResetNeeded("call reset() first: no episode has started")

@@ -1,0 +1,82 @@
+"""What callers pass to `step` and `reset`, checked before anything changes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from channel_env import checks
+from channel_env.checks import InputError
+from channel_env.world import World
+
+NO_WAITS = np.empty(0)
+
+
+def split_action(action: Any) -> tuple[Any, Any]:
+    if not isinstance(action, tuple | list) or len(action) != 2:
+        raise InputError(f"in timed mode an action is (channel, wait), not {_brief(action)}")
+    return action[0], action[1]
+
+
+def as_channels(action: Any, count: int, n: int) -> np.ndarray:
+    """`count` channel numbers below `n`, as a plain int64 array."""
+    values = _as_numbers("action", action, count)
+    bad = ~((values >= 0) & (values < n) & (values == np.floor(values)))
+    _refuse("action", f"a whole channel number from 0 to {n - 1}", values, bad)
+    return np.array(values, dtype=np.int64)
+
+
+def as_waits(wait: Any, count: int) -> np.ndarray:
+    """`count` encoded waits, as a plain float64 array."""
+    values = _as_numbers("the action's wait", wait, count)
+    _refuse("the action's wait", "from 0 to 1", values, ~((values >= 0) & (values <= 1)))
+    return np.array(values, dtype=np.float64)
+
+
+def as_seed(seed: Any) -> int:
+    return checks.whole_number("seed", seed)
+
+
+def seed_word(seed: Any) -> np.uint64:
+    return np.uint64(as_seed(seed) % 2**64)
+
+
+def episode_start(world: World, options: Any, also_allowed: tuple[str, ...] = ()) -> float | None:
+    """The place in the trace that `reset`'s options ask for, if any."""
+    if options is None:
+        return None
+    if not isinstance(options, Mapping):
+        raise InputError(f"options must be a dict, not {_brief(options)}")
+    for key in options:
+        checks.choice("reset option", key, ("start", *also_allowed))
+    if options.get("start") is None:
+        return None
+    if not world.channels.replayed:
+        raise InputError("the reset option 'start' needs an env with a trace")
+    if (start := checks.number("start", options["start"])) >= world.channels.duration:
+        raise InputError(f"start must be before the trace's end at {world.channels.duration:g}")
+    return start
+
+
+def _as_numbers(name: str, given: Any, count: int) -> np.ndarray:
+    try:
+        values = np.asarray(given)
+    except ValueError:  # ragged
+        values = np.asarray(None)
+    if values.dtype.kind not in "iuf" or values.size != count or values.shape[1:] not in ((), (1,)):
+        wanted = "one number" if count == 1 else f"one number for each of the {count} envs"
+        raise InputError(f"{name} must be {wanted}, not {_brief(given)}")
+    return values.reshape(count)
+
+
+def _refuse(name: str, wanted: str, values: np.ndarray, bad: np.ndarray) -> None:
+    if bad.any():
+        index = int(bad.argmax())
+        where = f" (env {index})" if len(values) > 1 else ""
+        raise InputError(f"{name} must be {wanted}, not {values[index]}{where}")
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"an array of shape {value.shape} and type {value.dtype}"
+    return f"{value!r:.60}"

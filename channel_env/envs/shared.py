@@ -1,0 +1,133 @@
+"""Many worlds of several users, stepped in one compiled call."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from channel_env.checks import InputError
+from channel_env.core import sharing
+from channel_env.envs import inputs
+from channel_env.envs.base import Base
+from channel_env.world import World, check_batch_size
+
+STATE, SENT, COLLIDED = -3, -2, -1  # in an observation
+
+
+class Slot(NamedTuple):
+    observations: np.ndarray  # these four are indexed [world, user]
+    rewards: np.ndarray
+    switched: np.ndarray
+    collided: np.ndarray
+    times: np.ndarray  # and these [world]
+    durations: np.ndarray
+    ended: np.ndarray
+
+
+class SharedChannels(Base, VectorEnv):
+    """`start` and `play` deal in worlds. As a vector env, user u of world w is env w·M + u.
+
+    There each is paid its world's mean reward, as selfish learners would jam each other.
+    """
+
+    layer_role = "env"
+    metadata: dict[str, Any] = {"autoreset_mode": AutoresetMode.SAME_STEP, "render_modes": []}  # noqa: RUF012
+
+    def __init__(self, world: World, count: int) -> None:
+        count = check_batch_size(world, count)
+        self.num_envs = check_batch_size(world, count * world.users)
+        self._set_up(world, count, None, render_mode=None)
+        self.in_use = np.zeros((count, world.users), np.int64)
+        self.single_observation_space = world.observation_space()
+        self.single_action_space = world.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def start(self, worlds: np.ndarray, start: float | None = None) -> np.ndarray:
+        """Start the next episode in these worlds, and return their observations."""
+        self._batch.reset(worlds, start)
+        self.in_use[worlds] = 0
+        observations = np.zeros((len(worlds), self.world.users, self.world.n + 3), np.float32)
+        observations[..., 0] = 1
+        observations[..., STATE] = self._batch.first_states()[worlds, None]
+        return observations
+
+    def play(self, actions: Any) -> Slot:
+        """One slot. A world whose episode has ended must start again before the next."""
+        self._require_reset()
+        batch, shape, n = self._batch, self.in_use.shape, self._batch.world.n
+        actions = np.asarray(actions)
+        if actions.size != self.num_envs or actions.dtype.kind not in "iu":
+            raise InputError(f"actions must be {self.num_envs} whole numbers, not {actions!r:.60}")
+        if actions.min() < 0 or actions.max() > n:
+            bad = actions[(actions < 0) | (actions > n)][0]
+            raise InputError(f"an action must be from 0 to {n}, not {bad}")
+        actions = np.ascontiguousarray(actions, np.int64).reshape(shape)
+        observations, rewards = np.zeros((*shape, n + 3), np.float32), np.empty(shape)
+        flags, clocks = np.empty((2, *shape), bool), np.empty((2, shape[0]))
+        outputs = (observations, rewards, flags, clocks)
+        sharing.step_users(batch.packed, self.in_use, actions, batch.slots, *outputs)
+        (switched, collided), (times, durations) = flags, clocks
+        if self._step_hook is not None:
+            self._step_hook(rewards, times, durations, (switched, collided, actions < n))
+        ended = batch.envs["ended"].copy()
+        return Slot(observations, rewards, switched, collided, times, durations, ended)
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> Any:
+        """World w takes `seed` + w, or of a list `seed[w]`."""
+        start = inputs.episode_start(self.world, options, ("reset_mask",))
+        if not np.all((options or {}).get("reset_mask", True)):
+            raise InputError("users share their worlds, so all take the same reset options")
+        worlds = np.arange(len(self.in_use))
+        seed = None if isinstance(seed, list) and None in seed else seed
+        if seed is None and not self._seeded:
+            seed = int(self.np_random.integers(2**63))
+        if seed is not None:
+            seeds = seed if isinstance(seed, list) else [seed + world for world in worlds.tolist()]
+            self._batch.seed(worlds, np.array(list(map(inputs.seed_word, seeds[: len(worlds)]))))
+        self._seeded, start = True, self._default_start if start is None else start
+        return self.start(worlds, start).reshape(self.num_envs, -1), {}
+
+    def step(self, actions: Any) -> Any:
+        slot, users = self.play(actions), self.in_use.shape[1]
+        rewards, ended = slot.rewards.mean(axis=1).repeat(users), slot.ended.repeat(users)
+        observations = slot.observations.reshape(self.num_envs, -1)
+        info: dict[str, Any] = {"switched": slot.switched.ravel()}
+        info |= {"time": slot.times.repeat(users), "duration": slot.durations.repeat(users)}
+        if ended.any():
+            info |= {"final_info": dict(info), "_final_info": ended}
+            info["final_obs"] = observations.copy()
+            slot.observations[slot.ended] = self.start(np.flatnonzero(slot.ended))
+        return observations, rewards, np.zeros(self.num_envs, bool), ended, info
+
+    def channel_states(self) -> np.ndarray:
+        self._require_reset()
+        return self._batch.states().repeat(self.world.users, axis=0)
+
+
+def user_names(world: World) -> list[str]:
+    return [f"user_{number}" for number in range(world.users)]
+
+
+def by_user(world: World, given: Any, what: str) -> list[Any]:
+    """The values of a dict that has one for each user, in their order."""
+    if not hasattr(given, "keys"):
+        raise InputError(f"{what}s must be a dict with an entry for each user, not {given!r:.60}")
+    names = user_names(world)
+    for name in given.keys() - set(names):
+        raise InputError(f"unknown user {name!r}: the users are user_0 to {names[-1]}")
+    for name in (name for name in names if name not in given):
+        raise InputError(f"{name} has no {what}")
+    return [given[name] for name in names]
+
+
+def checked_actions(world: World, given: Any) -> np.ndarray:
+    actions = by_user(world, given, "action")
+    for number, action in enumerate(actions):
+        if type(action) not in (int, np.int64) or not 0 <= action <= world.n:
+            try:
+                actions[number] = inputs.as_channels(action, 1, world.n + 1)[0]
+            except ValueError as error:
+                raise InputError(f"user_{number}: {error}") from None
+    return np.array(actions)

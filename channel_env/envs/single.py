@@ -1,0 +1,128 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from channel_env.envs import inputs
+from channel_env.envs.base import Base, for_one_user
+from channel_env.rendering.viewer import METADATA
+
+_INTEGERS = (int, np.int64)
+_FLOAT32 = np.dtype(np.float32)
+
+
+class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
+    """Pick one of n radio channels that flip between good and bad in continuous time.
+
+    ## Action space
+    `Discrete(n)`: the channel to use. With `timing="timed"`, a `Tuple` of that and a wait w,
+    written as w / (w + T) in a `Box(0, 1, (1,))`. T is 1 / the mean recovery rate.
+
+    ## Observation space
+    A float32 `Box(0, 1)` in blocks of n.
+
+    | block | Partial                              | Full                 |
+    |-------|--------------------------------------|----------------------|
+    | 0     | belief that each channel is good     | each channel's state |
+    | 1     | the current channel, one-hot         | the same             |
+    | 2     | age / (age + T); 1 if never used     | absent               |
+
+    Raw has n + 2 numbers: the current channel, one-hot; its state; and the last step's duration d
+    as d / (d + T).
+
+    ## Rewards
+    The time spent on a good channel during the step, less `switch_cost` if the action named
+    another channel. The objective is Σ reward / Σ info["duration"].
+
+    ## Start and end
+    An episode starts at time 0 on channel 0, with every channel in its steady state. It is
+    truncated at `horizon` or at the end of the trace. Nothing terminates.
+
+    ## Arguments
+    - `n_channels` (4): 2 or more, or `math.inf` under partial observation.
+    - `gamma` (0.4): the share of time that a channel is good. One number, or one per channel.
+    - `recovery_rate` (1.0): the bad → good rate. One number, or one per channel.
+    - `switch_cost` (0.04).
+    - `timing` ("event"): a step ends at a visible flip or a tick ("event"), at a visible flip or
+      the agent's own deadline ("timed"), or after exactly `dt` ("slotted").
+    - `dt` (0.1): the tick or slot length.
+    - `horizon` (100.0): None never ends.
+    - `trace` (None): a recording to replay, which changes the defaults above.
+    - `gamma_range` (None; Raw only): (low, high), from which each episode draws every γ.
+    - `chain` (None; Raw only): a `Chain` that the channels follow, in slots.
+    - `render_mode` (None): "rgb_array", "human" or "ansi".
+
+    A bad argument or action raises a `ValueError` that names it, and leaves the env as it was.
+    """
+
+    metadata = METADATA
+    layer_role = "env"
+
+    def __init__(self, observation: str, render_mode: str | None = None, **arguments: Any) -> None:
+        self._set_up(for_one_user(observation, arguments), 1, None, render_mode=render_mode)
+        self.observation_space = self.world.observation_space()
+        self.action_space = self.world.action_space()
+        self._running = False
+        # Copied out, as `step` is short enough to notice a property.
+        self._n, self._size = self.world.n, self.world.observation_size
+        self._timed = self.world.timing == "timed"
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        start = inputs.episode_start(self.world, options)
+        seed = None if seed is None else inputs.as_seed(seed)
+        super().reset(seed=seed)
+        if seed is None and not self._seeded:
+            seed = int(self.np_random.integers(2**63))
+        if seed is not None:
+            self._batch.seed(0, np.array(inputs.seed_word(seed)))
+        self._batch.reset(start=self._default_start if start is None else start)
+        self._seeded = self._running = True
+        observations = self._batch.observe()
+        if self._viewer is not None:
+            self._viewer.record(self._batch, observations)
+        return observations[0], {"time": 0.0, "duration": 0.0, "switched": False}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        wait = 0.0
+        if self._timed:
+            action, wait = inputs.split_action(action)
+            wait = self._checked_wait(wait)
+        if type(action) not in _INTEGERS or not 0 <= action < self._n:
+            action = inputs.as_channels(action, 1, self._n)[0]
+        if not self._running:
+            raise gym.error.ResetNeeded("call reset() first: no episode is running")
+        observation = np.empty(self._size, _FLOAT32)
+        reward, time, duration, switched, truncated = self._batch.step_one(
+            int(action), wait, observation
+        )
+        if truncated:
+            self._running = False
+        if self._step_hook is not None:
+            self._step_hook(reward, time, duration, switched)
+        if self._viewer is not None:
+            self._viewer.record(self._batch, observation[None])
+        info = {"time": time, "duration": duration, "switched": switched}
+        return observation, reward, False, truncated, info
+
+    @staticmethod
+    def _checked_wait(wait: Any) -> float:
+        if type(wait) is np.ndarray and wait.size == 1:
+            wait = wait.item()
+        if type(wait) is float and 0.0 <= wait <= 1.0:
+            return wait
+        return float(inputs.as_waits(wait, 1)[0])
+
+    def channel_states(self) -> np.ndarray:
+        """Every channel's hidden state now, 1 for good. Asking changes nothing that follows."""
+        self._require_reset()
+        return self._batch.states()[0]
+
+    def render(self) -> Any:
+        return (self._frames() or [None])[0]
+
+    def close(self) -> None:
+        self._close_window()

@@ -1,0 +1,189 @@
+"""The native vector environment behind `gym.make_vec`."""
+
+from time import perf_counter
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from channel_env import checks
+from channel_env.checks import InputError
+from channel_env.core import kernels
+from channel_env.core.machine import threads
+from channel_env.core.machine.pacing import Pacer
+from channel_env.envs import inputs
+from channel_env.envs.base import Base, for_one_user, with_arguments
+from channel_env.rendering.viewer import METADATA
+from channel_env.world import check_batch_size
+
+_INT64, _FLOAT32, _BOOL = np.dtype(np.int64), np.dtype(np.float32), np.dtype(np.bool_)
+_ENVS_PER_THREAD = 512  # at n = 4; a smaller share is done before it is handed over
+Info = dict[str, Any]
+
+
+@with_arguments("num_envs", "autoreset_mode")
+class ChannelSelectVectorEnv(Base, VectorEnv):
+    """Many copies of `ChannelSelectEnv`, stepped in one compiled call.
+
+    It takes the single env's arguments, `max_episode_steps`, and any of Gymnasium's
+    `autoreset_mode`s. Seeded with s, env i follows the single env seeded with s + i.
+    """
+
+    layer_role = "env"
+    autoreset_mode: AutoresetMode
+    metadata: dict[str, Any] = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        observation: str,
+        num_envs: int = 1,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **arguments: Any,
+    ) -> None:
+        world = for_one_user(observation, arguments)
+        self._count = count = check_batch_size(world, num_envs)
+        limit = None if max_episode_steps == -1 else max_episode_steps
+        limit = None if limit is None else checks.whole_number("max_episode_steps", limit, 1, 2**62)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        own = {"max_episode_steps": limit, "autoreset_mode": AutoresetMode(autoreset_mode)}
+        self._set_up(world, count, limit, render_mode=render_mode, num_envs=count, **own)
+        self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
+        self.single_observation_space = self.world.observation_space()
+        self.single_action_space = self.world.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        work = self.num_envs * (self.world.n + 12) // 16
+        self._threads = max(1, min(threads.thread_count(), work // _ENVS_PER_THREAD))
+        self._pacer = Pacer()
+        self._n, self._timed = self.world.n, self.world.timing == "timed"
+        self._resets_next_step = self.autoreset_mode is AutoresetMode.NEXT_STEP
+        self._observation_shape = (self.num_envs, self.world.observation_size)
+
+    def reset(
+        self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, Info]:
+        start = inputs.episode_start(self.world, options, ("reset_mask",))
+        mask = self._checked_mask((options or {}).get("reset_mask"))
+        self._seed(seed, mask)
+        self._batch.reset(np.flatnonzero(mask), self._default_start if start is None else start)
+        observations = self._batch.observe()
+        if self._viewer is not None:
+            self._viewer.record(self._batch, observations)
+        info: Info = {}
+        for key, dtype in (("time", float), ("duration", float), ("switched", bool)):
+            info[key], info[f"_{key}"] = np.zeros(self.num_envs, dtype), mask.copy()
+        return observations, info
+
+    def _checked_mask(self, mask: Any) -> np.ndarray:
+        if mask is None:
+            return np.ones(self.num_envs, bool)
+        mask = np.asarray(mask)
+        if mask.dtype != bool or mask.shape != (self.num_envs,):
+            raise InputError(f"reset_mask must be a boolean array of shape ({self.num_envs},)")
+        if not mask.all():
+            self._require_reset()
+        return mask
+
+    def _seed(self, seed: Any, mask: np.ndarray) -> None:
+        words = np.zeros(self.num_envs, np.uint64)
+        given = np.full(self.num_envs, seed is not None)
+        if isinstance(seed, list | tuple | np.ndarray):
+            if len(seed) != self.num_envs:
+                raise InputError(f"seed lists {len(seed)} seeds for {self.num_envs} envs")
+            given[:] = [item is not None for item in seed]
+            words[given] = [inputs.seed_word(s) for s in seed if s is not None]
+        elif seed is not None:
+            super().reset(seed=inputs.as_seed(seed))
+            words = inputs.seed_word(seed) + np.arange(self.num_envs, dtype=np.uint64)
+        if not self._seeded:
+            words[~given] = self.np_random.integers(2**63, size=int((~given).sum()))
+            given[:] = True
+        self._batch.seed(given & mask, words[given & mask])
+        self._seeded = True
+
+    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
+        count, waits = self._count, inputs.NO_WAITS
+        if self._timed:
+            actions, waits = inputs.split_action(actions)
+            waits = inputs.as_waits(waits, count)
+        if not (
+            type(actions) is np.ndarray
+            and actions.dtype is _INT64
+            and actions.shape == (count,)
+            and actions.flags.carray
+        ):
+            actions = inputs.as_channels(actions, count, self.world.n)
+        if not (self._seeded and self._resets_next_step):
+            self._require_running()
+
+        observations = np.empty(self._observation_shape, _FLOAT32)
+        numbers = np.empty((3, count))
+        flags = np.empty((kernels.N_FLAGS, count), _BOOL)
+        arrays = (actions, waits, observations, numbers, flags)
+        callback, lock = self._batch.step_some.handle, threads.POOL.lock
+        if self._threads > 1 and not lock.locked():
+            with lock:
+                shared = self._pacer.should_share()
+                mailboxes = threads.POOL.wake(self._threads) if shared else threads.ALONE
+                start = perf_counter()
+                valid = kernels.step_all(callback, self._n, mailboxes, *arrays)
+                if valid:
+                    self._pacer.note(shared, perf_counter() - start)
+        else:
+            valid = kernels.step_all(callback, self._n, threads.ALONE, *arrays)
+        if not valid:
+            inputs.as_channels(actions, count, self.world.n)  # raises, and names the env
+
+        if self._step_hook is not None:
+            rewards, times, durations = numbers
+            self._step_hook(rewards, times, durations, flags[kernels.SWITCHED])
+        truncated = flags[kernels.TRUNCATED]
+        info = {
+            "time": numbers[kernels.TIME],
+            "_time": flags[kernels.FIRST_MASK],
+            "duration": numbers[kernels.DURATION],
+            "_duration": flags[kernels.FIRST_MASK + 1],
+            "switched": flags[kernels.SWITCHED],
+            "_switched": flags[kernels.FIRST_MASK + 2],
+        }
+        if not self._resets_next_step and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            self._reset_in_same_step(observations, truncated, info)
+        if self._viewer is not None:
+            self._viewer.record(self._batch, observations)
+        return observations, numbers[kernels.REWARD], flags[kernels.TERMINATED], truncated, info
+
+    def _reset_in_same_step(self, observations: np.ndarray, ended: np.ndarray, info: Info) -> None:
+        indices = np.flatnonzero(ended)
+        if not len(indices):
+            return
+        final_observations = np.full(self.num_envs, None, dtype=object)
+        for index in indices:
+            final_observations[index] = observations[index].copy()
+        final_info = {key: values * ended for key, values in info.items()}
+        for key in ("time", "duration", "switched"):
+            info[key][indices] = 0
+        info |= {"final_obs": final_observations, "_final_obs": ended.copy()}
+        info |= {"final_info": final_info, "_final_info": ended.copy()}
+        self._batch.reset(indices)
+        kernels.observe_some(self._batch.packed, indices, observations)
+
+    def channel_states(self) -> np.ndarray:
+        """Every hidden state now, indexed [env, channel]. Asking changes nothing that follows."""
+        self._require_reset()
+        return self._batch.states()
+
+    def render(self) -> Any:
+        return self._frames()
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._close_window()
+
+    def _require_running(self) -> None:
+        self._require_reset()
+        if self.autoreset_mode is AutoresetMode.DISABLED and self._batch.envs["ended"].any():
+            raise gym.error.ResetNeeded("an episode has ended: reset it with options['reset_mask']")

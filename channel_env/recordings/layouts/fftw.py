@@ -1,0 +1,62 @@
+"""`rtl_power_fftw`: a frequency and a power on each line, under comments with the time."""
+
+import re
+
+import numpy as np
+
+from channel_env.checks import InputError
+from channel_env.recordings import cells
+from channel_env.recordings.layouts import long
+from channel_env.recordings.reading import Options, Reading
+from channel_env.recordings.source import Sheet, by_line, is_comment
+from channel_env.recordings.sweeps import Sweeps
+from channel_env.recordings.times import TimeColumn
+
+_START = re.compile(r"#\s*acquisition start:\s*(.*\w)", re.IGNORECASE)
+
+
+def claims(sheet: Sheet, options: Options) -> bool:
+    return any(_START.match(" ".join(row.cells).strip()) for row in sheet.head[:20])
+
+
+def read(sheet: Sheet, options: Options) -> Reading:
+    options.refuse("an rtl_power_fftw scan", "time_column", "channel_column", "value_column")
+    classifier, clock = cells.Classifier(options), TimeColumn("0:00")
+    starts: list[int] = []  # of each acquisition, in rows
+    frequencies: list[float] = []
+    states, notes = [], []
+    for chunk, last in sheet.chunks(0, 2, comments=True):
+        if last and sheet.ends_abruptly and not _is_whole(chunk[-1].cells, chunk[-2:][0].cells):
+            notes.append(f"Line {chunk.pop().line} was cut off, and is left out.")
+        rows = []
+        for row in chunk:
+            if is_comment(row.cells):
+                if start := _START.match(" ".join(row.cells).strip()):
+                    starts.append(len(frequencies))
+                    clock.add([start[1]], [row.line])
+            elif starts:
+                if len(row.cells) < 2 or not cells.is_number(row.cells[0]):
+                    raise InputError(f"line {row.line} is not a frequency and a power")
+                frequencies.append(cells.number(row.cells[0]))
+                rows.append(row)
+        if rows:
+            states.append(classifier.read([row.cells[1:2] for row in rows], by_line(rows)))
+    if not states:
+        raise InputError(
+            'it has no powers under a comment "Acquisition start": give another layout='
+        )
+    stamps, counts = (
+        clock.finish(options.date_order, "the comments"),
+        np.diff(starts, append=len(frequencies)),
+    )
+    stamps.values, stamps.lines = stamps.values.repeat(counts), stamps.lines.repeat(counts)
+    timed = stamps if options.sample_period is None else None
+    reading = Reading(
+        "an rtl_power_fftw scan", np.concatenate(states)[:, 0], [], timed, classifier.good, notes
+    )
+    labels, keys = np.unique(frequencies, return_inverse=True)
+    return long.gather(reading, labels, keys, options, Sweeps(overlaps=True))
+
+
+def _is_whole(row: list[str], before: list[str]) -> bool:
+    return len(row) > 1 and cells.is_number(row[1]) and len(row[1]) >= len(before[-1])

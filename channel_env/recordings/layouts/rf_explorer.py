@@ -1,0 +1,29 @@
+"""RF Explorer's CSV: a wide table under its own title, with frequencies in MHz for names."""
+
+import dataclasses
+
+import numpy as np
+
+from channel_env.checks import InputError
+from channel_env.recordings import cells, selection
+from channel_env.recordings.layouts import wide
+from channel_env.recordings.reading import Options, Reading
+from channel_env.recordings.source import Sheet
+from channel_env.recordings.sweeps import frequency_names
+
+
+def claims(sheet: Sheet, options: Options) -> bool:
+    return any("rf explorer csv" in " ".join(row.cells).lower() for row in sheet.head[:5])
+
+
+def read(sheet: Sheet, options: Options) -> Reading:
+    reading = wide.read(sheet, dataclasses.replace(options, channels=None))
+    if not all(map(cells.is_number, reading.names)):
+        raise InputError(
+            "its columns are not named by frequency, as RF Explorer's are: give layout="
+        )
+    centres = np.array([round(cells.number(name) * 1e6) for name in reading.names])
+    names = frequency_names(centres)
+    picked = selection.pick(options.channels, names, centres)
+    reading.samples, reading.names = reading.samples[:, picked], [names[place] for place in picked]
+    return dataclasses.replace(reading, layout="an RF Explorer file", in_sweeps=True)

@@ -1,0 +1,178 @@
+"""`rtl_power`, its relatives `soapy_power` and `rx_power`, and `hackrf_sweep`.
+
+A row is one hop of a sweep: date, time, Hz low, Hz high, Hz step, samples, and the powers. Some
+builds write a Unix time and a number in place of the date and the time. `rtl_power` writes its last
+bin twice, and under `-c` logs up to two more than lie between low and high. Of its m bins, bin k is
+centred at (low + high)/2 + (k − m/2)·step. The bins of `hackrf_sweep` tile the hop.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from channel_env.checks import InputError
+from channel_env.recordings import cells, selection
+from channel_env.recordings.reading import Options, Reading
+from channel_env.recordings.source import Row, Sheet, by_line
+from channel_env.recordings.sweeps import Sweeps, frequency_names
+from channel_env.recordings.times import TimeColumn, unix_unit
+
+_FIRST_POWER = 6
+_LOWEST_FREQUENCY = 1000  # Hz; below it, the row is a table's
+_HACKRF_HOP = 5e6
+
+
+class _Hop(NamedTuple):
+    first: float  # the centre of the first bin
+    step: float
+    bins: int
+
+
+def claims(sheet: Sheet, options: Options) -> bool:
+    return any(_hop(row.cells, False) for row in sheet.head)
+
+
+def _is_hackrfs(row: list[str]) -> bool:
+    """It alone has hops of 5 MHz that are a quarter of its FFT, or fractions of a second."""
+    low, high, step, size = map(cells.number, row[2:_FIRST_POWER])
+    clock = cells.moment(row[1])
+    return bool(clock and clock["part"]) or (
+        high - low == _HACKRF_HOP and abs(size * step / 2e7 - 1) < 0.01
+    )
+
+
+def _hop(row: list[str], hackrf: bool) -> _Hop | None:
+    if len(row) <= _FIRST_POWER or not all(map(cells.is_number, row[2:_FIRST_POWER])):
+        return None
+    dated = cells.moment(row[0]) and cells.moment(row[1])
+    if not (dated or (cells.is_number(row[0]) and unix_unit(cells.number(row[0])))):
+        return None
+    low, high, step = map(cells.number, row[2:5])
+    if not (low >= 0 and _LOWEST_FREQUENCY <= high < 1e15 and 1e-2 < step < 1.5 * (high - low)):
+        return None
+    # The step is printed with two decimals, or none, so the values are counted.
+    between = (high - low) / step
+    doubt = between * (0.005 if step % 1 else 1.0) / step + 0.01
+    bins = (
+        next((k for k in range(len(row), _FIRST_POWER, -1) if cells.tidy(row[k - 1])), _FIRST_POWER)
+        - _FIRST_POWER
+    )
+    if doubt < 0.4:
+        bins = max(bins, min(round(between), len(row) - _FIRST_POWER))  # the last may be missing
+    if not between - doubt - 0.5 < bins < between + doubt + 4:
+        return None
+    if (
+        not hackrf
+        and bins > between + 0.5 - doubt
+        and (bins % 2 or round(between) == 1)
+        and bins > 1
+    ):
+        bins -= 1
+    step = (high - low) / bins if abs(bins - between) <= doubt else step
+    return _Hop((low + high - step * (bins - (hackrf or bins == 1))) / 2, step, bins)
+
+
+def read(sheet: Sheet, options: Options) -> Reading:
+    options.refuse("a scan", "time_column", "channel_column", "value_column")
+    first = next((row for row in sheet.head if _hop(row.cells, False)), None)
+    if first is None:
+        raise InputError(
+            "it has no row of date, time, Hz low, Hz high, Hz step, samples and powers"
+        )
+    hackrf = options.layout == "hackrf_sweep" if options.layout else _is_hackrfs(first.cells)
+    dated, classifier = bool(cells.moment(first.cells[0])), cells.Classifier(options)
+    sweeps, clock, blocks, notes = Sweeps(overlaps=True), TimeColumn(first.cells[0]), [], []
+    skipped = [
+        row.line for row in sheet.head if row.line < first.line and len(row.cells) > _FIRST_POWER
+    ]
+    notes += [f"Line {line} is not a row of a scan, and is left out." for line in skipped[:3]]
+    known: dict[tuple[str, ...], _Hop | None] = {}
+
+    def hop_of(row: list[str]) -> _Hop | None:
+        key = tuple(row[2:5])
+        known[key] = hop = known.get(key) or _hop(row, hackrf)
+        return hop
+
+    def place(row: Row) -> tuple[int, int, int]:
+        if (hop := hop_of(row.cells)) is None:
+            raise InputError(f"line {row.line} is not a row of a scan, as those above it are")
+        if len(row.cells) < _FIRST_POWER + hop.bins:
+            raise InputError(
+                f"line {row.line} has {len(row.cells[_FIRST_POWER:])} powers of {hop.bins} bins"
+            )
+        return *sweeps.place(hop), hop.bins
+
+    for rows, last in sheet.chunks(first.line, len(first.cells)):
+        if last and _is_cut_off(
+            rows[-1].cells, hop_of(first.cells), first.cells, sheet.ends_abruptly
+        ):
+            notes.append(f"Line {rows.pop().line} was cut off, and is left out.")
+        if not rows:
+            continue
+        before = sweeps.count - 1
+        places = np.array(list(map(place, rows)), dtype=np.int32)
+        starts = list(itertools.compress(rows, np.diff(places[:, 0], prepend=before)))
+        if options.sample_period is None:
+            stamps = [" ".join(map(cells.tidy, row[: 1 + dated])) for _, row in starts]
+            clock.add(stamps, [row.line for row in starts])
+        widest = int(places[:, 2].max())
+        powers = [
+            row.cells[_FIRST_POWER : _FIRST_POWER + bins] + [""] * (widest - bins)
+            for row, bins in zip(rows, places[:, 2].tolist(), strict=True)
+        ]
+        blocks.append((places, classifier.read(powers, by_line(rows))))
+    if not blocks:
+        raise InputError("it has no whole row of a scan")
+
+    samples, centres = _assemble(sweeps, blocks)
+    names, count = frequency_names(centres), sweeps.finished(notes)
+    picked = selection.pick(options.channels, names, centres)
+    times = None
+    if options.sample_period is None:
+        times = clock.finish(options.date_order, "each sweep's first row")
+        times.values, times.lines = times.values[:count], times.lines[:count]
+    layout = "a hackrf_sweep scan" if hackrf else "an rtl_power scan"
+    return Reading(
+        layout,
+        samples[:count, picked],
+        [names[k] for k in picked],
+        times,
+        classifier.good,
+        notes,
+        True,
+    )
+
+
+def _is_cut_off(row: list[str], hop: _Hop | None, whole: list[str], ends_abruptly: bool) -> bool:
+    """`hop` is that of the `whole` row, as all hops of a scan have one size."""
+    needed = _FIRST_POWER + (hop.bins if hop else 0)
+    if len(row) < needed:
+        return ends_abruptly or _hop(row, False) is None
+    if not ends_abruptly or len(row) > needed:
+        return False
+    # "-1" may be all that is left of "-17.44". The scanners write every power with two decimals.
+    decimals = {_decimals(cell) for cell in whole[_FIRST_POWER:] + row[_FIRST_POWER:-1]} - {None}
+    last = _decimals(row[-1])
+    unfinished = last is not None and len(decimals) == 1 and last not in decimals
+    return unfinished or not cells.is_number(row[-1]) or row[-1].strip() in ("", "-")
+
+
+def _decimals(cell: str) -> int | None:
+    text = cell.strip().replace(",", ".")
+    return len(text.partition(".")[2]) if any(map(str.isdigit, text)) else None
+
+
+def _assemble(
+    sweeps: Sweeps, blocks: list[tuple[np.ndarray, np.ndarray]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The samples, and each bin's centre, in order of frequency. A bin logged twice counts once."""
+    hops: list[_Hop] = list(sweeps.keys)  # type: ignore[arg-type]
+    offsets = np.cumsum([0, *(hop.bins for hop in hops)])
+    samples = sweeps.new_table(offsets[-1])
+    for places, states in blocks:
+        row, column = np.nonzero(np.arange(states.shape[1]) < places[:, 2:])
+        samples[places[row, 0], offsets[places[row, 1]] + column] = states[row, column]
+    centres = np.concatenate([first + step * np.arange(bins) for first, step, bins in hops])
+    centres, order = np.unique(centres.round(3), return_index=True)
+    return samples[:, order], centres

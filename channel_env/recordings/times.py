@@ -1,0 +1,176 @@
+"""Turn a column of numbers, dates or times of day into numbers with a unit."""
+
+import datetime
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from dateutil import parser as date_parser
+
+from channel_env.checks import InputError
+from channel_env.recordings import cells
+from channel_env.recordings.reading import DATE_ORDERS, Stamps
+
+_DAY = 86_400
+_UNITS = {"ms": "ms|msecs?|millis\\w*", "µs": "us|µs|usecs?|micros\\w*", "ns": "ns|nanos\\w*"}
+_UNITS |= {"s": "s|secs?|seconds?", "min": "mins?|minutes?", "h": "h|hrs?|hours?", "days": "days?"}
+_UNIX_UNITS = {"s": 1e9, "ms": 1e12, "µs": 1e15, "ns": 1e18}
+_BEYOND_MICROSECONDS = re.compile(r"[.,]\d{7}")
+_THOUSANDS = re.compile(r"\s*[1-9]\d{0,2}(,\d{3})+\s*")
+
+
+class TimeColumn:
+    """Collects a column piece by piece. Dates wait until all are known, as one can settle the
+    order of day and month for the rest."""
+
+    def __init__(self, example: str, commas_group_digits: bool = False) -> None:
+        self._numeric = cells.moment(example) is None
+        self._commas_group_digits = commas_group_digits
+        self._seconds: list[np.ndarray] = []
+        self._days: list[np.ndarray] = []
+        self._lines: list[np.ndarray] = []
+        self._dates: dict[str | None, tuple[int, int]] = {}  # its number, and its first line
+        self._form: tuple[bool, bool] | None = None
+
+    def add(self, column: Sequence[str], lines: Sequence[int]) -> None:
+        self._lines.append(np.array(lines, dtype=np.uint32))
+        if not self._numeric and (offsets := _iso_offsets(column)) is not None:
+            day, seconds = self._moment(column[0], lines[0])
+            self._days.append(np.full(len(column), day, dtype=np.int32))
+            self._seconds.append(seconds + offsets)
+            return
+        if not self._numeric:
+            parsed = [self._moment(cell, line) for cell, line in zip(column, lines, strict=True)]
+            self._days.append(np.array([day for day, _ in parsed], dtype=np.int32))
+            self._seconds.append(np.array([seconds for _, seconds in parsed]))
+            return
+        try:
+            values = np.fromiter(map(float, column), np.float64, len(column))
+        except ValueError:
+            values = np.array([self._number(cell) for cell in column])
+        for bad in np.flatnonzero(~np.isfinite(values))[:1]:
+            raise InputError(_unreadable(column[bad], lines[bad]))
+        self._seconds.append(values)
+
+    def _number(self, cell: str) -> float:
+        if self._commas_group_digits and _THOUSANDS.fullmatch(cell):
+            cell = cell.replace(",", "")
+        try:
+            return cells.number(cell)
+        except ValueError:
+            return np.nan
+
+    def _moment(self, cell: str, line: int) -> tuple[int, float]:
+        match = cells.moment(cell)
+        if match is None:
+            raise InputError(_unreadable(cell, line))
+        date, _, first, second, third, part, half, zone, offset = match.groups()
+        if part and not third and not date:  # a spreadsheet's minutes and seconds
+            first, second, third = 0, first, second
+        hours, minutes, seconds = int(first or 0), int(second or 0), int(third or 0)
+        if minutes > 59 or seconds > 60 or (date and hours > 24):
+            raise InputError(_unreadable(cell, line))
+        if half:
+            hours = hours % 12 + 12 * (half == "p")
+        if offset:
+            sign, digits = -1 if offset[0] == "-" else 1, offset[1:].replace(":", "")
+            minutes -= sign * (60 * int(digits[:2]) + int(digits[2:] or 0))
+        form = (date is not None, bool(zone or offset))
+        if form != self._form and first is not None:
+            if self._form is not None:
+                raise InputError(
+                    f"line {line}: {cell.strip()!r} differs from the times above it in having a "
+                    "date or a zone; write them alike, or ignore them with sample_period="
+                )
+            self._form = form
+        if date not in self._dates:
+            self._dates[date] = (len(self._dates), line)
+        fraction = float("." + part[1:]) if part else 0.0
+        return self._dates[date][0], 3600 * hours + 60 * minutes + seconds + fraction
+
+    def finish(self, date_order: str | None, title: str) -> Stamps:
+        times, lines = np.concatenate(self._seconds), np.concatenate(self._lines)
+        if self._numeric:
+            return in_their_unit(times, lines, title)
+        times += _DAY * _day_numbers(self._dates, date_order)[np.concatenate(self._days)]
+        return Stamps(times, lines, title, clock=not (self._form and self._form[1]))
+
+
+def unix_unit(value: float) -> str | None:
+    """The unit in which this is a Unix time from 2001 to 2039, if any."""
+    return next((unit for unit, size in _UNIX_UNITS.items() if 1 <= value / size < 2.2), None)
+
+
+def in_their_unit(times: np.ndarray, lines: np.ndarray, title: str) -> Stamps:
+    """Numbers keep the unit that they have. Only a spreadsheet's days become seconds."""
+    words = re.findall(r"[a-zµ]+", re.sub("([a-z])([A-Z])", r"\1 \2", title).lower())
+    named = next(
+        (u for u, form in _UNITS.items() if any(re.fullmatch(form, w) for w in words)), None
+    )
+    step = abs(float(np.median(np.diff(times)))) if len(times) > 1 else 0.0
+    if named in (None, "days") and 20_000 < times.min() <= times.max() < 80_000 and step < 1:
+        steps = np.diff(times)[np.diff(times) > 0]
+        odd = len(steps) > 0 and abs(steps * 1e4 - np.rint(steps * 1e4)).max() > 1e-4
+        seconds = (times - math.floor(times[0])) * _DAY
+        whole = abs(seconds - np.rint(seconds)).max() < 0.05
+        if named or any(word.startswith("dat") for word in words) or (odd and whole):
+            return Stamps(
+                seconds.round(0 if whole else 3), lines, f"{title} (spreadsheet days)", clock=True
+            )
+    return Stamps(times, lines, title, named or unix_unit(times[0]) or "")
+
+
+def _iso_offsets(column: Sequence[str]) -> np.ndarray | None:
+    """The quick way for ISO dates of one kind: the seconds since the first. Else None."""
+    if not column or _BEYOND_MICROSECONDS.search(" ".join(column)):
+        return None
+    try:
+        moments = list(map(datetime.datetime.fromisoformat, column))
+        return np.array([(moment - moments[0]).total_seconds() for moment in moments])
+    except (ValueError, TypeError):
+        return None
+
+
+def _unreadable(cell: str, line: int) -> str:
+    found = f"{cell.strip()!r:.40} is not a time" if cells.tidy(cell) else "the time is missing"
+    return f"line {line}: {found}; mend it, or ignore the times with sample_period="
+
+
+def _day_numbers(dates: dict[str | None, tuple[int, int]], date_order: str | None) -> np.ndarray:
+    """Days since the first date."""
+    readings, failures = [], []
+    for order in [date_order] if date_order else DATE_ORDERS:
+        days = [_day_number(date, order, date_order is None) for date in dates]
+        if None in days:
+            failures.append(days.index(None))
+        else:
+            readings.append(np.array(days, dtype=np.float64) - (days[0] or 0))
+    if not readings:
+        date, (_, line) = list(dates.items())[max(failures)]
+        hint = f" with date_order={date_order}" if date_order else ""
+        raise InputError(f"line {line}: {date!r} is not a date{hint}")
+    for differs in np.flatnonzero(readings[0] != readings[-1])[:1]:
+        date, (_, line) = list(dates.items())[differs]
+        raise InputError(
+            f"line {line}: {date!r} may have the day or the month first, and the time between "
+            "samples depends on it; give date_order=dmy or date_order=mdy"
+        )
+    return readings[0]
+
+
+def _day_number(date: str | None, order: str, guessing: bool) -> int | None:
+    if date is None:
+        return 0
+    try:
+        if re.search("[a-z]", date):
+            return date_parser.parse(date, dayfirst=True).toordinal()
+        fields = re.split(r"[-/.] ?", date)
+        first, second, third = map(int, fields)
+        if len(fields[0]) == 4:
+            return datetime.date(first, second, third).toordinal()
+        day_first = order == "dmy" or (guessing and "." in date)  # dots always mean so
+        day, month = (first, second) if day_first else (second, first)
+        return datetime.date(third + 2000 * (third < 100), month, day).toordinal()
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,156 @@
+"""A recording of channels, as samples and as the flip times that the core replays."""
+
+import functools
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from channel_env import checks
+from channel_env.checks import InputError
+
+MISSING = -1
+SAMPLES_PER_EPISODE = 1000  # by default, in a replay
+
+
+class Trace:
+    """Samples of n channels, which cannot be changed. `read_trace` makes one from a file.
+
+    Args:
+        samples: Indexed [sample, channel], with 1 for good, 0 for bad and −1 for missing.
+        times: Rising, and then counted from the first. A sample holds until the next one.
+        names: One for each channel.
+        period: The usual time between two samples, for which the last one holds.
+        breaks: The samples that follow a pause, whose time is left out.
+
+    Attributes:
+        account: A few lines that say how the recording was read.
+
+    Raises:
+        ValueError: The shapes disagree, a sample has another value, or the times do not rise.
+    """
+
+    account: tuple[str, ...] = ()
+
+    def __init__(
+        self, samples: Any, times: Any, names: Sequence[str], period: float, breaks: Any = ()
+    ) -> None:
+        self.samples = _frozen(np.array(samples, dtype=np.int8, order="C"))
+        times = np.asarray(times, dtype=np.float64)
+        self.names = tuple(map(str, names))
+        self.period = checks.positive("sample_period", period)
+        if self.samples.shape != (len(times), len(self.names)) or not self.samples.size:
+            raise InputError("a trace needs one sample of each named channel at each time")
+        if self.samples.min() < MISSING or self.samples.max() > 1:
+            raise InputError("a trace's samples must be 1, 0 or −1")
+        self.times = _frozen(times - times[0])
+        breaks = np.asarray(breaks, np.int64)
+        self.breaks = _frozen(breaks[(breaks > 0) & (breaks < len(times))])
+        self.duration = float(self.times[-1]) + self.period
+        if not (np.isfinite(self.duration) and (np.diff(self.times) > 0).all()):
+            raise InputError("a trace's times must be finite and rise")
+
+    def __repr__(self) -> str:
+        return f"<Trace: {len(self.times):,} samples of {self.n_channels} channels>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Trace) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Trace, (self.samples, self.times, self.names, self.period, self.breaks)
+
+    def __deepcopy__(self, memo: Any) -> "Trace":
+        return self  # Gymnasium copies an env's arguments
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """A fingerprint of the content."""
+        digest = hashlib.sha256(repr((self.names, self.period)).encode())
+        digest.update(self.samples.data)
+        digest.update(self.times.data)
+        digest.update(self.breaks.data)
+        return digest.hexdigest()
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.names)
+
+    @property
+    def resolution(self) -> float:
+        """Times this close together are one instant."""
+        return max(1e-9 * self.period, 8 * float(np.spacing(self.duration)))
+
+    @functools.cached_property
+    def lengths(self) -> np.ndarray:
+        """How long each sample holds."""
+        return _frozen(np.diff(self.times, append=self.duration))
+
+    @functools.cached_property
+    def states(self) -> np.ndarray:
+        """The samples as they are replayed: a missing one holds the last known state.
+
+        Before its first known sample, a channel is in that sample's state.
+        """
+        gaps = np.flatnonzero((self.samples == MISSING).any(axis=0))
+        states = self.samples.copy() if len(gaps) else self.samples
+        for channel in gaps:
+            known = np.flatnonzero(states[:, channel] != MISSING)
+            if not len(known):
+                raise InputError(
+                    f"channel {self.names[channel]!r} has no sample in this part of the recording: "
+                    "leave it out with channels="
+                )
+            latest = np.searchsorted(known, np.arange(len(states)), side="right") - 1
+            states[:, channel] = states[known[np.maximum(latest, 0)], channel]
+        return _frozen(states)
+
+    @functools.cached_property
+    def flips(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """All flip times, channel after channel, each list ending in ∞; where each list begins
+        and the last one ends; and each channel's first state."""
+        lists = [
+            np.append(self.times[1:][column[1:] != column[:-1]], np.inf) for column in self.states.T
+        ]
+        bounds = np.cumsum([0, *map(len, lists)])
+        return _frozen(np.concatenate(lists)), bounds, self.states[0]
+
+    def good_shares(self, spans: int) -> np.ndarray:
+        """The share of known samples that are good, indexed [span of time, channel], or NaN."""
+        spans = min(spans, len(self.times))
+        starts = np.arange(spans) * self.duration / spans
+        # A span shows the samples that begin in it, or else the one that holds through it.
+        first = np.searchsorted(self.times, starts + self.resolution, side="right") - 1
+        good, known = (
+            np.array(
+                [np.add.reduceat(test(column), first, dtype=np.int64) for column in self.samples.T]
+            )
+            for test in (lambda column: column == 1, lambda column: column != MISSING)
+        )
+        return np.asarray(np.where(known > 0, good / np.maximum(known, 1), np.nan).T)
+
+    def until(self, time: float) -> "Trace":
+        """The samples that begin before `time`."""
+        count = max(1, int(np.searchsorted(self.times, time)))
+        return Trace(self.samples[:count], self.times[:count], self.names, self.period, self.breaks)
+
+    def split(self, share: float = 0.5) -> tuple["Trace", "Trace"]:
+        """The first `share` of the samples, and the rest."""
+        cut = round(checks.number("share", share, 0.0, 1.0) * len(self.times))
+        if not 0 < cut < len(self.times):
+            raise InputError(f"{len(self.times)} sample(s) are too few to split at {share:g}")
+        rest = self.samples[cut:].copy()
+        gaps = rest[0] == MISSING
+        if gaps.any():  # the state that was held across the cut
+            rest[0, gaps] = self.states[cut, gaps]
+        return self.until(self.times[cut]), Trace(
+            rest, self.times[cut:], self.names, self.period, self.breaks - cut
+        )
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
