@@ -19,6 +19,7 @@ from channel_env.registration import ENV_IDS
 from channel_env.world import World
 
 _LIBRARIES = ("channel-select", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
+_VERSIONS = {name: importlib.metadata.version(name) for name in _LIBRARIES}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _TRAINING_STREAM = 1
 _CURVE_SEED = 2**128 + 1  # apart from the seeds that users pick
@@ -61,13 +62,10 @@ class Learner(BaseCallback):
 
     def _new_model(self) -> Any:
         settings, world = self._settings, self._world
-        arguments = world.arguments(
-            order=not world.raw, centre=True, max_episode_steps=self._job.max_episode_steps
-        )
-        env = native_vec_env(ENV_IDS[world.observation], settings["n_envs"], **arguments)
-        env = _ScaleReward(
-            env, settings["reward_scale"] / max(world.channels.correlation_time, world.dt)
-        )
+        arguments = world.arguments(max_episode_steps=self._job.max_episode_steps)
+        env_id, scale = ENV_IDS[world.observation], max(world.channels.correlation_time, world.dt)
+        env = native_vec_env(env_id, settings["n_envs"], not world.raw, centre=True, **arguments)
+        env = _ScaleReward(env, settings["reward_scale"] / scale)
         env = VecFrameStack(env, self._job.stack) if self._job.stack > 1 else env
         # Env i takes seed + i, so neighbouring seeds are spread first.
         sequence = np.random.SeedSequence(int(self._job.seed), spawn_key=(_TRAINING_STREAM,))
@@ -162,6 +160,3 @@ class _ScaleReward(VecEnvWrapper):
     def step_wait(self) -> Any:
         observations, rewards, ended, infos = self.venv.step_wait()
         return observations, rewards * self._scale, ended, infos
-
-
-_VERSIONS = {name: importlib.metadata.version(name) for name in _LIBRARIES}

@@ -1,7 +1,5 @@
 """Train an agent with the recipes in `defaults.toml`."""
 
-import importlib.resources
-import importlib.util
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +8,7 @@ from agents import saving
 from agents.agent import Agent
 from agents.job import Job, Progress
 from baselines.evaluation.wrapping import Wrapping
+from channel_env import checks
 from channel_env.checks import InputError
 
 if TYPE_CHECKING:
@@ -109,7 +108,4 @@ def make_vec_env(
 
 
 def require_extra(package: str = "stable_baselines3") -> None:
-    if importlib.util.find_spec(package) is None:
-        raise ModuleNotFoundError(
-            'training needs the agents extra: pip install "channel-select[agents]"'
-        )
+    checks.extra("agents", package, "training")

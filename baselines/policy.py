@@ -35,8 +35,6 @@ class Baseline:
     users: tuple[str, ...] = ("one",)  # or "several", in the parallel env
     obstacle: Callable[[World], str | None] = lambda world: None  # any other reason not to run
     threshold: str | None = None  # the name of its argument
-    # Whether it does nothing within a finite wait, so that an evaluation may skip those ticks.
-    predictable: Callable[[World], bool] = lambda world: False
     work: float = 0.0  # see `Policy.work`, here for each channel
     place: int = 2  # in tables
 
@@ -60,7 +58,7 @@ class Baseline:
         policy = self.prepare(world, *threshold)
         if not isinstance(policy, Policy):
             assert callable(self.rule)
-            policy = RulePolicy(self.rule, world, policy, self.predictable(world))
+            policy = RulePolicy(self.rule, world, policy)
             policy.work = self.work * world.n
         policy.name = self.name
         policy.threshold = threshold[0] if threshold else policy.threshold
@@ -83,7 +81,10 @@ class Decisions(NamedTuple):
 
 
 class RulePolicy(Policy):
-    """A compiled rule with its numbers."""
+    """A compiled rule with its numbers.
+
+    If `predictable`, it does nothing within a finite wait, so an evaluation may skip those ticks.
+    """
 
     _filters = False
 

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from channel_env import registration  # noqa: F401
+from channel_env import checks, registration  # noqa: F401
 from channel_env.core.machine import fingerprints
 
 if TYPE_CHECKING:
@@ -15,16 +15,8 @@ if TYPE_CHECKING:
     from channel_env.wrappers.centring import centre_reward
     from channel_env.wrappers.ordering import order_by_belief
 
-__all__ = [
-    "Chain",
-    "Link",
-    "Trace",
-    "centre_reward",
-    "fit_trace",
-    "order_by_belief",
-    "parallel_env",
-    "read_trace",
-]
+__all__ = ["Chain", "Link", "Trace", "fit_trace", "read_trace"]
+__all__ += ["centre_reward", "order_by_belief", "parallel_env"]
 
 fingerprints.record(__name__)
 
@@ -57,6 +49,7 @@ def parallel_env(n_users: int = 2, *, render_mode: str | None = None, **argument
         ValueError: An argument is out of range, or the timing is not slotted.
         ModuleNotFoundError: The `multi` extra is not installed.
     """
+    checks.extra("multi", "pettingzoo", "parallel_env")
     from channel_env.envs.parallel import SharedChannelsEnv
 
     return SharedChannelsEnv(n_users, render_mode, arguments)

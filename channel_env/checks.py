@@ -1,6 +1,7 @@
 """Checks of arguments that several modules share. Each failure names the argument."""
 
 import difflib
+import importlib.util
 import math
 import numbers
 from collections.abc import Iterable
@@ -57,6 +58,13 @@ def choice(name: str, value: Any, choices: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(value).lower(), choices, n=1)
     hint = f"did you mean {close[0]!r}? Choose" if close else "choose"
     raise InputError(f"unknown {name} {value!r}: {hint} from {', '.join(choices)}")
+
+
+def extra(name: str, package: str, user: str) -> None:
+    """`user` needs this extra, which brings `package`."""
+    if importlib.util.find_spec(package) is None:
+        advice = f'pip install "channel-select[{name}]"'
+        raise ModuleNotFoundError(f"{user} needs the {name} extra: {advice}")
 
 
 def is_list(value: Any) -> bool:

@@ -17,7 +17,7 @@ def belief(age: Any, last_state: Any, gamma: Any, recovery_rate: Any = 1.0) -> A
 def belief_after(forgetting: Any, last_state: Any, gamma: Any) -> Any:
     """Eq. 1, γ + (x − γ)·exp(−forgetting), as a sum of positive terms, which keeps its precision.
 
-    The core compiles it for float32 lanes, with their own form of the two functions below.
+    The core compiles it for SIMD vectors, with their own form of the two functions below.
     """
     remembered, forgotten = decay(forgetting)
     return multiply_add(gamma, forgotten, last_state * remembered)

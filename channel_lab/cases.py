@@ -58,9 +58,9 @@ class Case:
 
     def solve(self) -> None:
         """Find the scale now, with a bar for any solver that has to run."""
-        with output.lazy_progress_bar(f"optimum, {self.world.timing}") as advance:
+        with output.progress_bar(f"optimum, {self.world.timing}") as advance:
             solve(self.world, self.practice, progress=advance)
-        with output.lazy_progress_bar("the score's reference") as advance:
+        with output.progress_bar("the score's reference") as advance:
             scales.held_out_reference(self.practice, self.world, advance)
 
     def job(self, learner: str, steps: int | None, seed: int) -> Job:

@@ -28,15 +28,8 @@ _ARGUMENT = re.compile(
 )
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in (
-    compare.compare,
-    reproduce.reproduce,
-    train.train,
-    evaluate.evaluate,
-    fit.fit,
-    sweep.sweep,
-):
-    app.command()(with_option_groups(_command))
+for _module in (compare, reproduce, train, evaluate, fit, sweep):
+    app.command()(with_option_groups(getattr(_module, _module.__name__.rpartition(".")[2])))
 
 
 @app.callback(invoke_without_command=True)

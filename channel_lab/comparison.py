@@ -56,7 +56,6 @@ def compare_baselines(
         _recommend(comparison, duration, seed)
     if trace:
         rows += _bounds(case, trace if duration is None else trace.until(duration), duration)
-    advance(len(names), len(names))
     return comparison
 
 

@@ -10,18 +10,19 @@ import random
 import sys
 import traceback
 import types
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
-from agents.job import ONE_AT_A_TIME
-from baselines import Result
+from agents.job import ALGORITHMS, ONE_AT_A_TIME, learner_named
+from baselines import Result, catalogue
 from baselines.evaluation.evaluate import measure
 from baselines.evaluation.request import Request
 from baselines.evaluation.wrapping import Wrapping
+from channel_env import checks
 from channel_env.checks import InputError
 from channel_env.wrappers.layers import differences
 from channel_lab.cases import Case, make_env
@@ -33,8 +34,15 @@ class AgentError(Exception):
     """Its message is a traceback that starts in the user's file."""
 
 
-def names_a_file(name: Any) -> bool:
-    return isinstance(name, str) and (":" in name or name.lower().endswith(".py"))
+def read_policies(names: Iterable[Any], folder: Path) -> dict[str, "Entrant | None"]:
+    """Each checked name, with its entrant unless it is a baseline's or a learner's."""
+    found: dict[str, Entrant | None] = {}
+    for name in names:
+        is_file = isinstance(name, str) and (":" in name or name.lower().endswith(".py"))
+        if not (is_file or learner_named(name)):
+            checks.choice("policy", name, (*catalogue.NAMES, *ALGORITHMS))
+        found[name] = Entrant.read(name, folder) if is_file else None
+    return found
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,9 +58,7 @@ class Entrant:
     def read(cls, label: str, folder: Path) -> "Entrant":
         file, _, function = label.rpartition(":")
         if not file.lower().endswith(".py") or not function.isidentifier():
-            raise InputError(
-                f"an agent is named as FILE.py:NAME, such as mine.py:train, not {label}"
-            )
+            raise InputError(f"name an agent as FILE.py:NAME, such as mine.py:train, not {label}")
         path = folder / os.path.expanduser(file)
         if not path.is_file():
             raise InputError(f"{path}: there is no such file")

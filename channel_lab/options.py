@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import inspect
-import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -107,13 +106,8 @@ class EnvOptions:
         from channel_env.recordings.fitting import load_env_arguments
         from channel_lab.documents import read_chain
 
-        given = {
-            "switch_cost": self.switch_cost,
-            "timing": self.timing,
-            "dt": self.dt,
-            "n_users": self.n_users,
-        }
-        found: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+        given = {key: getattr(self, key) for key in ("switch_cost", "timing", "dt", "n_users")}
+        found = {key: value for key, value in given.items() if value is not None}
         for key in ("n_channels", "gamma", "recovery_rate", "horizon", "gamma_range"):
             if (text := getattr(self, key)) is not None:
                 found[key] = _numbers(key, text)
@@ -138,18 +132,15 @@ def _numbers(name: str, text: str) -> Any:
     except ValueError:
         raise InputError(f"{name} must be a number, not {text!r}") from None
     if name == "n_channels":
-        values = [
-            int(value) if math.isfinite(value) and value % 1 == 0 else value for value in values
-        ]
+        values = [int(value) if value.is_integer() else value for value in values]
     return values[0] if len(values) == 1 else values
 
 
 def with_option_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     """Show Typer the fields of each dataclass parameter as options of their own."""
     parameters = inspect.signature(command).parameters.values()
-    groups = {
-        p.name: p.annotation for p in parameters if p.annotation in (EnvOptions, ReadingOptions)
-    }
+    kinds = (EnvOptions, ReadingOptions)
+    groups = {p.name: p.annotation for p in parameters if p.annotation in kinds}
     flat = [p for p in parameters if p.name not in groups]
     flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
 

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import math
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,9 +16,11 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-SHARING = ("collisions", "fairness", "each user")
+from channel_env import storage
+
+_FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
 Row = Mapping[str, Any]
-Advance = Callable[[int, int], None]  # units done, and units in all
+Advance = Callable[..., None]  # is told the units done, and the units in all or else 1
 
 
 def printable(text: str) -> str:
@@ -44,9 +47,7 @@ def note_failure(what: str, error: BaseException) -> None:
 
 
 def print_json(value: Any) -> None:
-    from channel_env.storage import as_json
-
-    print(as_json(value, ascii_only=True))
+    print(storage.as_json(value, ascii_only=True))
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -73,14 +74,23 @@ def optimality(row: Row) -> str:
     return "-" if value is None else f"{bound_sign(value, row['closed'])}{value:z.3f}"
 
 
-def sharing(row: Row) -> list[str]:
-    """The cells under `SHARING`, if the row is that of several users."""
-    if "fairness" not in row:
-        return []
-    each = " ".join(f"{reward:z.2f}" for reward in row["user_rewards"][:8]) + " …" * (
-        len(row["user_rewards"]) > 8
-    )
-    return [figure(row["collision_rate"], 3), figure(row["fairness"], 3), each]
+def print_results(title: str, rows: Sequence[Row], columns: Sequence[str]) -> None:
+    """These columns of rows that `Case.rate` gave, and for several users how they share."""
+    header = [*columns, *["collisions", "fairness", "each user"] * ("fairness" in rows[0])]
+    print_table(title, header, ([cells[name] for name in header] for cells in map(_cells, rows)))
+
+
+def _cells(row: Row) -> dict[str, str]:
+    name = f"{row['policy']} ({row['run']})" if "run" in row else row["policy"]
+    cells = {"policy": name, "agent": name, "optimality": optimality(row), "timing": row["timing"]}
+    cells["reward"] = interval(row["reward"], row["half_width"])
+    cells["exact"] = figure(row["exact"], digits_for(row["half_width"]))
+    cells |= {"score": figure(row["score"], 3), "threshold": significant(row["threshold"])}
+    if each := row.get("user_rewards"):
+        cells["collisions"] = figure(row["collision_rate"], 3)
+        cells["fairness"] = figure(row["fairness"], 3)
+        cells["each user"] = " ".join(f"{own:z.2f}" for own in each[:8]) + " …" * (len(each) > 8)
+    return cells
 
 
 def significant(value: float | None) -> str:
@@ -99,43 +109,32 @@ def interval(value: float, half_width: float) -> str:
 
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Advance]:
-    """A bar on standard error. In a log, only its last state is written."""
+    """A bar on standard error, from the first report on. A log gets only its last state."""
     columns = (TextColumn(label, markup=False), BarColumn(), TaskProgressColumn())
     console = Console(stderr=True)
-    with Progress(*columns, TimeElapsedColumn(), console=console, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    bar = Progress(*columns, TimeElapsedColumn(), console=console, redirect_stdout=False)
+    task = bar.add_task(label, total=1)
 
+    def advance(done: float, total: float = 1) -> None:
+        bar.update(task, completed=done / total)
+        bar.start()
 
-@contextlib.contextmanager
-def lazy_progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """A bar of shares from 0 to 1, which shows only if any is reported."""
-    with contextlib.ExitStack() as stack:
-        bars: list[Advance] = []
-
-        def advance(share: float) -> None:
-            bars[:] = bars or [stack.enter_context(progress_bar(label))]
-            bars[0](int(1000 * share), 1000)
-
+    try:
         yield advance
-        for bar in bars:
-            bar(1, 1)
+        bar.update(task, completed=1)
+    finally:
+        if bar.live.is_started:
+            bar.stop()
 
 
 def write_csv(path: Path, rows: Sequence[Row], columns: Sequence[str] | None = None) -> None:
-    from channel_env.storage import write_atomically
-
     text = io.StringIO()
     writer = csv.DictWriter(text, columns or list(rows[0]), extrasaction="ignore")
     writer.writeheader()
     writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
-    write_atomically(path, text.getvalue().encode())
+    storage.write_atomically(path, text.getvalue().encode())
 
 
 def _inert(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets the quote that keeps it text."""
-    if isinstance(value, str) and (
-        value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
-    ):
-        return "'" + value
-    return value
+    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value

@@ -39,10 +39,9 @@ class Totals:
         self.sums, self.spans = plan.new_totals(extra)
 
     def hook(self, base: Base, first_run: int) -> StepHook:
-        totals = (self.sums, self.plan.ends, self.spans, self._cost, first_run)
-        if isinstance(base, VectorEnv):
-            return lambda *steps: _count_steps(*totals, steps)
-        return functools.partial(_count_step, *totals)
+        totals = compiled.pack((self.sums, self.plan.ends, self.spans, self._cost))
+        count = _count_steps if isinstance(base, VectorEnv) else _count_step
+        return functools.partial(count, totals, first_run)
 
     def waive_first_switch(self) -> None:
         self.sums[:, 0, SWITCHES] = np.maximum(self.sums[:, 0, SWITCHES] - 1, 0)
@@ -119,27 +118,20 @@ class UserTotals(Totals):
 
 @brief_kernel
 def _count_step(
-    sums: Any,
-    ends: Any,
-    spans: Any,
-    cost: float,
-    run: int,
-    reward: float,
-    time: float,
-    duration: float,
-    switched: bool,
+    totals: Any, run: int, reward: float, time: float, duration: float, switched: bool
 ) -> None:
+    sums, ends, spans, cost = compiled.unpack(totals)
     if run < len(spans) and spans[run] < ends.shape[1]:
         step = (time, reward + cost * switched, duration, switched)
         spans[run] = tally(sums, ends, run, spans[run], step)
 
 
 @brief_kernel
-def _count_steps(sums: Any, ends: Any, spans: Any, cost: float, first: int, steps: Any) -> None:
-    rewards, times, durations, switched = steps
+def _count_steps(
+    totals: Any, first: int, rewards: Any, times: Any, durations: Any, switched: Any
+) -> None:
     for k in range(len(rewards)):
-        step = (rewards[k], times[k], durations[k], switched[k])
-        _count_step(sums, ends, spans, cost, first + k, *step)
+        _count_step(totals, first + k, rewards[k], times[k], durations[k], switched[k])
 
 
 @brief_kernel

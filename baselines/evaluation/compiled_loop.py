@@ -150,7 +150,7 @@ def _step_block(state: State, rule: Any, rows: Decisions, totals: Any, low: int,
     for run in runs:
         env = state.envs[run]
         compiled.observe(state, run, rows.observations[run])
-        rows.noise[run] = compiled.skip(compiled.other_stream(key, env.seed), env.steps)
+        rows.noise[run] = compiled.skip(key ^ env.seed, env.steps)
     compiled.call(callback, compiled.address_of(rows), low, high)
     compiled.catch_up_block(state, rows.channels, runs)
     for run in runs:

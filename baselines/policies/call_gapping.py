@@ -3,18 +3,10 @@
 import math
 from typing import Any
 
+from baselines import view
 from baselines.policies.stay import STAY
-from baselines.policy import Baseline
-from baselines.view import (
-    Decision,
-    View,
-    last_left,
-    most_promising,
-    stay,
-    time_until,
-    try_channel,
-    wait,
-)
+from baselines.policy import Baseline, RulePolicy
+from baselines.view import Decision, View, last_left, most_promising, stay, time_until, wait
 from channel_env.world import World
 
 
@@ -22,13 +14,13 @@ def call_gapping(seen: View, tau: float) -> Decision:
     if seen.good:
         return stay(seen)
     gap = time_until(seen, last_left(seen), tau)
-    return wait(seen, gap) if gap > 0 else try_channel(seen, most_promising(seen, None))
+    return wait(seen, gap) if gap > 0 else view.try_channel(seen, most_promising(seen, None))
 
 
 def prepare(world: World, tau: float) -> Any:
-    return STAY(world) if tau == math.inf else {"tau": float(tau)}
+    if tau == math.inf:
+        return STAY(world)
+    return RulePolicy(call_gapping, world, {"tau": float(tau)}, predictable=True)
 
 
-CALL_GAPPING = Baseline(
-    call_gapping, prepare, ("partial",), threshold="tau", predictable=lambda world: True, place=7
-)
+CALL_GAPPING = Baseline(call_gapping, prepare, ("partial",), threshold="tau", place=7)

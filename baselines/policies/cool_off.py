@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from baselines.policies.stay import STAY
-from baselines.policy import Baseline
+from baselines.policy import Baseline, RulePolicy
 from baselines.view import Decision, View, most_promising, stay, time_until, try_channel, wait
 from channel_env.two_state import belief
 from channel_env.world import World
@@ -26,16 +26,9 @@ def cool_off(seen: View, sigma: float, rested_beliefs: np.ndarray) -> Decision:
 def prepare(world: World, sigma: float) -> Any:
     if sigma == math.inf:
         return STAY(world)
-    rested_beliefs = belief(sigma, 0, *world.channels.laws)
-    return {"sigma": float(sigma), "rested_beliefs": rested_beliefs}
+    numbers = {"sigma": float(sigma), "rested_beliefs": belief(sigma, 0, *world.channels.laws)}
+    # Among unequal channels the best target can change during a wait.
+    return RulePolicy(cool_off, world, numbers, predictable=world.channels.equal)
 
 
-# Among unequal channels the best target can change during a wait.
-COOL_OFF = Baseline(
-    cool_off,
-    prepare,
-    ("partial",),
-    threshold="sigma",
-    predictable=lambda world: world.channels.equal,
-    place=7,
-)
+COOL_OFF = Baseline(cool_off, prepare, ("partial",), threshold="sigma", place=7)

@@ -18,6 +18,7 @@ class InfiniteChannels(MarkovChannels):
     options = ("n_channels", "gamma", "recovery_rate")
     observations = ("partial", "raw")
     infinite = True
+    max_good_fraction = 1.0
 
     @classmethod
     def create(cls, dt: float | None, **given: Any) -> Self:
@@ -27,10 +28,6 @@ class InfiniteChannels(MarkovChannels):
 
     def source(self, horizon: float, slack: float) -> Fresh:
         return Fresh(laws_of(*self.laws))
-
-    @property
-    def max_good_fraction(self) -> float:
-        return 1.0
 
     @property
     def belief_rates(self) -> np.ndarray:

@@ -31,6 +31,14 @@ class ChannelModel(abc.ABC):
     episodic: ClassVar[bool] = False  # each episode has its own law, so there is no long run
     infinite: ClassVar[bool] = False  # a channel that was left never comes back
 
+    # Numbers that a model may replace, also by properties.
+    default_dt: ClassVar[Any] = 0.1
+    default_horizon: ClassVar[Any] = 100.0
+    duration: ClassVar[Any] = math.inf  # of the channels' paths
+    resolution: ClassVar[Any] = 0.0  # times this close together are one instant
+    shortest_spell: ClassVar[Any] = 0.0
+    max_good_fraction: ClassVar[Any] = 1.0  # bounds the share of time in which any channel is good
+
     # The env's arguments
 
     @classmethod
@@ -46,29 +54,11 @@ class ChannelModel(abc.ABC):
         """The arguments that change if only these channels are kept, if the model allows that."""
         return None
 
-    @property
-    def default_dt(self) -> float:
-        return 0.1
-
-    @property
-    def default_horizon(self) -> float:
-        return 100.0
-
     # The compiled core
 
     @abc.abstractmethod
     def source(self, horizon: float, slack: float) -> tuple[Any, ...]:
         """A named tuple of numbers and arrays, with the functions of `core/paths.py` registered."""
-
-    @property
-    def resolution(self) -> float:
-        """Times this close together are one instant."""
-        return 0.0
-
-    @property
-    def duration(self) -> float:
-        """How long the channels' paths last."""
-        return math.inf
 
     @property
     def replayed(self) -> bool:
@@ -85,11 +75,6 @@ class ChannelModel(abc.ABC):
     def shares(self) -> tuple[float, ...]:
         """The share of time that each channel is really good, which is what staying on it earns."""
         return self.gammas
-
-    @property
-    def max_good_fraction(self) -> float:
-        """An upper bound on the share of time in which any channel is good."""
-        return 1.0
 
     @property
     def laws(self) -> tuple[np.ndarray, np.ndarray]:
@@ -129,10 +114,6 @@ class ChannelModel(abc.ABC):
     @property
     def good_spells(self) -> np.ndarray:
         return self.cycle_times * self.gammas
-
-    @property
-    def shortest_spell(self) -> float:
-        return 0.0
 
     @property
     def settling_time(self) -> float:

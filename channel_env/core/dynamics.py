@@ -5,19 +5,10 @@ import math
 import numpy as np
 
 from channel_env.core import paths
-from channel_env.core.machine.counting import indices
+from channel_env.core.machine.counting import indices, unsigned
 from channel_env.core.machine.hints import pick
 from channel_env.core.machine.jit import inlined, subroutine
-from channel_env.core.state import (
-    EVENT,
-    NEVER,
-    SLOTTED,
-    Record,
-    State,
-    just_after,
-    note_use,
-    unsigned,
-)
+from channel_env.core.state import EVENT, NEVER, SLOTTED, Record, State, just_after, note_use
 
 SHORTEST_WAIT = 1e-9  # in units of the time scale
 
@@ -39,10 +30,9 @@ def start_episode(state: State, index: int, start: float) -> None:
     env.end = min(start + state.horizon, state.last_instant)
     env.channel = env.switches = env.steps = 0
     env.duration, env.ended = 0.0, False
+    shown = shown_time(state, start)
     for channel in indices(0, state.n):
-        paths.begin(
-            state.source, env, channel, state.paths[index, channel], shown_time(state, start)
-        )
+        paths.begin(state.source, env, channel, state.paths[index, channel], shown)
         note_use(state, index, channel, NEVER, state.gammas[channel])
     note_use(state, index, 0, start, state.paths[index, 0].good)
 
@@ -97,9 +87,8 @@ def end_step(state: State, env: Record, end: float) -> None:
 
 @inlined
 def slot_end(state: State, env: Record) -> float:
-    return _clip_to_episode(
-        state, env, max(_tick_after(state, env.start, env.now), just_after(env.now))
-    )
+    end = max(_tick_after(state, env.start, env.now), just_after(env.now))
+    return _clip_to_episode(state, env, end)
 
 
 @inlined

@@ -4,9 +4,9 @@ import numpy as np
 
 from channel_env import two_state
 from channel_env.core.machine import simd
-from channel_env.core.machine.counting import indices
+from channel_env.core.machine.counting import indices, unsigned
 from channel_env.core.machine.jit import inlined
-from channel_env.core.state import State, unsigned
+from channel_env.core.state import State
 
 _belief = inlined(two_state.belief_after)
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from channel_env.core.machine.counting import unsigned
 from channel_env.core.machine.jit import dispatched, inlined
 from channel_env.core.machine.streams import substream
-from channel_env.core.state import Record, State, unsigned
+from channel_env.core.state import Record, State
 
 
 @dispatched

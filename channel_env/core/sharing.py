@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from channel_env.core import dynamics, paths
+from channel_env.core.machine.counting import unsigned
 from channel_env.core.machine.jit import kernel
 from channel_env.core.machine.packing import pack, unpack
-from channel_env.core.state import record_type, unsigned
+from channel_env.core.state import record_type
 
 # What a slot holds for one channel. `senders` is −1 until somebody tunes in.
 SLOT = record_type(good_time="f8", senders="i8")

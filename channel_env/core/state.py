@@ -8,9 +8,6 @@ from channel_env.core.machine.jit import inlined
 
 Record = Any  # one element of a structured array, by reference
 
-# An index of this type is known not to count from the end, which saves a test on each use.
-unsigned: Any = np.uint32
-
 EVENT, TIMED, SLOTTED = range(3)
 NEVER = -1e30  # when an unused channel was last in use
 

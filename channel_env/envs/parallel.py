@@ -5,6 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from pettingzoo import ParallelEnv
 
 from channel_env import checks
 from channel_env.envs import inputs
@@ -13,13 +14,6 @@ from channel_env.envs.shared import SharedChannels, checked_actions, user_names
 from channel_env.rendering.users import UserPaths
 from channel_env.rendering.viewer import METADATA, Display, check_render_mode
 from channel_env.world import make_world
-
-try:
-    from pettingzoo import ParallelEnv
-except ModuleNotFoundError:
-    raise ModuleNotFoundError(
-        'parallel_env needs the multi extra: pip install "channel-select[multi]"'
-    ) from None
 
 _SLOTS_SHOWN = 48
 
@@ -66,10 +60,8 @@ class SharedChannelsEnv(ParallelEnv):
         sends, channels = observations[:, -2:].copy(), self.env.in_use[0].copy()
         self._history.append((time - duration, time, sends, channels))
         clock = {"time": float(time), "duration": float(duration)}
-        infos = (
-            {**clock, "switched": bool(s), "collided": bool(c)}
-            for s, c in zip(switched, collided, strict=True)
-        )
+        flags = zip(switched.tolist(), collided.tolist(), strict=True)
+        infos = ({**clock, "switched": moved, "collided": hit} for moved, hit in flags)
         ends = (dict.fromkeys(self.agents, flag) for flag in (False, bool(ended)))
         step = self._each(observations), self._each(rewards.tolist()), *ends, self._each(infos)
         self.agents = [] if ended else self.agents

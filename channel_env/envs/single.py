@@ -96,9 +96,8 @@ class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
         if not self._running:
             raise gym.error.ResetNeeded("call reset() first: no episode is running")
         observation = np.empty(self._size, _FLOAT32)
-        reward, time, duration, switched, truncated = self._batch.step_one(
-            int(action), wait, observation
-        )
+        outcome = self._batch.step_one(int(action), wait, observation)
+        reward, time, duration, switched, truncated = outcome
         if truncated:
             self._running = False
         if self._step_hook is not None:

@@ -50,6 +50,10 @@ def number(cell: str) -> float:
     return float(text.replace(",", "."))
 
 
+def number_or_nan(cell: str) -> float:
+    return number(cell) if is_number(cell) else math.nan
+
+
 def moment(cell: str) -> re.Match[str] | None:
     """The parts of a date, a time of day, or both."""
     match = _MOMENT.fullmatch(tidy(cell).lower())

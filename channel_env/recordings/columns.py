@@ -46,10 +46,7 @@ class Heading:
         return bool(_texts(self.columns[column])) and not _has_value(self.columns[column])
 
     def numbers(self, column: int) -> np.ndarray:
-        found = self.columns[column]
-        return np.array(
-            [cells.number(cell) if cells.is_number(cell) else math.nan for cell in found]
-        )
+        return np.array([cells.number_or_nan(cell) for cell in self.columns[column]])
 
 
 def find_column(option: str, given: str | int, titles: list[str]) -> int:
@@ -78,7 +75,7 @@ def read_heading(head: list[Row], options: Options) -> Heading:
         raise InputError("it has a header, but no rows of samples")
 
     titles = [cells.tidy(title) for title in (header or [])]
-    titles = (titles + [""] * width)[: max(width, len(_trimmed(titles)))]
+    titles = (titles + [""] * width)[: max(width, len(trimmed(titles)))]
     columns = [[row.cells[k] for row in body] if k < width else [] for k in range(len(titles))]
     used = [k for k, title in enumerate(titles) if title or any(map(cells.tidy, columns[k]))]
     if header is None:  # an empty column between others is a channel with no sample yet
@@ -91,9 +88,7 @@ def read_heading(head: list[Row], options: Options) -> Heading:
         given = options.time_column
         parts = [given] if given in titles or not isinstance(given, str) else given.split(",")
         indices += [k for k in times if titles[k] or cells.moment(columns[k][0])]
-        times = (
-            [] if given == "none" else [find_column("time_column", one, titles) for one in parts]
-        )
+        times = [find_column("time_column", one, titles) for one in parts if given != "none"]
     elif times and cells.moment(columns[times[-1]][0]):
         times += [k for k in free if _FRACTION_NAME.fullmatch(titles[k].lower())][:1]
     indices = [k for k in indices if k not in times]
@@ -103,7 +98,7 @@ def read_heading(head: list[Row], options: Options) -> Heading:
     return Heading(header, first_line, used[-1] + 1, titles, columns, times, others, indices)
 
 
-def _trimmed(row: list[str]) -> list[str]:
+def trimmed(row: list[str]) -> list[str]:
     return list(itertools.dropwhile(lambda cell: not cells.tidy(cell), row[::-1]))[::-1]
 
 
@@ -129,19 +124,19 @@ def _find_header(head: list[Row], body: list[Row]) -> tuple[list[str] | None, in
     checked = [k for k in range(min(width, 64)) if all(cells.is_value(r.cells[k]) for r in late)]
     clean = [row for row in body if all(cells.is_value(row.cells[k]) for k in checked)]
     first = (clean or body)[0]
-    needed = max(len(_trimmed(row.cells)) for row in late)
+    needed = max(len(trimmed(row.cells)) for row in late)
 
     above = [row for row in head if row.line < first.line]
     fitting = [
         Row(line, [row[0].lstrip("#/ "), *row[1:]]) if is_comment(row) else Row(line, row)
         for line, row in above
-        if (len(_trimmed(row)) >= needed or (needed > 2 and len(_texts(row)) >= needed - 1))
+        if (len(trimmed(row)) >= needed or (needed > 2 and len(_texts(row)) >= needed - 1))
         and (not is_comment(row) or (line == above[-1].line and len(row) == width > 1))
     ]
     plain = [row for row in fitting if row in above] or fitting
     named = [row for row in plain if not _is_mostly_values(row.cells) or _texts(row.cells[:1])]
     numeric = _is_numeric_header(first.cells, [row.cells for row in body if row.line > first.line])
-    frequencies = numeric and cells.number(_trimmed(first.cells)[-1]) > _ABOVE_ANY_POWER
+    frequencies = numeric and cells.number(trimmed(first.cells)[-1]) > _ABOVE_ANY_POWER
     if named and not frequencies:
         header = max(reversed(named), key=lambda row: _likeness_to_header(row.cells, needed))
         # Lines of units or dashes may follow. Any line with a value in it is a sample.
@@ -150,7 +145,7 @@ def _find_header(head: list[Row], body: list[Row]) -> tuple[list[str] | None, in
         return header.cells, (samples or [first])[0].line
     if numeric:
         return first.cells, first.line + 1
-    samples = [r for r in above if len(_trimmed(r.cells)) > 1 and not _texts(r.cells[:1])]
+    samples = [r for r in above if len(trimmed(r.cells)) > 1 and not _texts(r.cells[:1])]
     return None, (samples or [first])[0].line
 
 
@@ -170,7 +165,7 @@ def _is_numeric_header(row: list[str], below: list[list[str]]) -> bool:
     start = 0 if cells.tidy(row[0]) else 1
     if not below or not all(map(cells.is_number, row)):
         return False
-    labels = [cells.number(cell) for cell in _trimmed(row)[start:]]
+    labels = [cells.number(cell) for cell in trimmed(row)[start:]]
     if len(labels) < 2 or not all(a < b for a, b in itertools.pairwise(labels)):
         return False
     rest = [cell for other in below[:20] for cell in other[1:64]]

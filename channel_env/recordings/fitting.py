@@ -91,10 +91,8 @@ def fit_trace(trace: Trace) -> Model:
             "cannot fit a single sweep or sample: it shows each channel once, and rates need "
             "changes over time. Record many sweeps"
         )
-    channels, believed = [], []
-    for name, (states, gaps, likelihood) in zip(trace.names, _channels(trace), strict=True):
-        channels.append(_fit_channel(name, states, gaps, likelihood, trace))
-        believed.append(_believed(states, likelihood, trace.period))
+    named = zip(trace.names, _channels(trace), strict=True)
+    channels = [_fit_channel(name, *channel, trace) for name, channel in named]
     notes = [
         f"{count} of {len(channels)} channels {explanation}."
         for note, explanation in EXPLANATIONS.items()
@@ -105,7 +103,7 @@ def fit_trace(trace: Trace) -> Model:
             f"The model takes channels as independent, but {pair[0]} and {pair[1]} change "
             f"together (correlation {pair[2]:.2f})."
         )
-    gammas, rates = zip(*believed, strict=True)
+    gammas, rates = belief_model(trace)
     arguments = {"gamma": list(gammas), "recovery_rate": list(rates), "dt": trace.period}
     horizon = SAMPLES_PER_EPISODE * trace.period
     return Model(tuple(channels), tuple(notes), arguments | {"horizon": horizon})
@@ -170,14 +168,7 @@ def _fit_channel(
         notes.append(WEAK_MEMORY)
     if diagnosis.fits_badly(states, gaps, gamma, rate, trace.n_channels):
         notes.append(FITS_BADLY)
-    low, high = likelihood.rate_interval
-    return ChannelFit(
-        name,
-        gamma,
-        rate if likelihood.shows_memory else None,
-        likelihood.gamma_interval,
-        (low, high if high < math.inf else None),
-        len(states),
-        int(np.count_nonzero(states[1:] != states[:-1])),
-        tuple(notes),
-    )
+    (low, high), flips = likelihood.rate_interval, int(np.count_nonzero(np.diff(states)))
+    intervals = likelihood.gamma_interval, (low, high if high < math.inf else None)
+    shown = rate if likelihood.shows_memory else None
+    return ChannelFit(name, gamma, shown, *intervals, len(states), flips, tuple(notes))

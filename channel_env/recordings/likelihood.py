@@ -104,9 +104,7 @@ class Likelihood:
         def excess(value: float) -> float:
             return profile(value) - (self._peak[1] - DROP)
 
-        return (
-            limit if excess(limit) > 0 else float(optimize.brentq(excess, centre, limit, xtol=1e-5))
-        )
+        return limit if excess(limit) > 0 else optimize.brentq(excess, centre, limit, xtol=1e-5)
 
 
 def _maximise(function: Callable[[float], float], low: float, high: float) -> tuple[float, float]:

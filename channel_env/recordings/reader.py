@@ -66,10 +66,7 @@ def read_trace(
     Raises:
         ValueError: The file is damaged or ambiguous. The message names the option that settles it.
     """
-    options = Options(
-        *(threshold, sample_period, channels, date_order, sort_times, encoding, layout),
-        *(time_column, channel_column, value_column, high_is_good, pause),
-    )
+    options = Options(**{name: value for name, value in locals().items() if name != "recording"})
     trace, notes = read_quietly(recording, options)
     for note in notes:
         warnings.warn(note, stacklevel=2)
@@ -130,26 +127,20 @@ def _finish(reading: Reading, options: Options) -> tuple[Trace, list[str]]:
         empty = np.array(reading.names)[~filled].tolist()
         shown = ", ".join(map(repr, empty[:5])) + f" and {len(empty) - 5} more" * (len(empty) > 5)
         notes.append(f"Left out, with no sample at all: {shown}.")
-        reading.samples, reading.names = (
-            reading.samples[:, filled],
-            np.array(reading.names)[filled].tolist(),
-        )
+        reading.keep(np.flatnonzero(filled))
     if reading.stamps is None:
         period = float(options.sample_period or 1.0)
         times = np.arange(len(reading.samples)) * period
-        timing = f"{period:g} apart, as " + (
-            "given" if options.sample_period else "it has no times"
-        )
+        reason = "given" if options.sample_period else "it has no times"
+        timing = f"{period:g} apart, as {reason}"
     else:
         given, unit = timeline.put_in_order(reading, options), f" {reading.stamps.unit}".rstrip()
         times, period, breaks = timeline.without_pauses(given, reading.samples, options.pause)
         timing = f"{period:g}{unit} apart by {reading.stamps.source}"
         timing += ", which names no unit" * (not unit)
         if len(breaks):
-            lost = given[-1] - given[0] - times[-1]
-            notes.append(
-                f"Left out {len(breaks)} pause(s), of {lost:g}{unit} in all. pause=inf keeps them."
-            )
+            lost = f"{len(breaks)} pause(s), of {given[-1] - given[0] - times[-1]:g}{unit} in all"
+            notes.append(f"Left out {lost}. pause=inf keeps them.")
     trace, names = Trace(reading.samples, times, reading.names, period, breaks), reading.names
     shown = ", ".join(names if len(names) <= 6 else [*names[:2], "…", names[-1]])
     size = f"{len(times):,} sample(s) of {len(names):,} channel(s) ({shown})"

@@ -56,6 +56,9 @@ class Stamps:
     unit: str = "s"
     clock: bool = False  # whether they are local times of day, which may jump
 
+    def of_rows(self, rows: Any) -> "Stamps":
+        return dataclasses.replace(self, values=self.values[rows], lines=self.lines[rows])
+
 
 @dataclasses.dataclass
 class Reading:
@@ -66,3 +69,7 @@ class Reading:
     good: str  # which values count as good
     notes: list[str] = dataclasses.field(default_factory=list)  # what was left out or mended
     in_sweeps: bool = False  # whether neighbouring samples may share a time
+
+    def keep(self, channels: Any) -> "Reading":
+        self.samples, self.names = self.samples[:, channels], [self.names[k] for k in channels]
+        return self

@@ -29,12 +29,11 @@ class Body:
             rows = [row for row in rows if row.cells != heading.header]  # joined files repeat it
             if not rows:
                 continue
-            _check_widths(rows, heading)
+            _check_widths(rows, heading.width)
             if heading.time_columns and self._options.sample_period is None:
                 stamps = _stamps(rows, heading)
-                self._clock = self._clock or TimeColumn(
-                    stamps[0], _commas_group_digits(sheet, stamps)
-                )
+                if self._clock is None:
+                    self._clock = TimeColumn(stamps[0], _commas_group_digits(sheet, stamps))
                 self._clock.add(stamps, [row.line for row in rows])
             empty = False
             yield rows
@@ -50,14 +49,10 @@ def _is_footer(row: list[str]) -> bool:
     return not cells.is_value(row[0]) and not any(map(cells.tidy, row[1:]))
 
 
-def _check_widths(rows: list[Row], heading: Heading) -> None:
+def _check_widths(rows: list[Row], width: int) -> None:
     for line, row in rows:
-        if len(row) != heading.width and (
-            len(row) < heading.width or any(map(cells.tidy, row[heading.width :]))
-        ):
-            raise InputError(
-                f"line {line} has {len(row)} cell(s), but the table has {heading.width}"
-            )
+        if len(row) != width and (len(row) < width or any(map(cells.tidy, row[width:]))):
+            raise InputError(f"line {line} has {len(row)} cell(s), but the table has {width}")
 
 
 def _stamps(rows: list[Row], heading: Heading) -> list[str]:

@@ -33,18 +33,16 @@ def pick(channels: Any, names: Sequence[str], centres: np.ndarray | None = None)
     return list(dict.fromkeys(picked))
 
 
-def _named_frequencies(names: Sequence[str], near: float) -> np.ndarray | None:
-    """In Hz, if every name is a number. Bare ones take the unit that brings them nearest."""
+def _frequencies(names: Sequence[str], centres: np.ndarray | None, near: float) -> Any:
+    """The centres, or else the names in Hz. Bare numbers take the unit that brings them nearest."""
+    if centres is not None:
+        return centres
     found = [re.fullmatch(_FREQUENCY, name.lower()) for name in names]
     if not all(found) or near <= 0:
         return None
     values = np.array([float(one[1]) * _PREFIXES[one[2]] for one in found if one])
-    return np.asarray(
-        min(
-            (values * unit for unit in _PREFIXES.values()),
-            key=lambda hz: abs(np.log((hz.max() + 1e-9) / near)),
-        )
-    )
+    scaled = (values * unit for unit in _PREFIXES.values())
+    return np.asarray(min(scaled, key=lambda hz: abs(np.log((hz.max() + 1e-9) / near))))
 
 
 def _is_pair(item: Any) -> bool:
@@ -63,32 +61,20 @@ def _positions(item: Any, names: Sequence[str], centres: np.ndarray | None) -> I
         if span := _RANGE.fullmatch(text.lower()):
             low = float(span[1]) * _PREFIXES[span[2] or span[4]]
             high = float(span[3]) * _PREFIXES[span[4]]
-            ends = span[1], span[3]
-            whole = all(map(str.isdecimal, ends)) and not (
-                span[2] or span[4] or "hz" in text.lower()
-            )
-            if (
-                whole
-                and low <= high
-                and (high < len(names) or (centres is None and high - low < len(names)))
-            ):
+            bare = not (span[2] or span[4] or "hz" in text.lower())
+            few = high < len(names) or (centres is None and high - low < len(names))
+            if bare and span[1].isdecimal() and span[3].isdecimal() and low <= high and few:
                 listed = range(int(low), int(high) + 1)  # it means what its list means
                 if high < len(names) or all(str(one) in names for one in listed):
                     return [k for one in listed for k in _positions(str(one), names, centres)]
-            if (
-                centres := _named_frequencies(names, high) if centres is None else centres
-            ) is not None:
+            if (centres := _frequencies(names, centres, high)) is not None:
                 return _positions((low, high), names, centres)
     elif isinstance(item, numbers.Integral) and not isinstance(item, bool):
         if 0 <= int(item) < len(names):
             return [int(item)]
         if str(item) in names:
             return [names.index(str(item))]
-    elif (
-        _is_pair(item)
-        and (centres := _named_frequencies(names, item[1]) if centres is None else centres)
-        is not None
-    ):
+    elif _is_pair(item) and (centres := _frequencies(names, centres, item[1])) is not None:
         inside = np.flatnonzero((centres >= item[0]) & (centres < item[1]))
         if not len(inside):
             raise InputError(

@@ -133,11 +133,8 @@ class Sheet:
         self, first_line: int, width: int, comments: bool = False
     ) -> Iterator[tuple[list[Row], bool]]:
         """The rows from this line on, in lists. The last list is marked."""
-        rows = (
-            row
-            for row in self._rows
-            if row[0] >= first_line and (comments or not is_comment(row[1]))
-        )
+        rows = (row for row in self._rows if row.line >= first_line)
+        rows = rows if comments else (row for row in rows if not is_comment(row.cells))
         size = max(2, _CELLS_PER_CHUNK // width)
         chunk = list(itertools.islice(rows, size))
         while chunk:
@@ -168,9 +165,8 @@ def _fitness(lines: list[str], delimiter: str) -> float:
     split = sum(sum(map(cells.is_value, row)) / len(row) for row in rows if len(row) > 1)
     if delimiter == ",":  # also the choice for a single column
         return split + sum(len(row) == 1 and cells.is_value(row[0]) for row in rows) + 1e-9
-    if delimiter == " " and any(
-        _PARTED_OTHERWISE.search(cell) for row in rows[-3:] for cell in row
-    ):
+    last_cells = (cell for row in rows[-3:] for cell in row)
+    if delimiter == " " and any(map(_PARTED_OTHERWISE.search, last_cells)):
         return 0.0
     # Rows that split in two ways, as "0,5;1" does, are split at the rarer character.
     return split + 1e-6 * (split >= 1 and delimiter != " ")

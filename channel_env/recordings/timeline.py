@@ -28,15 +28,13 @@ def mend_clock(stamps: Stamps, notes: list[str]) -> None:
     }
     shifts, found = np.zeros(len(gaps)), []
     for name, (shift, may) in jumps.items():
-        places = np.flatnonzero(
-            may & (gaps + shift >= 0) & (gaps + shift <= min(2 * usual + 1, _HOUR))
-        )
+        mended = gaps + shift
+        places = np.flatnonzero(may & (mended >= 0) & (mended <= min(2 * usual + 1, _HOUR)))
         shifts[places] = shift
         if len(places):
+            where = f"line {stamps.lines[places[0] + 1]}"
             more = f" and {len(places) - 1} more" * (len(places) > 1)
-            found.append(
-                f"The clock {name} at line {stamps.lines[places[0] + 1]}{more}, which is mended."
-            )
+            found.append(f"The clock {name} at {where}{more}, which is mended.")
     if (gaps + shifts >= 0).all():  # else the rows are out of order, and these prove nothing
         stamps.values = stamps.values + np.append(0, shifts.cumsum())
         stamps.clock = False
@@ -79,9 +77,8 @@ def _spread_ties(times: np.ndarray) -> np.ndarray:
     paces = np.diff(times[firsts]) / counts[:-1]
     usual = np.median(paces)
     paces = np.append(np.where(paces > _GAPS_IN_A_PAUSE * usual, usual, paces), usual)
-    return np.asarray(
-        times + (np.arange(len(times)) - firsts.repeat(counts)) * paces.repeat(counts)
-    )
+    places = np.arange(len(times)) - firsts.repeat(counts)
+    return np.asarray(times + places * paces.repeat(counts))
 
 
 def without_pauses(

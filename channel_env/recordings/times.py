@@ -56,10 +56,7 @@ class TimeColumn:
     def _number(self, cell: str) -> float:
         if self._commas_group_digits and _THOUSANDS.fullmatch(cell):
             cell = cell.replace(",", "")
-        try:
-            return cells.number(cell)
-        except ValueError:
-            return np.nan
+        return cells.number_or_nan(cell)
 
     def _moment(self, cell: str, line: int) -> tuple[int, float]:
         match = cells.moment(cell)
@@ -105,9 +102,8 @@ def unix_unit(value: float) -> str | None:
 def in_their_unit(times: np.ndarray, lines: np.ndarray, title: str) -> Stamps:
     """Numbers keep the unit that they have. Only a spreadsheet's days become seconds."""
     words = re.findall(r"[a-zµ]+", re.sub("([a-z])([A-Z])", r"\1 \2", title).lower())
-    named = next(
-        (u for u, form in _UNITS.items() if any(re.fullmatch(form, w) for w in words)), None
-    )
+    units = (unit for unit, form in _UNITS.items() if any(re.fullmatch(form, w) for w in words))
+    named = next(units, None)
     step = abs(float(np.median(np.diff(times)))) if len(times) > 1 else 0.0
     if named in (None, "days") and 20_000 < times.min() <= times.max() < 80_000 and step < 1:
         steps = np.diff(times)[np.diff(times) > 0]
@@ -115,9 +111,8 @@ def in_their_unit(times: np.ndarray, lines: np.ndarray, title: str) -> Stamps:
         seconds = (times - math.floor(times[0])) * _DAY
         whole = abs(seconds - np.rint(seconds)).max() < 0.05
         if named or any(word.startswith("dat") for word in words) or (odd and whole):
-            return Stamps(
-                seconds.round(0 if whole else 3), lines, f"{title} (spreadsheet days)", clock=True
-            )
+            seconds = seconds.round(0 if whole else 3)
+            return Stamps(seconds, lines, f"{title} (spreadsheet days)", clock=True)
     return Stamps(times, lines, title, named or unix_unit(times[0]) or "")
 
 

@@ -112,9 +112,8 @@ class Trace:
     def flips(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """All flip times, channel after channel, each list ending in ∞; where each list begins
         and the last one ends; and each channel's first state."""
-        lists = [
-            np.append(self.times[1:][column[1:] != column[:-1]], np.inf) for column in self.states.T
-        ]
+        changes = (column[1:] != column[:-1] for column in self.states.T)
+        lists = [np.append(self.times[1:][changed], np.inf) for changed in changes]
         bounds = np.cumsum([0, *map(len, lists)])
         return _frozen(np.concatenate(lists)), bounds, self.states[0]
 
@@ -124,12 +123,8 @@ class Trace:
         starts = np.arange(spans) * self.duration / spans
         # A span shows the samples that begin in it, or else the one that holds through it.
         first = np.searchsorted(self.times, starts + self.resolution, side="right") - 1
-        good, known = (
-            np.array(
-                [np.add.reduceat(test(column), first, dtype=np.int64) for column in self.samples.T]
-            )
-            for test in (lambda column: column == 1, lambda column: column != MISSING)
-        )
+        good = np.array([np.add.reduceat(own == 1, first, dtype=int) for own in self.samples.T])
+        known = np.array([np.add.reduceat(own >= 0, first, dtype=int) for own in self.samples.T])
         return np.asarray(np.where(known > 0, good / np.maximum(known, 1), np.nan).T)
 
     def until(self, time: float) -> "Trace":
@@ -146,9 +141,8 @@ class Trace:
         gaps = rest[0] == MISSING
         if gaps.any():  # the state that was held across the cut
             rest[0, gaps] = self.states[cut, gaps]
-        return self.until(self.times[cut]), Trace(
-            rest, self.times[cut:], self.names, self.period, self.breaks - cut
-        )
+        later = Trace(rest, self.times[cut:], self.names, self.period, self.breaks - cut)
+        return self.until(self.times[cut]), later
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

@@ -38,9 +38,7 @@ class Ordering:
         self.world = world
         rates = np.multiply(world.channels.recovery_rates, world.channels.time_scale)
         traits = np.concatenate([world.gammas, rates / (rates + 1)])
-        self._traits = (
-            np.empty(0, np.float32) if world.channels.equal else traits.astype(np.float32)
-        )
+        self._traits = np.array([] if world.channels.equal else traits, np.float32)
         self._good_spells = world.channels.good_spells
         size = world.observation_size + len(self._traits)
         self.space = gym.spaces.Box(0.0, 1.0, (size,), np.float32)

@@ -1,9 +1,10 @@
 import itertools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
+from channel_env import checks, storage
 from channel_env.checks import InputError
 from channel_lab import output
 from channel_lab.options import Duration, EnvOptions, Json, ReadingOptions, Seed, Steps
@@ -41,20 +42,17 @@ def compare(
     """What each baseline earns, beside theory. They run in timed mode unless --timing is given."""
     import agents
     from agents import training
-    from agents.job import ALGORITHMS, learner_named
+    from agents.job import learner_named
     from baselines import catalogue
-    from channel_env import checks, storage
     from channel_lab import comparison
-    from channel_lab.entrants import AgentError, Entrant, names_a_file
+    from channel_lab.entrants import AgentError, read_policies
 
     saved = {folder: agents.load(folder) for folder in agent or ()}
     raw = env.needs_raw or any(one.world.raw for one in saved.values())
     observation = observation or ("raw" if raw else "both")
     checks.choice("observation", observation, ("partial", "full", "both", "raw"))
-    names = list(dict.fromkeys([*["ppo"] * train, *(policy or ())]))
-    entrants = [Entrant.read(name, Path()) for name in names if names_a_file(name)]
-    for name in (name for name in names if not (names_a_file(name) or learner_named(name))):
-        checks.choice("policy", name, (*catalogue.NAMES, *ALGORITHMS))
+    names = read_policies([*["ppo"] * train, *(policy or ())], Path())
+    entrants = list(filter(None, names.values()))
     algorithms = [name for name in names if learner_named(name)]
     if steps is not None and not (entrants or algorithms):
         raise InputError("--steps needs --train, or a --policy that learns")
@@ -145,9 +143,9 @@ def _report(results: list["Comparison"], notes: list[str], as_json: bool) -> Non
             output.note(note)
         return
     for result in results:
-        last = output.SHARING if result.case.world.n_users else ("threshold", "timing")
-        header = ("policy", "optimality", "reward", "exact", "score", *last)
-        output.print_table(result.case.describe(), header, map(_cells, result.rows))
+        last = () if result.case.world.n_users else ("threshold", "timing")
+        columns = ("policy", "optimality", "reward", "exact", "score", *last)
+        output.print_results(result.case.describe(), result.rows, columns)
         for timing in dict.fromkeys(row["timing"] for row in result.rows):
             output.say(result.in_timing(timing).describe_scale())
         if result.advice is not None:
@@ -155,17 +153,6 @@ def _report(results: list["Comparison"], notes: list[str], as_json: bool) -> Non
         output.say()
     for note in ["Rewards are per unit of time, with 95% half-widths.", SCORE_NOTE, *notes]:
         output.say(note)
-
-
-def _cells(row: dict[str, Any]) -> list[str]:
-    return [
-        f"{row['policy']} ({row['run']})" if "run" in row else row["policy"],
-        output.optimality(row),
-        output.interval(row["reward"], row["half_width"]),
-        output.figure(row["exact"], output.digits_for(row["half_width"])),
-        output.figure(row["score"], 3),
-        *(output.sharing(row) or [output.significant(row["threshold"]), row["timing"]]),
-    ]
 
 
 def _write(results: list["Comparison"], out: Path, seed: int) -> None:

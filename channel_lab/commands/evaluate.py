@@ -35,18 +35,7 @@ def report(agent: "Agent", duration: float | None, seed: int, as_json: bool) -> 
         del row["exact"], row["threshold"]
         output.print_json(row)
         return
-    reward = output.interval(row["reward"], row["half_width"])
-    cells = [
-        row["policy"],
-        output.optimality(row),
-        reward,
-        output.figure(row["score"], 3),
-        row["timing"],
-        *output.sharing(row),
-    ]
-    extra = output.SHARING if case.world.n_users else ()
-    output.print_table(
-        case.describe(), ("agent", "optimality", "reward", "score", "timing", *extra), [cells]
-    )
+    columns = ("agent", "optimality", "reward", "score", "timing")
+    output.print_results(case.describe(), [row], columns)
     output.say(case.describe_scale())
     output.say(SCORE_NOTE)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from channel_env import storage
 from channel_env.checks import InputError
 from channel_lab import output
 from channel_lab.options import Json, ReadingOptions
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from channel_env.recordings.trace import Trace
 
 _MAX_PRINTED = 64
-_BARS, _BAR_COUNT = "▁▂▃▄▅▆▇█", 12
+_BARS, _SPANS = "▁▂▃▄▅▆▇█", 12
 
 
 def fit(
@@ -39,18 +40,12 @@ def fit(
 
 def _print(trace: "Trace", model: "Model") -> None:
     title = "Brackets hold 95% intervals, and rates are per unit of that time."
-    rows = [
-        [
-            channel.name,
-            _estimate(channel.gamma, channel.gamma_interval),
-            _estimate(channel.recovery_rate, channel.recovery_rate_interval),
-            "".join(" " if share != share else _BARS[round(7 * share)] for share in shares),
-            ", ".join(channel.notes),
-        ]
-        for channel, shares in zip(
-            model.channels[:_MAX_PRINTED], trace.good_shares(_BAR_COUNT).T, strict=False
-        )
-    ]
+    rows, shown = [], model.channels[:_MAX_PRINTED]
+    for one, shares in zip(shown, trace.good_shares(_SPANS).T, strict=False):
+        gamma = _estimate(one.gamma, one.gamma_interval)
+        rate = _estimate(one.recovery_rate, one.recovery_rate_interval)
+        bars = "".join(" " if share != share else _BARS[round(7 * share)] for share in shares)
+        rows.append([one.name, gamma, rate, bars, ", ".join(one.notes)])
     output.print_table(title, ("channel", "γ", "recovery rate", "good over time", "notes"), rows)
     if trace.n_channels > _MAX_PRINTED:
         output.say(f"… and {trace.n_channels - _MAX_PRINTED} more. --json and --out give them all.")
@@ -67,7 +62,6 @@ def _estimate(value: float | None, interval: tuple[float, float | None] | None) 
 
 
 def _write(trace: "Trace", model: "Model", out: Path, source: Path) -> None:
-    from channel_env import storage
     from channel_lab.plots.occupancy import plot_occupancy
 
     if out.suffix == ".json":

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from channel_env import checks, storage
 from channel_lab import output
 from channel_lab.options import Json, Seed
 
@@ -17,8 +18,6 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Compute the paper's figures and its table anew."""
-    from channel_env import checks, storage
-
     asked = [checks.choice("result", name, (*RESULTS, "all")) for name in names or ["all"]]
     storage.check_writable(out)
     results = {}
@@ -26,9 +25,7 @@ def reproduce(
         module = importlib.import_module(f"channel_lab.paper.{name}")
         with output.progress_bar(name) as advance:
             rows = module.compute(seed, advance)
-        results[name] = rows = [
-            {key: _rounded(value) for key, value in row.items()} for row in rows
-        ]
+        results[name] = rows = list(map(_rounded, rows))
         output.write_csv(out / f"{name}.csv", rows)
         module.plot(rows, out / f"{name}.png")
         if not as_json:
@@ -37,5 +34,5 @@ def reproduce(
         output.print_json(results)
 
 
-def _rounded(value: object) -> object:
-    return float(f"{value:.8g}") if isinstance(value, float) else value
+def _rounded(row: dict[str, object]) -> dict[str, object]:
+    return row | {key: float(f"{row[key]:.8g}") for key in row if isinstance(row[key], float)}

@@ -3,6 +3,7 @@ from typing import Annotated
 
 from typer import Option
 
+from channel_env import checks
 from channel_lab import output
 from channel_lab.commands.evaluate import report
 from channel_lab.options import EnvOptions, Frames, Json, ReadingOptions, Seed, Steps
@@ -27,11 +28,10 @@ def train(
     from channel_lab.plots import learning
 
     training.require_extra()
-    case = env.case(
-        reading, as_json, observation=observation or ("raw" if env.needs_raw else "partial")
-    )
-    if case.world.n_users:
-        import channel_env.envs.parallel  # noqa: F401  (its picture needs the extra, so fail now)
+    observation = observation or ("raw" if env.needs_raw else "partial")
+    case = env.case(reading, as_json, observation=observation)
+    if case.world.n_users:  # its picture needs the extra, so fail now
+        checks.extra("multi", "pettingzoo", "parallel_env")
     job = training.Job(case.practice, algo, steps, seed, case.world, stack=stack)
     saving.check_free(out, overwrite)
     pictures = out / "learning-curve.png", out / "policy.png"
@@ -41,9 +41,8 @@ def train(
             agent = training.run_job(job, out, overwrite, advance)
     except KeyboardInterrupt:
         saved = _stamp(out / saving.RUN_FILE) != before
-        output.note(
-            f"Interrupted: {f'the work so far is in {out}' if saved else 'nothing was learnt'}"
-        )
+        kept = f"the work so far is in {out}" if saved else "nothing was learnt"
+        output.note(f"Interrupted: {kept}")
         raise
     finally:
         if _stamp(out / saving.RUN_FILE) != before:  # they show the run that was replaced

@@ -11,12 +11,11 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from baselines import analytic
-from baselines.evaluation.evaluate import lead as lead_of
 from baselines.policies.call_gapping import CALL_GAPPING
 from baselines.policies.cool_off import COOL_OFF
 from channel_lab.output import Advance
-from channel_lab.paper.frontiers import confirmation_seed, paper_world, simulated_frontier
-from channel_lab.plots.style import COLOURS, new_figure, save
+from channel_lab.paper.frontiers import confirmed_lead, paper_world, simulated_frontier
+from channel_lab.plots.style import COLOURS, new_plot, save
 
 GAMMA = 0.4
 SIZES = (2, 3, 4, math.inf)
@@ -39,7 +38,7 @@ def compute(seed: int, advance: Advance) -> list[dict[str, Any]]:
             if frontier is not None and 0 < tau < math.inf:
                 sigma, world = frontier.best(cost)[0], paper_world(int(n), GAMMA, cost)
                 pair = COOL_OFF(world, sigma), CALL_GAPPING(world, tau)
-                lead, half_width = lead_of(*pair, world, _DURATION, confirmation_seed(seed))
+                lead, half_width = confirmed_lead(*pair, _DURATION, seed)
             for policy, reward, error, threshold in (
                 ("full", analytic.full_reward(n, GAMMA, cost), 0.0, None),
                 ("cool-off", gapping + lead, half_width, sigma),
@@ -57,27 +56,21 @@ def summary(rows: list[dict[str, Any]]) -> str:
 
 
 def plot(rows: list[dict[str, Any]], path: Path) -> None:
-    figure = new_figure(7.5, 4.6)
-    axes = figure.subplots()
+    figure, axes = new_plot(f"The value of information and of cheap switching (γ = {GAMMA})")
+    legend: list[Line2D] = []
     for n, colour in zip(SIZES, COLOURS, strict=False):
         for policy, style in _STYLES.items():
             curve = [row for row in rows if (row["n_channels"], row["policy"]) == (n, policy)]
             costs, rewards = ([row[key] for row in curve] for key in ("switch_cost", "reward"))
             axes.plot(costs, rewards, style, color=colour, lw=1.5)
+        legend.insert(0, Line2D([], [], color=colour, lw=3, label=f"n = {n}".replace("inf", "∞")))
     for cost, name in ((GAMMA**2, "c = γ²"), (GAMMA, "c = γ")):
         axes.annotate(name, (cost, GAMMA), (0, -16), textcoords="offset points", ha="center")
         axes.plot(cost, GAMMA, "o", color="black", markersize=3)
     names = ("full observation", "partial, best cool-off", "partial, best call-gapping")
-    legend = [
-        Line2D([], [], color=colour, lw=3, label=f"n = {n}".replace("inf", "∞"))
-        for n, colour in zip(SIZES, COLOURS, strict=False)
-    ][::-1]
-    legend += [
-        Line2D([], [], color="black", ls=style, label=name)
-        for name, style in zip(names, _STYLES.values(), strict=True)
-    ]
+    for name, style in zip(names, _STYLES.values(), strict=True):
+        legend.append(Line2D([], [], color="black", ls=style, label=name))
     axes.legend(handles=legend, frameon=False)
     axes.set(xlabel="switch cost c", ylabel="reward per unit of time")
     axes.set(xlim=(0, COSTS[-1]), ylim=(0.35, 1.01))
-    axes.set_title(f"The value of information and of cheap switching (γ = {GAMMA})", loc="left")
     save(figure, path)

@@ -5,7 +5,7 @@ from typing import Any
 
 from baselines import analytic
 from channel_lab.output import Advance
-from channel_lab.plots.style import COLOURS, new_figure, save
+from channel_lab.plots.style import COLOURS, new_plot, save
 
 GAMMA = 0.4
 COSTS = (0.04, 0.08, 0.12, 0.16)
@@ -31,14 +31,12 @@ def summary(rows: list[dict[str, Any]]) -> str:
 
 
 def plot(rows: list[dict[str, Any]], path: Path) -> None:
-    figure = new_figure(7.5, 4.6)
-    axes = figure.subplots()
+    figure, axes = new_plot("The cost of a wrong estimate of γ (call-gapping, n = 2)")
     for cost, colour, style in zip(COSTS, COLOURS, ("-", "--", "-.", ":"), strict=False):
         curve = [row for row in rows if row["switch_cost"] == cost]
         estimates, ratios = ([row[key] for row in curve] for key in ("gamma_estimate", "ratio"))
         axes.plot(estimates, ratios, style, color=colour, label=f"c = {cost}")
     axes.axvline(GAMMA, color="grey", lw=0.8, zorder=0, label=f"the true γ = {GAMMA}")
     axes.set(xlabel="the estimate of γ that τ was tuned for", ylabel="reward / best reward")
-    axes.set_title("The cost of a wrong estimate of γ (call-gapping, n = 2)", loc="left")
     axes.legend(frameon=False, loc="lower right")
     save(figure, path)

@@ -18,7 +18,7 @@ def paper_world(n: int, gamma: float, cost: float = 0.0) -> World:
 def simulated_frontier(
     family: Baseline, world: World, thresholds: np.ndarray, duration: float, seed: int
 ) -> Frontier:
-    """On common channel paths, which `confirmation_seed` never draws."""
+    """On common channel paths, which `confirmed_lead` never draws."""
     plan = plans.long_run(world, duration, (seed, _SURVEY))
     totals = (compiled_loop.run(family(world, value), world, plan, True) for value in thresholds)
     results = [plan.summarise(one, 0.0) for one in totals]
@@ -29,13 +29,8 @@ def simulated_frontier(
 def confirmed_lead(
     policy: RulePolicy, other: RulePolicy, duration: float, seed: int
 ) -> tuple[float, float]:
-    """How much more `policy` earns on new common paths, and the half-width."""
+    """How much more `policy` earns, and the half-width. The survey's paths would inflate it."""
     world = policy.world
-    plan = plans.long_run(world, duration, confirmation_seed(seed), runs=_RUNS)
+    plan = plans.long_run(world, duration, (seed, _CONFIRMATION), runs=_RUNS)
     first, second = (compiled_loop.run(one, world, plan, True) for one in (policy, other))
     return plan.lead(first, second, world.switch_cost)
-
-
-def confirmation_seed(seed: int) -> tuple[int, int]:
-    """For measuring what a survey chose. On the survey's own paths it would look too good."""
-    return seed, _CONFIRMATION

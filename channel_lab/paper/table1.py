@@ -15,7 +15,7 @@ from baselines.policies.call_gapping import CALL_GAPPING
 from baselines.policies.cool_off import COOL_OFF
 from channel_lab.output import Advance
 from channel_lab.paper.frontiers import confirmed_lead, paper_world, simulated_frontier
-from channel_lab.plots.style import COLOURS, MARKERS, new_figure, save
+from channel_lab.plots.style import COLOURS, MARKERS, new_plot, save
 
 LARGEST_SIZES = {0.2: 20, 0.3: 15, 0.4: 10, 0.6: 5, 0.8: 5}
 GRID = [(gamma, n) for gamma, largest in LARGEST_SIZES.items() for n in range(3, largest + 1)]
@@ -57,28 +57,23 @@ def compute_row(gamma: float, n: int, seed: int) -> dict[str, Any]:
 
 
 def summary(rows: list[dict[str, Any]]) -> str:
-    peaks = [
-        max((row for row in rows if row["gamma"] == gamma), key=lambda row: row["max_gap"])
-        for gamma in LARGEST_SIZES
-    ]
-    listed = ", ".join(
-        f"{r['max_gap']:.4f} (γ = {r['gamma']}, n = {r['n_channels']})" for r in peaks
-    )
-    return f"Table 1: cool-off's lead peaks at {listed}."
+    peaks = []
+    for gamma in LARGEST_SIZES:
+        peak = max((row for row in rows if row["gamma"] == gamma), key=lambda row: row["max_gap"])
+        peaks.append(f"{peak['max_gap']:.4f} (γ = {gamma}, n = {peak['n_channels']})")
+    return f"Table 1: cool-off's lead peaks at {', '.join(peaks)}."
 
 
 def plot(rows: list[dict[str, Any]], path: Path) -> None:
-    figure = new_figure(7.5, 4.6)
-    axes = figure.subplots()
+    figure, axes = new_plot("How far the best cool-off leads the best call-gapping")
     for gamma, colour, marker in zip(LARGEST_SIZES, COLOURS, MARKERS, strict=False):
         sizes, gaps, errors = (
             [row[key] for row in rows if row["gamma"] == gamma]
             for key in ("n_channels", "max_gap", "half_width")
         )
         style = {"color": colour, "markersize": 4, "capsize": 2, "label": f"γ = {gamma}"}
-        axes.errorbar(sizes, gaps, errors, fmt=f"{marker}-", **style)  # type: ignore[arg-type]
+        axes.errorbar(sizes, gaps, errors, fmt=f"{marker}-", **style)
     axes.set(xlabel="number of channels n", ylabel="largest lead in reward, with 95% interval")
     axes.set(xticks=range(3, 21), ylim=(0, None))
-    axes.set_title("How far the best cool-off leads the best call-gapping", loc="left")
     axes.legend(frameon=False, loc="lower right")
     save(figure, path)

@@ -25,13 +25,9 @@ def plot_rewards(results: list[Comparison], path: Path) -> None:
     for axes, result in zip(panels, results, strict=True):
         rows = result.rows
         places = range(len(rows))
-        bars = axes.barh(
-            places,
-            [row["reward"] for row in rows],
-            xerr=[row["half_width"] for row in rows],
-            color=[_colour(row["policy"]) for row in rows],
-            height=0.65,
-        )
+        rewards, errors = ([row[key] for row in rows] for key in ("reward", "half_width"))
+        colours = [_colour(row["policy"]) for row in rows]
+        bars = axes.barh(places, rewards, xerr=errors, color=colours, height=0.65)
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         labels = [output.optimality(row) if row["optimality"] is not None else "" for row in rows]
         axes.bar_label(bars, labels, padding=7, fontsize=9, bbox=backing)

@@ -12,7 +12,7 @@ from channel_env.envs.vector import ChannelSelectVectorEnv
 from channel_env.world import World
 from channel_lab.cases import Case
 from channel_lab.plots.comparison import plot_timeline
-from channel_lab.plots.style import COLOURS, mark_optimum, new_figure, save
+from channel_lab.plots.style import COLOURS, mark_optimum, new_plot, save
 
 _ENVS, _STEPS, _BINS, _FEWEST_IN_BIN = 128, 400, 40, 20
 _EXPLORATION = 0.5
@@ -22,8 +22,8 @@ Switches = dict[str, np.ndarray]  # for each policy, whether it switches in each
 def plot_curve(agent: Agent, path: Path) -> None:
     world = agent.practice
     case = Case(world, world)
-    figure = new_figure(8, 4.5)
-    axes = figure.subplots()
+    title = "On the first half of the recording" if world.channels.replayed else case.describe()
+    figure, axes = new_plot(title)
     steps, rewards, errors = (
         np.array([point[key] for point in agent.run["curve"]])
         for key in ("steps", "reward", "half_width")
@@ -46,8 +46,6 @@ def plot_curve(agent: Agent, path: Path) -> None:
     span = max(top - best.stay, 0.1 * top, 1e-9)
     axes.set_ylim(min(best.stay, rewards[-1]) - 0.2 * span, top + 0.1 * span)
     axes.set(xlabel="training steps", ylabel="true reward per unit of time, without exploring")
-    title = "On the first half of the recording" if world.channels.replayed else case.describe()
-    axes.set_title(title, loc="left", fontsize=11)
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     save(figure, path)
 
@@ -57,8 +55,8 @@ def plot_switching(agent: Agent, path: Path) -> None:
     world = agent.practice
     if world.raw or agent.remembers:  # a situation is then more than one observation
         return plot_timeline(agent, world, 0, path)
-    name = None if catalogue.CATALOGUE["optimal"].refusal(world) else "optimal"
-    rule = baselines.make(name or ("cool-off" if world.partial else "switch-to-good"), world)
+    names = ("optimal", "cool-off", "switch-to-good")
+    rule = baselines.make(next(name for name in names if name in catalogue.names_for(world)), world)
     observations = _situations(agent, world)
     blocks = observations.reshape(len(observations), -1, world.n)
     current = blocks[:, 1].argmax(axis=1)
@@ -68,8 +66,7 @@ def plot_switching(agent: Agent, path: Path) -> None:
         agent.run["algo"].upper(): agent(observations) != current,
         f"{rule.name} policy": rule(observations) != current,
     }
-    figure = new_figure(8, 4.5)
-    axes = figure.subplots()
+    figure, axes = new_plot("When the agent switches")
     if world.partial and not world.channels.infinite:
         _draw_by_age(axes, world, others, on_good, switches)
     else:
@@ -102,10 +99,8 @@ def _draw_by_age(
     if world.channels.equal:
         threshold = baselines.make("cool-off", world.replace(timing="timed")).threshold or 0.0
         codes = np.minimum(others[:, 2], 1 - 1e-7)
-        values, label = (
-            world.channels.time_scale * codes / (1 - codes),
-            "age of the oldest other channel",
-        )
+        values = world.channels.time_scale * codes / (1 - codes)
+        label = "age of the oldest other channel"
         top = 3 * threshold if 0 < threshold < np.inf else 5 / world.channels.forgetting_rates[0]
     else:
         values, label, top = others[:, 0], "belief in the most promising other channel", 1.0
@@ -137,4 +132,3 @@ def _draw_by_situation(
         places = np.arange(len(groups)) + 0.36 * place - 0.18
         axes.bar_label(axes.bar(places, shares, 0.34, color=COLOURS[place], label=name), fmt="%.2f")
     axes.set_xticks(range(len(groups)), list(groups))
-    axes.set_title("When the agent switches", loc="left", fontsize=11)

@@ -17,15 +17,10 @@ def plot_occupancy(trace: Trace, model: Model, path: Path) -> None:
     n = trace.n_channels
     figure = new_figure(10, 2.5 + 0.2 * min(n, _MAX_LABELS))
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
-    picture = left.imshow(
-        trace.good_shares(_COLUMNS).T,
-        cmap=colormaps["cividis"].with_extremes(bad="white"),
-        vmin=0,
-        vmax=1,
-        aspect="auto",
-        extent=(0, trace.duration, n - 0.5, -0.5),
-        interpolation="nearest" if n <= 500 else "antialiased",
-    )
+    colours = {"cmap": colormaps["cividis"].with_extremes(bad="white"), "vmin": 0, "vmax": 1}
+    frame = {"extent": (0, trace.duration, n - 0.5, -0.5), "aspect": "auto"}
+    shares, smoothing = trace.good_shares(_COLUMNS).T, "nearest" if n <= 500 else "antialiased"
+    picture = left.imshow(shares, interpolation=smoothing, **colours, **frame)
     labelled = range(0, n, -(-n // _MAX_LABELS))
     left.set_yticks(labelled, [printable(trace.names[k])[:24] for k in labelled], parse_math=False)
     left.set_xlabel("time since the first sample")

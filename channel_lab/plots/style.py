@@ -18,6 +18,12 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def new_plot(title: str) -> tuple[Figure, Any]:
+    axes = (figure := new_figure(8, 4.6)).subplots()
+    axes.set_title(title, loc="left", fontsize=11)
+    return figure, axes
+
+
 def save(figure: Figure, path: Path) -> None:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)

@@ -33,9 +33,8 @@ def plot_report(suite: Suite, path: Path) -> None:
     for axes, name in zip(panels, STATISTICS, strict=True):
         for place, row in enumerate(suite.overall):
             if row[name] is not None:
-                axes.errorbar(
-                    max(row[name], _LOWEST), place, xerr=row[f"{name}_half_width"], **_style(place)
-                )
+                error = row[f"{name}_half_width"]
+                axes.errorbar(max(row[name], _LOWEST), place, xerr=error, **_style(place))
         title = "Mean" if name == "mean" else "Interquartile mean"
         axes.set_title(f"{title} over tasks", loc="left", fontsize=11)
         axes.set_xlabel(MEASURE)
@@ -92,23 +91,13 @@ def _draw_tasks(axes: Any, suite: Suite, quantity: str) -> None:
         axes.axhspan(line - 0.5, line + 0.5, color="black", alpha=0.05 * (line % 2), lw=0)
         if task not in shown:
             where = {"transform": axes.get_yaxis_transform(), "ha": "center", "va": "center"}
-            axes.text(
-                0.5,
-                line,
-                "nothing beats staying" if quantity == MEASURE else "no score",
-                color="grey",
-                **where,
-            )
+            reason = "nothing beats staying" if quantity == MEASURE else "no score"
+            axes.text(0.5, line, reason, color="grey", **where)
     if quantity != "reward":
         _mark_the_scale(axes)
-    axes.set_yticks(
-        range(len(lines)),
-        [
-            printable(task)[:60] + " ≥" * (quantity == MEASURE and task in suite.open_tasks)
-            for task in lines
-        ],
-        parse_math=False,
-    )
+    marked = suite.open_tasks if quantity == MEASURE else ()
+    names = [printable(task)[:60] + " ≥" * (task in marked) for task in lines]
+    axes.set_yticks(range(len(lines)), names, parse_math=False)
     axes.set(xlabel=_LABELS[quantity], ylim=(len(lines) - 0.5, -0.5))
     cut = f" (the first {_MAX_TASKS} tasks)" if len(suite.tasks) > _MAX_TASKS else ""
     cut += f". Those below {_LOWEST} are drawn there" * (quantity != "reward")

@@ -1,4 +1,4 @@
-"""One policy, in one env, with one seed. Its result depends on nothing else."""
+"""What a sweep hands to a worker: a cell to run, or a task whose scale is to be found."""
 
 import dataclasses
 import functools
@@ -9,15 +9,27 @@ from typing import Any
 import baselines
 from agents import training
 from agents.job import learner_named
-from channel_lab.cases import SHARED_KEYS, Case
+from channel_lab.cases import SHARED_KEYS, Case, Scale
 from channel_lab.entrants import Entrant
-from channel_lab.sweeps.task import Task
 
 RESULT_KEYS = ("reward", "half_width", "exact", "threshold", "good_fraction", "switch_rate")
 
 
 @dataclasses.dataclass(frozen=True)
+class Task:
+    """An env of a sweep, whose scale is found once for all its cells."""
+
+    key: str
+    case: Case
+
+    def __str__(self) -> str:
+        return f"the optimum ({self.case.describe()})"
+
+
+@dataclasses.dataclass(frozen=True)
 class Cell:
+    """One policy, in one env, with one seed. Its result depends on nothing else."""
+
     case: Case  # with its recording, so a worker needs no file
     policy: str
     seed: int
@@ -68,6 +80,10 @@ def key_of(settings: dict[str, Any]) -> str:
         fitted = {key: rounded[key] for key in ("gamma", "recovery_rate")}
         text = json.dumps(settings | fitted, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def find_scale(task: Task) -> Scale:
+    return task.case.scale
 
 
 def run_cell(cell: Cell) -> dict[str, Any]:

@@ -6,7 +6,6 @@ that needs none of our code until it has seen that the worker has it.
 
 import concurrent.futures
 import importlib.metadata
-import importlib.util
 import io
 import logging
 import pickle
@@ -14,6 +13,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from channel_env import checks
 from channel_env.checks import InputError
 from channel_env.recordings.trace import Trace
 from channel_lab import output
@@ -28,10 +28,7 @@ class DaskPool(Pool):
 
     def __init__(self, address: str) -> None:
         super().__init__()
-        if importlib.util.find_spec("distributed") is None:
-            raise ModuleNotFoundError(
-                '--scheduler needs the cluster extra: pip install "channel-select[cluster]"'
-            )
+        checks.extra("cluster", "distributed", "--scheduler")
         self._address = address
         self._fault, self._call = _for_workers(importlib.metadata.version("channel-select"))
 

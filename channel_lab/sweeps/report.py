@@ -1,5 +1,6 @@
 """A sweep's tables and plots, made from its finished cells."""
 
+import collections
 import dataclasses
 import itertools
 import json
@@ -22,27 +23,12 @@ from channel_lab.sweeps.suite import Row, Suite
 
 _LABELS = (*RAW_ARGUMENTS, "name")
 _ENV_FIGURES = ("closed", "stay", "low", "high")
+_MEANS = ("reward", "half_width", "score", "score_half_width", "reference")
 # A later release adds its columns at the end.
-_ROW_KEYS = (
-    "seed",
-    *RESULT_KEYS[:2],
-    "score",
-    "reference",
-    *RESULT_KEYS[2:],
-    "optimality",
-    "closed",
-)
-_SUMMARY_KEYS = (
-    "seeds",
-    "reward",
-    "half_width",
-    "score",
-    "score_half_width",
-    "reference",
-    "optimality",
-    "optimality_half_width",
-    *_ENV_FIGURES,
-)
+_ROW_KEYS = ("seed", *_MEANS[:3], "reference", *RESULT_KEYS[2:], "optimality", "closed")
+_SUMMARY_KEYS = ("seeds", *_MEANS, "optimality", "optimality_half_width", *_ENV_FIGURES)
+_PREFIXES = {"n_channels": "n=", "gamma": "γ=", "recovery_rate": "λ=", "switch_cost": "c="}
+_PREFIXES |= {"n_users": "users=", **dict.fromkeys(("observation", "timing", "trace", "chain"), "")}
 _MAX_PRINTED = 200
 
 
@@ -50,9 +36,8 @@ def write(study: Study, out: Path, as_json: bool) -> None:
     rows = [_row(cell, study) for cell in study.cells if cell.key in study.results]
     for row, task in zip(rows, _tasks(rows), strict=True):
         row["task"] = task
-    output.write_csv(
-        out / "results.csv", rows, (*ENV_KEYS, "policy", *_ROW_KEYS, *_LABELS, *SHARED_KEYS)
-    )
+    columns = (*ENV_KEYS, "policy", *_ROW_KEYS, *_LABELS, *SHARED_KEYS)
+    output.write_csv(out / "results.csv", rows, columns)
     groups = itertools.groupby(rows, lambda row: (row["task"], row["policy"]))
     summary = [_summarise(list(group)) for _, group in groups]
     output.write_csv(out / "summary.csv", summary, (*ENV_KEYS, "policy", *_SUMMARY_KEYS, *_LABELS))
@@ -70,9 +55,8 @@ def write(study: Study, out: Path, as_json: bool) -> None:
         header, body, foot = suite.table()
         output.print_table("Each policy on each task", header, body[:_MAX_PRINTED] + foot)
         output.say(suite.caption())
-        output.say(
-            f"The report is {out / 'report.md'}, with .tex and .png, and all rows beside it."
-        )
+        report = out / "report.md"
+        output.say(f"The report is {report}, with .tex and .png, and all rows beside it.")
 
 
 def _row(cell: Cell, study: Study) -> Row:
@@ -88,11 +72,8 @@ def _row(cell: Cell, study: Study) -> Row:
 
 
 def _summarise(rows: list[Row]) -> Row:
-    found = {
-        key: rows[0][key]
-        for key in (*ENV_KEYS, "policy", "task", "reference", *_ENV_FIGURES, *_LABELS)
-    }
-    found["seeds"] = len(rows)
+    alike = (*ENV_KEYS, "policy", "task", "reference", *_ENV_FIGURES, *_LABELS)
+    found = {key: rows[0][key] for key in alike} | {"seeds": len(rows)}
     found["reward"], found["half_width"] = _mean(rows, "reward", "half_width")
     for name in ("optimality", "score"):
         found[name], found[f"{name}_half_width"] = _mean(rows, name, f"{name}_error")
@@ -112,26 +93,10 @@ def _mean(rows: list[Row], key: str, own_error: str) -> tuple[float | None, floa
 
 def _tasks(rows: list[Row]) -> list[str]:
     """Each row's env, by its name and what varies. Envs that differ get different names."""
-    blocks = {
-        name: [row for row in rows if row["name"] == name] for name in {r["name"] for r in rows}
-    }
-    varying = {
-        name: [
-            key
-            for key in (*ENV_KEYS, *RAW_ARGUMENTS)
-            if len({json.dumps(row[key]) for row in own}) > 1
-        ]
-        for name, own in blocks.items()
-    }
-    short = {
-        "observation": "",
-        "timing": "",
-        "trace": "",
-        "chain": "",
-        "n_channels": "n=",
-        "gamma": "γ=",
-    }
-    short |= {"recovery_rate": "λ=", "switch_cost": "c=", "n_users": "users="}
+    keys = (*ENV_KEYS, *RAW_ARGUMENTS)
+    values = collections.defaultdict(set)
+    for row, key in itertools.product(rows, keys):
+        values[row["name"], key].add(json.dumps(row[key]))
 
     def text(value: Any) -> str:
         if isinstance(value, list):
@@ -140,8 +105,9 @@ def _tasks(rows: list[Row]) -> list[str]:
 
     names, alike = [], {}  # type: ignore[var-annotated]
     for row in rows:
-        keys = (key for key in varying[row["name"]] if row[key] is not None or key == "horizon")
-        parts = (short.get(key, f"{key}=") + text(row[key]) for key in keys)
+        varying = (key for key in keys if len(values[row["name"], key]) > 1)
+        shown = (key for key in varying if row[key] is not None or key == "horizon")
+        parts = (_PREFIXES.get(key, f"{key}=") + text(row[key]) for key in shown)
         name = " ".join(filter(None, [row["name"], *parts])) or row["observation"]
         envs = alike.setdefault(name, {})
         number = envs.setdefault(row["env"], len(envs) + 1)

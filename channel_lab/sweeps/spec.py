@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.job import ALGORITHMS, learner_named
 from baselines import catalogue
 from channel_env import checks
 from channel_env.checks import InputError
@@ -20,7 +19,7 @@ from channel_env.world import ALL_ARGUMENTS, ARGUMENTS, RAW_ARGUMENTS, from_stor
 from channel_lab import output
 from channel_lab.cases import Case, make_case
 from channel_lab.documents import read_text
-from channel_lab.entrants import Entrant, names_a_file
+from channel_lab.entrants import Entrant, read_policies
 from channel_lab.sweeps.cell import Cell
 
 MAX_CELLS = 100_000
@@ -35,7 +34,7 @@ def read_spec(path: Path, policies: Sequence[str] = ()) -> list[Cell]:
 
     Any `policies` replace the spec's, and their files are found from the working folder.
     """
-    given = _policies(policies, Path())
+    given = read_policies(policies, Path())
     try:
         return _cells(tomllib.loads(_text(path)), path.parent, given)
     except tomllib.TOMLDecodeError as error:
@@ -57,17 +56,6 @@ def _axis(name: str, value: Any) -> list[Any]:
     return values
 
 
-def _policies(names: Sequence[Any], folder: Path) -> dict[str, Entrant | None]:
-    known = (*catalogue.NAMES, *ALGORITHMS)
-    found: dict[str, Entrant | None] = {}
-    for name in names:
-        entrant = Entrant.read(name, folder) if names_a_file(name) else None
-        if not (entrant or learner_named(name)):
-            checks.choice("policy", name, known)
-        found[name] = entrant
-    return found
-
-
 def _cells(spec: dict[str, Any], folder: Path, names: dict[str, Entrant | None]) -> list[Cell]:
     for key in spec:
         if key in _BLOCK_KEYS:
@@ -76,7 +64,7 @@ def _cells(spec: dict[str, Any], folder: Path, names: dict[str, Entrant | None])
     blocks = [_axes(block) for block in _axis("env", spec.get("env", {}))]
     if "policies" not in spec and not names:
         raise InputError("it lists no policies")
-    names = names or _policies(_axis("policies", spec["policies"]), folder)
+    names = names or read_policies(_axis("policies", spec["policies"]), folder)
     seeds = [checks.whole_number("seed", seed) for seed in _axis("seeds", spec.get("seeds", 0))]
     duration = checks.positive("duration", spec["duration"]) if "duration" in spec else None
     steps = checks.whole_number("steps", spec["steps"], 1) if "steps" in spec else None
@@ -144,12 +132,11 @@ def _recording(given: Any, folder: Path) -> tuple[str | None, Trace | None]:
 
 
 def _obstacle(cell: Cell) -> str | None:
-    if cell.policy == "optimal" and not (
-        cell.case.world.channels.replayed or cell.case.world.n_users
-    ):
+    world = cell.case.world
+    if cell.policy == "optimal" and not (world.channels.replayed or world.n_users):
         return None  # until a worker has found the optimum
     if not cell.learns:
-        return catalogue.CATALOGUE[cell.policy].refusal(cell.case.world)
+        return catalogue.CATALOGUE[cell.policy].refusal(world)
     try:
         cell.job()
     except InputError as error:

@@ -12,8 +12,7 @@ from baselines.optima.scales import Reference
 from channel_env import storage
 from channel_env.checks import InputError
 from channel_lab.cases import Scale
-from channel_lab.sweeps.cell import RESULT_KEYS, Cell, key_of
-from channel_lab.sweeps.task import Task
+from channel_lab.sweeps.cell import RESULT_KEYS, Cell, Task, key_of
 
 VERSION, TASK_VERSION = 2, 1  # a cell of version 1 also holds a score, which its task now gives
 _KIND, _TASK_KIND = "sweep cell", "sweep task"

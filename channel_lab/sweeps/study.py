@@ -6,10 +6,9 @@ from typing import Any
 from baselines.optima.methods import usually_closes
 from channel_lab import output
 from channel_lab.sweeps import runner
-from channel_lab.sweeps.cell import Cell, run_cell
+from channel_lab.sweeps.cell import Cell, find_scale, run_cell
 from channel_lab.sweeps.pools import Pool
 from channel_lab.sweeps.store import Store
-from channel_lab.sweeps.task import find_scale
 
 
 class Study:
@@ -57,6 +56,7 @@ class Study:
         if not jobs:
             return
         with output.progress_bar(label) as advance:
+            advance(0)
             for done, (job, outcome) in enumerate(runner.run_all(work, jobs, pool), 1):
                 if isinstance(outcome, BaseException):
                     self.failures += 1

@@ -11,15 +11,8 @@ from channel_lab.sweeps.aggregates import STATISTICS, aggregate
 
 MEASURE = "optimality"
 _MEANING = "Optimality: 0 is never switching, and 1 is the optimum of the task."
-_LATEX = {
-    "±": r"$\pm$",
-    "γ": r"$\gamma$",
-    "λ": r"$\lambda$",
-    "≥": r"$\geq$",
-    "≈": r"$\approx$",
-    "≤": r"$\leq$",
-    "…": r"\dots{}",
-}
+_LATEX = {"±": r"$\pm$", "≥": r"$\geq$", "≈": r"$\approx$", "≤": r"$\leq$"}
+_LATEX |= {"γ": r"$\gamma$", "λ": r"$\lambda$", "…": r"\dots{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "|": r"\textbar{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}"}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
@@ -123,10 +116,8 @@ def _overall(policy: str, rows: list[Row]) -> Row:
     found: Row = {"policy": policy, "tasks": len(whole), "seeds": len(seeds)}
     # Each open task's true figure is further from 0, so together they may or may not be a bound.
     open_tasks = {row["task"] for row in rows if not row["closed"]} & tasks.keys()
-    signs = {
-        output.bound_sign(np.mean(list(tasks[task].values()), axis=0)[0], False)
-        for task in open_tasks
-    } - {""}
+    means = (np.mean(list(tasks[task].values()), axis=0)[0] for task in open_tasks)
+    signs = {output.bound_sign(mean, False) for mean in means} - {""}
     found["bound"] = "".join(signs).strip() if len(signs) < 2 else "≈"
     for name in STATISTICS:
         figures = aggregate(name, *np.transpose(whole)) if whole else (None, None)

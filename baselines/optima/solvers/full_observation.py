@@ -32,9 +32,8 @@ class Solution:
 
 
 def _classes(world: World) -> tuple[np.ndarray, ...]:
-    return np.unique(
-        np.transpose(world.channels.laws), axis=0, return_inverse=True, return_counts=True
-    )
+    laws = np.transpose(world.channels.laws)
+    return np.unique(laws, axis=0, return_inverse=True, return_counts=True)
 
 
 def is_solvable(world: World) -> bool:
@@ -53,9 +52,7 @@ def solve(world: World, progress: Callable[[float], None]) -> Solution:
     kinds = range(len(sizes))
     whole = [moves(kind, sizes[kind]) for kind in kinds]
     parts = [(moves(kind, 1), moves(kind, sizes[kind] - 1)) for kind in kinds]
-    earned = [
-        good_time(step, x, gammas, rates) if slotted else x * step + 0 * rates for x in (0, 1)
-    ]
+    earned = [good_time(step, x, *laws.T) if slotted else x * step + 0 * rates for x in (0, 1)]
     values = np.full((len(sizes), 2, *(sizes + 1)), -np.inf)
 
     def places(kind: int, state: int) -> tuple[int | slice, ...]:
@@ -104,9 +101,8 @@ def _moves(count: int, gamma: float, rate: float, step: float, slotted: bool) ->
         up, down = (count - good) * rate * step, good * rate * (1 / gamma - 1) * step
         return np.diag(up[:-1], 1) + np.diag(down[1:], -1) - np.diag(up + down)
     rise, remain = (_binomials(count, belief(step, x, gamma, rate)) for x in (0, 1))
-    return np.array(
-        [np.convolve(remain[k, : k + 1], rise[count - k, : count - k + 1]) for k in good]
-    )
+    rows = (np.convolve(remain[k, : k + 1], rise[count - k, : count - k + 1]) for k in good)
+    return np.array(list(rows))
 
 
 def _binomials(count: int, chance: float) -> np.ndarray:

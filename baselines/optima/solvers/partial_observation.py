@@ -98,7 +98,7 @@ def solve(world: World, work: float, progress: Callable[[float], None]) -> Solut
         later = values
         for phase in reversed(range(design.phases)):
             extra = bonus if phase == design.phases - 1 else -math.inf
-            _step_back(*drift, grid.owners, weights, rate, extra, later, leaving, spare[phase % 2])
+            _step_back(drift, grid.owners, weights, rate, extra, later, leaving, spare[phase % 2])
             later = spare[phase % 2]
             if design.phases > 1:
                 np.copyto(actions[phase], np.where(leaving > later + 1e-12, places, STAY))
@@ -130,9 +130,8 @@ def _weights(world: World, design: _Design) -> np.ndarray:
         columns = [good_time(step, good, gammas, rates), step, 1 - flips, flips, 0.0]
     else:
         exits = np.array([rates, rates * (1 / gammas - 1)])
-        others = (world.channels.forgetting_rates.sum() - world.channels.forgetting_rates) / (
-            world.n - 1
-        )
+        forgetting = world.channels.forgetting_rates
+        others = (forgetting.sum() - forgetting) / (world.n - 1)
         flips = -np.expm1(-exits * step)
         late = flips + exits / (exits + others) * np.expm1(-(exits + others) * step)
         late /= -np.expm1(-others * step)
@@ -170,9 +169,7 @@ def _switch(
 
 @kernel
 def _step_back(
-    starts: np.ndarray,
-    columns: np.ndarray,
-    shares: np.ndarray,
+    drift: tuple[np.ndarray, ...],
     owners: np.ndarray,
     weights: np.ndarray,
     rate: float,
@@ -183,6 +180,7 @@ def _step_back(
 ) -> None:
     """The values of keeping the channel, a step before `later`. Leaving with no flip earns
     `bonus`, which is −∞ between ticks."""
+    starts, columns, shares = drift
     for state in range(len(owners)):
         kept_bad = kept_good = turned_bad = turned_good = 0.0
         for entry in range(starts[state], starts[state + 1]):
@@ -197,7 +195,6 @@ def _step_back(
         # After an early flip the agent leaves, or stays until a second one, or stays on.
         up, down = b[_FLIPS_EARLY], g[_FLIPS_EARLY]
         stays_on = (bad + up * good) / (1 - up * down)
-        out[state, 0] = max(
-            bad + up * max(leaving[state, 1], good + down * leaving[state, 0]), stays_on
-        )
+        leaves = bad + up * max(leaving[state, 1], good + down * leaving[state, 0])
+        out[state, 0] = max(leaves, stays_on)
         out[state, 1] = good + down * max(out[state, 0], leaving[state, 0])

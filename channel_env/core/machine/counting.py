@@ -5,6 +5,7 @@ numba's own allows any step and sign, and tests for them in each turn. This one 
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, imputils
@@ -12,6 +13,7 @@ from numba.core import cgutils, imputils
 from channel_env.core.machine.jit import means
 
 _INDEX = types.uint32
+unsigned: Any = np.uint32  # as an index, it is known not to count from the end
 
 
 class _Indices(types.SimpleIterableType):

@@ -33,18 +33,18 @@ _ROUNDER = 1.5 * 2**23 + 127
 _FORGOTTEN = 64.0  # exp(−64) is lost beside any allowed γ, and far from slow subnormal numbers
 
 
-class _Lanes(types.Type):
+class _Vector(types.Type):
     def __init__(self) -> None:
         super().__init__(name=f"float32x{WIDTH}")
 
 
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _FLOATS)
 
 
-_LANES = _Lanes()
+_VECTOR = _Vector()
 
 
 def _broadcast(builder: Any, value: Any, vector: Any) -> Any:
@@ -58,20 +58,20 @@ def _define(plain: Any, arity: int, emit: Callable[..., Any]) -> None:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = [
             value
-            if kind == _LANES
+            if kind == _VECTOR
             else _broadcast(builder, context.cast(builder, value, kind, types.float32), _FLOATS)
             for value, kind in zip(args, signature.args, strict=True)
         ]
         return emit(builder, *lanes)
 
     def typer(*kinds: Any) -> Any:
-        return _LANES if _LANES in kinds else None
+        return _VECTOR if _VECTOR in kinds else None
 
     typer.pysig = inspect.signature(plain)  # type: ignore[attr-defined]
     type_callable(plain)(lambda _: typer)
-    lower_builtin(plain, _Lanes, *[types.Any] * (arity - 1))(generate)
+    lower_builtin(plain, _Vector, *[types.Any] * (arity - 1))(generate)
     if arity == 2:
-        lower_builtin(plain, types.Number, _Lanes)(generate)
+        lower_builtin(plain, types.Number, _Vector)(generate)
 
 
 def minimum(a: Any, b: Any) -> Any:
@@ -121,8 +121,8 @@ def _decay(forgetting: Any) -> tuple[Any, Any]:
     return scale + excess, (1.0 - scale) - excess
 
 
-compiled_as(decay, lambda forgetting: _decay if forgetting == _LANES else decay)
-compiled_as(multiply_add, lambda *kinds: None if _LANES in kinds else multiply_add)
+compiled_as(decay, lambda forgetting: _decay if forgetting == _VECTOR else decay)
+compiled_as(multiply_add, lambda *kinds: None if _VECTOR in kinds else multiply_add)
 
 
 def _place(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
@@ -135,7 +135,7 @@ def load(_: Any, array: Any, first: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_place(context, builder, signature, args, _FLOATS), align=4)
 
-    return _LANES(array, types.int64), generate
+    return _VECTOR(array, types.int64), generate
 
 
 @means(lambda times, first, now: (now - times[first : first + WIDTH]).astype(np.float32))
@@ -144,7 +144,7 @@ def load_elapsed(_: Any, times: Any, first: Any, now: Any) -> Any:
         then = builder.load(_place(context, builder, signature, args, _DOUBLES), align=8)
         return builder.fptrunc(builder.fsub(_broadcast(builder, args[2], _DOUBLES), then), _FLOATS)
 
-    return _LANES(times, types.int64, types.float64), generate
+    return _VECTOR(times, types.int64, types.float64), generate
 
 
 @means(lambda array, first, lanes, count: array.put(range(first, first + WIDTH)[:count], lanes))
@@ -161,9 +161,8 @@ def store(_: Any, array: Any, first: Any, lanes: Any, count: Any) -> Any:
                 place = _place(context, builder, signature, args, ir.FloatType())
                 for lane in map(count.type, range(WIDTH - 1)):
                     with builder.if_then(builder.icmp_signed(">", count, lane)):
-                        builder.store(
-                            builder.extract_element(lanes, lane), builder.gep(place, [lane])
-                        )
+                        value = builder.extract_element(lanes, lane)
+                        builder.store(value, builder.gep(place, [lane]))
         return context.get_dummy_value()
 
     return types.none(array, types.int64, lanes, types.int64), generate

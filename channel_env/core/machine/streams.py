@@ -40,11 +40,6 @@ def skip(state: np.uint64, draws: int) -> np.uint64:
 
 
 @inlined
-def other_stream(key: np.uint64, salt: np.uint64) -> np.uint64:
-    return key ^ salt
-
-
-@inlined
 def uniform(state: np.uint64) -> float:
     """The draw that belongs to `state`, strictly between 0 and 1."""
     return (float(np.int64(scramble(state) >> np.uint64(12))) + 0.5) * 2.0**-52

@@ -45,15 +45,9 @@ def read(given: Any, options: Options) -> Reading:
         time = find_column("time_column", options.time_column, [""] * len(columns))
     columns = [k for k in columns if k != time]
     top, below = _floats(values[0, columns]), _floats(values[1:_ROWS_CHECKED, columns])
-    is_heading = (
-        below.size and top.min() >= 1e5 and (np.diff(top) >= 100).all() and not (below >= 1e5).any()
-    )
-    centres, first = (top, 1) if is_heading else (None, 0)
-    names = (
-        [f"channel{k}" for k in range(len(columns))]
-        if centres is None
-        else frequency_names(centres)
-    )
+    rising = top.min() >= 1e5 and (np.diff(top) >= 100).all()
+    centres, first = (top, 1) if below.size and rising and not (below >= 1e5).any() else (None, 0)
+    names = frequency_names(top) if first else [f"channel{k}" for k in range(len(columns))]
     picked = selection.pick(options.channels, names, centres)
     plausible.check(_floats(values[first:_ROWS_CHECKED, columns]), names, picked, options)
     columns, classifier, blocks = [columns[k] for k in picked], Classifier(options), []
@@ -67,13 +61,10 @@ def read(given: Any, options: Options) -> Reading:
     classifier.finish()
     stamps = None
     if time is not None and options.sample_period is None:
-        stamps = in_their_unit(
-            _floats(values[first:, time]), np.arange(first, len(values)), f"column {time}"
-        )
-    layout = "an array" + " under a row of frequencies" * first
-    return Reading(
-        layout, np.concatenate(blocks), [names[k] for k in picked], stamps, classifier.good
-    )
+        rows = np.arange(first, len(values))
+        stamps = in_their_unit(_floats(values[first:, time]), rows, f"column {time}")
+    layout, names = "an array" + " under a row of frequencies" * first, [names[k] for k in picked]
+    return Reading(layout, np.concatenate(blocks), names, stamps, classifier.good)
 
 
 def _floats(values: np.ndarray) -> np.ndarray:

@@ -42,18 +42,11 @@ def read(sheet: Sheet, options: Options) -> Reading:
         if rows:
             states.append(classifier.read([row.cells[1:2] for row in rows], by_line(rows)))
     if not states:
-        raise InputError(
-            'it has no powers under a comment "Acquisition start": give another layout='
-        )
-    stamps, counts = (
-        clock.finish(options.date_order, "the comments"),
-        np.diff(starts, append=len(frequencies)),
-    )
-    stamps.values, stamps.lines = stamps.values.repeat(counts), stamps.lines.repeat(counts)
-    timed = stamps if options.sample_period is None else None
-    reading = Reading(
-        "an rtl_power_fftw scan", np.concatenate(states)[:, 0], [], timed, classifier.good, notes
-    )
+        raise InputError('it has no powers under "Acquisition start": give another layout=')
+    of_each_row = np.arange(len(starts)).repeat(np.diff(starts, append=len(frequencies)))
+    stamps = clock.finish(options.date_order, "the comments").of_rows(of_each_row)
+    timed, samples = stamps if options.sample_period is None else None, np.concatenate(states)[:, 0]
+    reading = Reading("an rtl_power_fftw scan", samples, [], timed, classifier.good, notes)
     labels, keys = np.unique(frequencies, return_inverse=True)
     return long.gather(reading, labels, keys, options, Sweeps(overlaps=True))
 

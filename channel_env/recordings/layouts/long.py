@@ -19,6 +19,7 @@ _LABEL_NAME = re.compile(
 )
 _VALUE_NAME = re.compile(r"rssi?|power|pwr|dbm?\b|level|signal|amplitude|energy|psd")
 _BUSY_NAME = re.compile(r"(is[ _]?)?(busy|occupied)")
+_STATE_WORDS = {"busy", "occupied", "idle", "free"}
 
 
 def claims(sheet: Sheet, options: Options) -> bool:
@@ -37,11 +38,8 @@ def _label_column(heading: Heading) -> int | None:
             alike = sum(other.lower().startswith(title) for other in heading.titles)
             if alike == 1 or not all(map(cells.is_state, column)):
                 return k
-        if (
-            heading.is_text(k)
-            and len(heading.others) == 2
-            and plausible.label_period(np.array(column))
-        ):
+        is_words = len(heading.others) == 2 and heading.is_text(k)
+        if is_words and plausible.label_period(np.array(column)):
             return k
     first = heading.others[0]
     return first if len(heading.others) == 2 and are_frequencies(heading.columns[first]) else None
@@ -68,24 +66,13 @@ def _columns(heading: Heading, options: Options) -> tuple[int, int]:
 def read(sheet: Sheet, options: Options) -> Reading:
     heading = read_heading(sheet.head, options)
     label, value = _columns(heading, options)
+    title, name = heading.title(value), heading.titles[value]
     if options.value_column is None and (fault := plausible.fault(heading.numbers(value), False)):
-        raise InputError(
-            f"column {heading.title(value)} {fault}: name the values with value_column="
-        )
-    words = any(
-        cells.tidy(cell).lower() in ("busy", "occupied", "idle", "free")
-        for cell in heading.columns[value]
-    )
-    if (
-        _BUSY_NAME.fullmatch(heading.titles[value].lower())
-        and options.high_is_good is None
-        and not words
-    ):
+        raise InputError(f"column {title} {fault}: name the values with value_column=")
+    words = _STATE_WORDS & {cells.tidy(cell).lower() for cell in heading.columns[value]}
+    if _BUSY_NAME.fullmatch(name.lower()) and options.high_is_good is None and not words:
         options = dataclasses.replace(options, high_is_good=False)
-    body, classifier = (
-        Body(sheet, heading, options),
-        cells.Classifier(options, [heading.titles[value]]),
-    )
+    body, classifier = Body(sheet, heading, options), cells.Classifier(options, [name])
     numbers: dict[str, int] = {}
     keys, states = [], []
     for rows in body:
@@ -94,14 +81,11 @@ def read(sheet: Sheet, options: Options) -> Reading:
     classifier.finish()
     unused = [k for k in heading.others if k not in (label, value)]
     body.notes += [f"Column {heading.title(k)} is left out." for k in unused]
-    layout = f"a long table of column {heading.title(value)} by column {heading.title(label)}"
-    reading = Reading(
-        layout, np.concatenate(states)[:, 0], [], body.stamps(), classifier.good, body.notes
-    )
-    labels, rows_keys = _labels(list(numbers), np.concatenate(keys))
-    return gather(
-        reading, labels, rows_keys, options, Sweeps(overlaps=False), doubtful=bool(unused)
-    )
+    layout = f"a long table of column {title} by column {heading.title(label)}"
+    samples, stamps = np.concatenate(states)[:, 0], body.stamps()
+    reading = Reading(layout, samples, [], stamps, classifier.good, body.notes)
+    labels, places = _labels(list(numbers), np.concatenate(keys))
+    return gather(reading, labels, places, options, Sweeps(overlaps=False), doubtful=bool(unused))
 
 
 def _labels(spelt: list[str], keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -146,25 +130,14 @@ def gather(
         starts = np.flatnonzero(np.diff(keys, prepend=-1))
         order = np.argsort(order - starts.repeat(np.diff(starts, append=len(keys))), kind="stable")
     keys = keys[order]
-    places = np.array(
-        [sweeps.place(*row)[0] for row in zip(keys.tolist(), fresh.tolist(), strict=True)]
-    )
+    places = np.array([sweep for sweep, _ in map(sweeps.place, keys.tolist(), fresh.tolist())])
     samples = sweeps.new_table(len(labels))
     samples[places, keys] = reading.samples[order]
     count = sweeps.finished(reading.notes)
     firsts = order[np.flatnonzero(np.diff(places, prepend=-1))][:count]
     centres = labels if labels.dtype.kind == "f" and labels.min() >= 1e6 else None
-    names = (
-        [f"{one:.10g}" if isinstance(one, float) else one for one in labels.tolist()]
-        if centres is None
-        else frequency_names(centres)
-    )
-    picked = selection.pick(options.channels, names, centres)
-    return dataclasses.replace(
-        reading,
-        samples=samples[:count, picked],
-        names=[names[place] for place in picked],
-        stamps=stamps
-        and dataclasses.replace(stamps, values=stamps.values[firsts], lines=stamps.lines[firsts]),
-        in_sweeps=True,
-    )
+    names = [f"{one:.10g}" if isinstance(one, float) else one for one in labels.tolist()]
+    reading.names = names if centres is None else frequency_names(centres)
+    reading.samples, reading.stamps = samples[:count], stamps and stamps.of_rows(firsts)
+    reading.in_sweeps = True
+    return reading.keep(selection.pick(options.channels, reading.names, centres))

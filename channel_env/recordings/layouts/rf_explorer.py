@@ -19,11 +19,8 @@ def claims(sheet: Sheet, options: Options) -> bool:
 def read(sheet: Sheet, options: Options) -> Reading:
     reading = wide.read(sheet, dataclasses.replace(options, channels=None))
     if not all(map(cells.is_number, reading.names)):
-        raise InputError(
-            "its columns are not named by frequency, as RF Explorer's are: give layout="
-        )
+        raise InputError("its columns are not named by frequency, as in RF Explorer: give layout=")
     centres = np.array([round(cells.number(name) * 1e6) for name in reading.names])
-    names = frequency_names(centres)
-    picked = selection.pick(options.channels, names, centres)
-    reading.samples, reading.names = reading.samples[:, picked], [names[place] for place in picked]
+    reading.names = frequency_names(centres)
+    reading.keep(selection.pick(options.channels, reading.names, centres))
     return dataclasses.replace(reading, layout="an RF Explorer file", in_sweeps=True)

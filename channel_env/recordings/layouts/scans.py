@@ -13,6 +13,7 @@ import numpy as np
 
 from channel_env.checks import InputError
 from channel_env.recordings import cells, selection
+from channel_env.recordings.columns import trimmed
 from channel_env.recordings.reading import Options, Reading
 from channel_env.recordings.source import Row, Sheet, by_line
 from channel_env.recordings.sweeps import Sweeps, frequency_names
@@ -37,9 +38,8 @@ def _is_hackrfs(row: list[str]) -> bool:
     """It alone has hops of 5 MHz that are a quarter of its FFT, or fractions of a second."""
     low, high, step, size = map(cells.number, row[2:_FIRST_POWER])
     clock = cells.moment(row[1])
-    return bool(clock and clock["part"]) or (
-        high - low == _HACKRF_HOP and abs(size * step / 2e7 - 1) < 0.01
-    )
+    is_quarter = high - low == _HACKRF_HOP and abs(size * step / 2e7 - 1) < 0.01
+    return is_quarter or bool(clock and clock["part"])
 
 
 def _hop(row: list[str], hackrf: bool) -> _Hop | None:
@@ -54,20 +54,13 @@ def _hop(row: list[str], hackrf: bool) -> _Hop | None:
     # The step is printed with two decimals, or none, so the values are counted.
     between = (high - low) / step
     doubt = between * (0.005 if step % 1 else 1.0) / step + 0.01
-    bins = (
-        next((k for k in range(len(row), _FIRST_POWER, -1) if cells.tidy(row[k - 1])), _FIRST_POWER)
-        - _FIRST_POWER
-    )
+    bins = len(trimmed(row[_FIRST_POWER:]))
     if doubt < 0.4:
         bins = max(bins, min(round(between), len(row) - _FIRST_POWER))  # the last may be missing
     if not between - doubt - 0.5 < bins < between + doubt + 4:
         return None
-    if (
-        not hackrf
-        and bins > between + 0.5 - doubt
-        and (bins % 2 or round(between) == 1)
-        and bins > 1
-    ):
+    has_extra = bins > max(1, between + 0.5 - doubt) and (bins % 2 or round(between) == 1)
+    if has_extra and not hackrf:
         bins -= 1
     step = (high - low) / bins if abs(bins - between) <= doubt else step
     return _Hop((low + high - step * (bins - (hackrf or bins == 1))) / 2, step, bins)
@@ -83,30 +76,21 @@ def read(sheet: Sheet, options: Options) -> Reading:
     hackrf = options.layout == "hackrf_sweep" if options.layout else _is_hackrfs(first.cells)
     dated, classifier = bool(cells.moment(first.cells[0])), cells.Classifier(options)
     sweeps, clock, blocks, notes = Sweeps(overlaps=True), TimeColumn(first.cells[0]), [], []
-    skipped = [
-        row.line for row in sheet.head if row.line < first.line and len(row.cells) > _FIRST_POWER
-    ]
+    skipped = [line for line, row in sheet.head if line < first.line and len(row) > _FIRST_POWER]
     notes += [f"Line {line} is not a row of a scan, and is left out." for line in skipped[:3]]
     known: dict[tuple[str, ...], _Hop | None] = {}
 
-    def hop_of(row: list[str]) -> _Hop | None:
-        key = tuple(row[2:5])
-        known[key] = hop = known.get(key) or _hop(row, hackrf)
-        return hop
-
     def place(row: Row) -> tuple[int, int, int]:
-        if (hop := hop_of(row.cells)) is None:
+        key = tuple(row.cells[2:5])
+        known[key] = hop = known.get(key) or _hop(row.cells, hackrf)
+        if hop is None:
             raise InputError(f"line {row.line} is not a row of a scan, as those above it are")
-        if len(row.cells) < _FIRST_POWER + hop.bins:
-            raise InputError(
-                f"line {row.line} has {len(row.cells[_FIRST_POWER:])} powers of {hop.bins} bins"
-            )
+        if (count := len(row.cells[_FIRST_POWER:])) < hop.bins:
+            raise InputError(f"line {row.line} has {count} powers of {hop.bins} bins")
         return *sweeps.place(hop), hop.bins
 
     for rows, last in sheet.chunks(first.line, len(first.cells)):
-        if last and _is_cut_off(
-            rows[-1].cells, hop_of(first.cells), first.cells, sheet.ends_abruptly
-        ):
+        if last and _is_cut_off(rows[-1].cells, first.cells, hackrf, sheet.ends_abruptly):
             notes.append(f"Line {rows.pop().line} was cut off, and is left out.")
         if not rows:
             continue
@@ -126,26 +110,16 @@ def read(sheet: Sheet, options: Options) -> Reading:
         raise InputError("it has no whole row of a scan")
 
     samples, centres = _assemble(sweeps, blocks)
-    names, count = frequency_names(centres), sweeps.finished(notes)
-    picked = selection.pick(options.channels, names, centres)
-    times = None
+    names, count, times = frequency_names(centres), sweeps.finished(notes), None
     if options.sample_period is None:
-        times = clock.finish(options.date_order, "each sweep's first row")
-        times.values, times.lines = times.values[:count], times.lines[:count]
+        times = clock.finish(options.date_order, "each sweep's first row").of_rows(slice(count))
     layout = "a hackrf_sweep scan" if hackrf else "an rtl_power scan"
-    return Reading(
-        layout,
-        samples[:count, picked],
-        [names[k] for k in picked],
-        times,
-        classifier.good,
-        notes,
-        True,
-    )
+    reading = Reading(layout, samples[:count], names, times, classifier.good, notes, in_sweeps=True)
+    return reading.keep(selection.pick(options.channels, names, centres))
 
 
-def _is_cut_off(row: list[str], hop: _Hop | None, whole: list[str], ends_abruptly: bool) -> bool:
-    """`hop` is that of the `whole` row, as all hops of a scan have one size."""
+def _is_cut_off(row: list[str], whole: list[str], hackrf: bool, ends_abruptly: bool) -> bool:
+    hop = _hop(whole, hackrf)  # all hops of a scan have one size
     needed = _FIRST_POWER + (hop.bins if hop else 0)
     if len(row) < needed:
         return ends_abruptly or _hop(row, False) is None

@@ -20,11 +20,8 @@ def read(sheet: Sheet, options: Options) -> Reading:
     heading = read_heading(sheet.head, options)
     body = Body(sheet, heading, options)
     kept = [k for k in heading.others if not heading.is_text(k)] or heading.others
-    body.notes += [
-        f"Column {heading.title(k)} holds text, and is left out."
-        for k in heading.others
-        if k not in kept
-    ]
+    texts = (k for k in heading.others if k not in kept)
+    body.notes += [f"Column {heading.title(k)} holds text, and is left out." for k in texts]
     names = distinct([heading.titles[k] or f"channel{place}" for place, k in enumerate(kept)])
     picked = selection.pick(options.channels, names)
     plausible.check(np.transpose([heading.numbers(k) for k in kept[:512]]), names, picked, options)
@@ -38,6 +35,5 @@ def read(sheet: Sheet, options: Options) -> Reading:
 
         blocks.append(classifier.read([take(row.cells) for row in rows], place))
     classifier.finish()
-    return Reading(
-        "a wide table", np.concatenate(blocks), names, body.stamps(), classifier.good, body.notes
-    )
+    samples, stamps = np.concatenate(blocks), body.stamps()
+    return Reading("a wide table", samples, names, stamps, classifier.good, body.notes)
