@@ -1,39 +1,87 @@
-"""How far the paper's policies are from the optimum: python benchmarks/optimum.py"""
+"""The optimum: python benchmarks/optimum.py [policies] [widths] [budget]"""
 
+import sys
 import time
+from pathlib import Path
 
 import gymnasium as gym
-from timing import PARTIAL, print_header, print_row
+from timing import PARTIAL, in_new_process, print_header, print_row
 
 import baselines
 from baselines import analytic
-from baselines.evaluation import evaluate as evaluation
+from baselines.evaluation.evaluate import lead
 from baselines.optima.solvers import equal_channels
 
 GAMMA, COST, DURATION = 0.4, 0.04, 5e7
-
-print_header(
-    "n",
-    "optimum",
-    "seconds",
-    "`optimal` in the env",
-    "lead over cool-off",
-    "lead over call-gapping",
+# Worlds that use up the budget, in as many different ways as we know.
+COSTLY = (
+    "gym.make(PARTIAL, gamma=[0.5, 0.3], recovery_rate=[0.1, 30], switch_cost=0.001, dt=10)",
+    "gym.make(PARTIAL, n_channels=8, timing='timed')",
+    "gym.make(PARTIAL, n_channels=20_000)",
+    "gym.make(PARTIAL, gamma=np.linspace(0.1, 0.9, 11))",
+    "gym.make(PARTIAL, gamma=np.linspace(0.1, 0.9, 40))",
+    "gym.make(PARTIAL, timing='slotted', dt=1e-5)",
+    "gym.make(PARTIAL, n_channels=2, dt=1e-12)",
+    "gym.make(FULL, gamma=np.linspace(0.2, 0.7, 12), timing='slotted', dt=1e-4)",
+    "gym.make(FULL, gamma=[0.5, 0.5, 0.4], recovery_rate=[1e-9, 1, 1e6])",
+    "gym.make(RAW, gamma_range=(0.1, 0.9), horizon=1e6)",
+    "gym.make(RAW, chain=Chain.pattern(1024, 0.9))",
+    "parallel_env(8, gamma=np.linspace(0.1, 0.9, 32))",
 )
-for n in (2, 3, 4):
-    start = time.perf_counter()
-    solution = equal_channels.solve(n, GAMMA, COST)
-    elapsed = time.perf_counter() - start
-    env = gym.make(PARTIAL, n_channels=n, gamma=GAMMA, switch_cost=COST, timing="timed")
-    optimal, cooling = (baselines.make(name, env) for name in ("optimal", "cool-off"))
-    result = baselines.evaluate(optimal, env, DURATION)
-    lead, half_width = evaluation.lead(optimal, cooling, optimal.world, DURATION)
-    gapping = analytic.call_gapping_reward(n, GAMMA, COST, analytic.best_tau(n, GAMMA, COST))
-    print_row(
-        n,
-        f"{solution.reward:.7f} ± {solution.error:.0e}",
-        f"{elapsed:.1f}",
-        f"{result.reward:.5f} ± {result.half_width:.5f}",
-        f"{lead:.5f} ± {half_width:.5f}",
-        f"{solution.reward - gapping:.5f}",
-    )
+SOLVE = """
+import time, gymnasium as gym, numpy as np, baselines
+from channel_env import Chain, parallel_env
+from timing import FULL, PARTIAL, memory_mb
+RAW = PARTIAL.replace("Partial", "Raw")
+env, start = {}, time.perf_counter()
+best = baselines.optimum(env)
+print(time.perf_counter() - start, memory_mb("VmHWM"), best.low, best.high)
+"""
+
+
+def timed_env(n):
+    return gym.make(PARTIAL, n_channels=n, gamma=GAMMA, switch_cost=COST, timing="timed")
+
+
+def policies():
+    """How far the paper's policies are from the optimum."""
+    leads = ("lead over cool-off", "lead over call-gapping")
+    print_header("n", "optimum", "seconds", "`optimal` in the env", *leads)
+    for n in (2, 3, 4):
+        start = time.perf_counter()
+        solution = equal_channels.solve(n, GAMMA, COST)
+        elapsed, env = time.perf_counter() - start, timed_env(n)
+        optimal, cooling = (baselines.make(name, env) for name in ("optimal", "cool-off"))
+        result = baselines.evaluate(optimal, env, DURATION)
+        ahead, half_width = lead(optimal, cooling, optimal.world, DURATION)
+        gapping = analytic.call_gapping_reward(n, GAMMA, COST, analytic.best_tau(n, GAMMA, COST))
+        print_row(
+            n,
+            f"{solution.reward:.7f} ± {solution.error:.0e}",
+            f"{elapsed:.1f}",
+            f"{result.reward:.5f} ± {result.half_width:.5f}",
+            f"{ahead:.5f} ± {half_width:.5f}",
+            f"{solution.reward - gapping:.5f}",
+        )
+
+
+def widths():
+    print_header("n", "width, in % of the gain")
+    for n in range(5, 17):
+        best = baselines.optimum(timed_env(n))
+        print_row(n, f"{100 * (best.high - best.low) / (best.high - best.stay):.2f}")
+
+
+def budget():
+    """Each in a process of its own. Run it twice, so that nothing is compiled."""
+    print_header("env", "seconds", "peak MB", "low", "high")
+    for env in COSTLY:
+        printed = in_new_process(SOLVE.format(env), PYTHONPATH=str(Path(__file__).parent))
+        seconds, memory, low, high = map(float, printed)
+        print_row(f"`{env}`", f"{seconds:.1f}", f"{memory:.0f}", f"{low:.4f}", f"{high:.4f}")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (policies, widths, budget)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

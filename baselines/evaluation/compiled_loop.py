@@ -24,6 +24,10 @@ _PILOT_WORK = 100_000
 _RUNS_PER_BLOCK, _CHANNELS_PER_BLOCK = 64, 1024
 
 
+class OverBudget(InputError):
+    """A pilot run can miss a rare state in which the policy takes very many steps."""
+
+
 def step_work(world: World) -> float:
     return world.n + 12 + 5 * world.flips_per_slot
 
@@ -35,9 +39,8 @@ def work_per_time(policy: RulePolicy, world: World) -> float:
     runner.start()
     # Time moves at least once in n steps.
     runner.run(1, min(max(_PILOT_WORK, 4 * world.n * runner.step_work), _WORK_PER_CALL))
-    steps = int(runner.batch.envs["steps"][0])
     time = float(runner.totals[1][0, 0, TIME]) or 1e-3 * world.channels.time_scale
-    return steps * runner.step_work / time
+    return runner.work / time
 
 
 def check_work(policy: RulePolicy, world: World, work: float) -> None:
@@ -50,31 +53,39 @@ def check_work(policy: RulePolicy, world: World, work: float) -> None:
 
 
 def run(
-    policy: RulePolicy, world: World, plan: Plan, controlled: bool = False, memory: Any = None
+    policy: RulePolicy,
+    world: World,
+    plan: Plan,
+    controlled: bool = False,
+    memory: Any = None,
+    limit: float = 3 * MAX_WORK,
 ) -> np.ndarray:
     """The plan's totals, which do not depend on the number of threads.
 
     With `controlled`, control variates are used where they apply. A `memory`, with a row for each
-    run, takes the place of the policy's initial one.
+    run, takes the place of the policy's initial one. Past `limit` of work it raises `OverBudget`.
     """
     totals = plan.new_totals(control_variates.columns(world, plan) * controlled)
     threads, spans = min(compiled.thread_count(), len(plan.seeds)), plan.ends.shape[1]
     cancelled, _ = threading.Event(), policy.callback  # made once, before the threads share it
 
-    def run_part(runs: np.ndarray) -> None:
-        runner = _Runner(policy, world, plan, totals, slice(runs[0], runs[-1] + 1))
-        for last_span in range(1 if plan.episodic else spans, spans + 1):
-            runner.start(None if memory is None else memory[runs])
-            while not runner.run(last_span, _WORK_PER_CALL) and not cancelled.is_set():
-                pass
-            if cancelled.is_set():
-                return
+    parts = [slice(p[0], p[-1] + 1) for p in np.array_split(np.arange(len(plan.seeds)), threads)]
+    runners = [_Runner(policy, world, plan, totals, part) for part in parts]
 
-    parts = np.array_split(np.arange(len(plan.seeds)), threads)
+    def run_part(runner: _Runner, part: slice) -> None:
+        for last_span in range(1 if plan.episodic else spans, spans + 1):
+            runner.start(None if memory is None else memory[part])
+            finished = False
+            while not finished:
+                finished = runner.run(last_span, _WORK_PER_CALL)
+                if sum(one.work for one in runners) > limit:
+                    raise OverBudget(f"evaluating {policy.name} takes too many steps: lengthen dt")
+                if cancelled.is_set():
+                    return
+
     with concurrent.futures.ThreadPoolExecutor(threads) as pool:
         try:
-            for future in [pool.submit(run_part, runs) for runs in parts]:
-                future.result()
+            list(pool.map(run_part, runners, parts))
         finally:
             cancelled.set()
     return control_variates.adjusted(totals[0], plan)
@@ -95,6 +106,7 @@ class _Runner:
         self._skips = policy.predictable and scale == world.channels.time_scale
         observations = np.empty((count, world.observation_size), np.float32)
         self._rows = Decisions.of(observations, policy.new_memory(count))
+        self.work = 0.0  # done so far
 
     def start(self, memory: np.ndarray | None = None) -> None:
         self.batch.reset(start=None if self._episodic else 0.0)
@@ -107,7 +119,10 @@ class _Runner:
         policy, episode = self._policy, (last_span - 1) * self._episodic
         key = policy.key ^ np.uint64(episode << 40)  # each episode has its own random choices
         rule = (policy.callback.handle, key, policy.world.channels.time_scale, self._skips)
-        return _run(self.batch.packed, rule, self._rows, totals, steps)
+        before = self.batch.envs["steps"].sum()
+        finished = _run(self.batch.packed, rule, self._rows, totals, steps)
+        self.work += int(self.batch.envs["steps"].sum() - before) * self.step_work
+        return finished
 
 
 @inlined

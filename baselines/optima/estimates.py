@@ -42,8 +42,14 @@ def estimate(
             budget.spend(cost * time)
             return _over_episodes(policy, world, most, time)
         plan = plans.long_run(world, time, (*_SEED, attempt), runs=max(runs, plans.FEWEST_RUNS))
-        budget.spend(cost * plan.ends[:, -1].sum())
-        totals = compiled_loop.run(policy, world, plan, controlled=True)
+        expected = cost * plan.ends[:, -1].sum()
+        budget.spend(expected)
+        limit = max(2 * expected, _PILOT_WORK)
+        try:
+            totals = compiled_loop.run(policy, world, plan, controlled=True, limit=limit)
+        except compiled_loop.OverBudget:
+            budget.spend(limit - expected)
+            return None, 0.0
         if not totals[plan.counts][:, plans.TIME].any():
             return None, 0.0
         result = plan.summarise(totals, world.switch_cost)

@@ -15,8 +15,8 @@ from channel_env.storage import write_atomically
 from channel_env.world import RAW_ARGUMENTS
 from channel_lab import output
 from channel_lab.cases import SHARED_KEYS
-from channel_lab.plots.sweep import plot_report, plot_summary
 from channel_lab.sweeps.cell import RESULT_KEYS, Cell
+from channel_lab.sweeps.plots import plot_report, plot_summary
 from channel_lab.sweeps.spec import ENV_KEYS
 from channel_lab.sweeps.study import Study
 from channel_lab.sweeps.suite import Row, Suite
