@@ -1,13 +1,16 @@
 """The code in the README and the docs runs, and their links lead somewhere."""
 
+import csv
+import json
 import math
 import re
 import shlex
+import shutil
 
 import gymnasium as gym
 import pytest
 import typer.main
-from support import PARTIAL, ROOT
+from support import PARTIAL, ROOT, Z, run_python
 
 import baselines
 from channel_lab import cli
@@ -64,6 +67,51 @@ def test_the_policy_in_the_architecture_page_is_cool_off_by_another_name():
     assert baselines.evaluate(policy, env, 1000).reward == pytest.approx(
         baselines.evaluate(twin, env, 1000).reward
     )
+
+
+USE_THE_NEW_MODEL = """
+    import json, gymnasium as gym, baselines, channel_env
+    from gymnasium.utils.env_checker import check_env
+    from channel_lab import cli
+
+    given = {"duty_cycle": 0.3, "n_channels": 2, "switch_cost": 0.01}
+    env = gym.make("ChannelSelect-Raw-v0", **given)
+    check_env(env.unwrapped)
+    envs = gym.make_vec("ChannelSelect-Raw-v0", 8, timing="slotted", dt=1, **given)
+    envs.reset(seed=0)
+    users = channel_env.parallel_env(2, **given)
+    chase = lambda seen: (seen[..., :2].argmax(axis=-1) + (seen[..., 2] == 0)) % 2
+    results = [
+        baselines.evaluate(baselines.make("stay", env), env, 1e4),
+        baselines.evaluate(chase, env, 1e4),
+        baselines.evaluate(baselines.make("stay", users), users, 1e4),
+    ]
+    best = baselines.optimum(env)
+    rewards = envs.step([1] * 8)[1].tolist()
+    with open("found.json", "w") as file:
+        json.dump([rewards, [(r.good_fraction, r.half_width) for r in results], vars(best)], file)
+    cli.main("sweep spec.toml --out out --workers 1".split())
+"""
+
+
+@pytest.mark.slow
+def test_the_model_in_the_architecture_page_needs_no_other_edit(tmp_path):
+    _, (_, model) = blocks("architecture", "python")
+    drafts = shutil.ignore_patterns("*.partial")  # another test may be writing to the cache
+    shutil.copytree(ROOT / "channel_env", tmp_path / "channel_env", ignore=drafts)
+    (tmp_path / "channel_env/channels/periodic.py").write_text(model)
+    spec = 'policies = ["stay"]\n[env]\nobservation = "raw"\nduty_cycle = [0.3, 0.6]'
+    (tmp_path / "spec.toml").write_text(spec)
+    run_python(USE_THE_NEW_MODEL, tmp_path)
+    slot_rewards, (stay, chase, users), best = json.loads((tmp_path / "found.json").read_text())
+    assert slot_rewards == pytest.approx([0.3 - 0.01] * 8)
+    for (good_fraction, half_width), expected in ((stay, 0.3), (users, 0.6)):
+        assert abs(good_fraction - expected) <= Z / 1.96 * half_width
+    either_is_good = 1 - 0.7**2
+    assert 0.3 < chase[0] < either_is_good + Z / 1.96 * chase[1]
+    assert best["stay"] == 0.3 <= best["low"] < either_is_good < best["high"] == pytest.approx(0.6)
+    swept = csv.DictReader((tmp_path / "out/summary.csv").read_text("utf-8-sig").splitlines())
+    assert [(row["duty_cycle"], row["stay"]) for row in swept] == [("0.3", "0.3"), ("0.6", "0.6")]
 
 
 @pytest.mark.slow

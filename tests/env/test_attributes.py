@@ -54,3 +54,14 @@ def test_a_render_mode_may_be_set_in_an_episode():
     env.unwrapped.render_mode = "ansi"
     env.step(1)
     assert "now on channel 1" in env.render()
+
+
+def test_a_spec_that_an_earlier_release_saved_still_makes_its_envs():
+    spec = gym.envs.registration.EnvSpec(
+        "Saved-v0",
+        entry_point="channel_env.single:ChannelSelectEnv",
+        vector_entry_point="channel_env.vector:ChannelSelectVectorEnv",
+        kwargs={"observation": "full", "n_channels": 3},
+    )
+    assert gym.make(spec).reset(seed=0)[0].shape == (6,)
+    assert gym.make_vec(spec, 2).reset(seed=0)[0].shape == (2, 6)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import PARTIAL, ROOT, run_python
 
-from channel_env.core.machine import threads
+from channel_env.core.machine import packing, threads
 from channel_env.core.machine.pacing import Pacer
 
 PLAY = """
@@ -110,6 +110,30 @@ def test_a_change_to_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_pat
     after = run_python(STATES, cwd=tmp_path).split()
     assert before[0].startswith(str(tmp_path))
     assert float(before[1]) < float(after[1]) == 65
+
+
+@pytest.mark.slow
+def test_a_change_after_the_import_leaves_no_old_code_under_the_new_name(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "channel_env", tmp_path / "channel_env", ignore=ignored)
+    edit = """
+    import pathlib, channel_env.envs.single
+    paths = pathlib.Path("channel_env/core/sources/markov.py")
+    paths.write_text(paths.read_text().replace("< law.gamma", "< 2"))"""
+    during, after = (run_python(code, tmp_path).split() for code in (edit + STATES, STATES))
+    assert float(during[1]) < float(after[1]) == 65
+
+
+@pytest.mark.slow
+def test_it_compiles_with_debug_information(tmp_path):
+    code = STATES + "    print(env.step(1)[0].sum())"
+    assert run_python(code, NUMBA_DEBUGINFO="1", NUMBA_CACHE_DIR=str(tmp_path)) == run_python(code)
+
+
+def test_a_python_int_is_packed_where_numpy_makes_it_32_bits(monkeypatch):
+    real = np.asarray  # as NumPy 1 on Windows
+    monkeypatch.setattr(np, "asarray", lambda x: real(x, np.int32 if type(x) is int else None))
+    assert list(packing._words((3, -1, 0.0))) == [3, -1, 0]
 
 
 def test_it_runs_where_no_cache_can_be_written(tmp_path):

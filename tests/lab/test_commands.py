@@ -190,3 +190,11 @@ def test_ctrl_c_is_heard_inside_the_compiler(tmp_path):
             print(stop.code, signals)
     """
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "130 []\n"
+
+
+def test_a_bug_of_ours_is_not_shown_as_the_users_mistake(command, monkeypatch):
+    mistake = command("compare --gamma 7")
+    assert (mistake.status, mistake.err.count("\n")) == (2, 1)
+    monkeypatch.setattr("baselines.policies.stay.np.argmax", lambda *_, **__: int("a bug"))
+    with pytest.raises(ValueError, match="a bug"):
+        command("compare --observation full --policy stay")

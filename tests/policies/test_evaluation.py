@@ -1,5 +1,6 @@
 import copy
 import dataclasses
+import types
 
 import gymnasium as gym
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from support import (
     FULL,
     PARTIAL,
+    RAW,
     TIMINGS,
     Z,
     assert_agrees,
@@ -110,6 +112,30 @@ def test_our_ordering_is_honoured_and_other_views_refused():
     assert_agrees(baselines.evaluate(policy, order_by_belief(gym.make(FULL)), 2e4), 0.82336)
     with pytest.raises(ValueError, match="NormalizeObservation"):
         baselines.evaluate(policy, gym.wrappers.NormalizeObservation(gym.make(FULL)))
+
+
+def test_a_baseline_that_remembers_channels_by_place_is_refused_under_ordering():
+    env = gym.make(PARTIAL, timing="slotted", dt=0.5)
+    with pytest.raises(ValueError, match="order_by_belief"):
+        baselines.make("adaptive", order_by_belief(env))
+    with pytest.raises(ValueError, match="order_by_belief"):
+        baselines.evaluate(baselines.make("adaptive", env), order_by_belief(env))
+
+
+@pytest.mark.parametrize(
+    ("env_id", "name", "arguments"),
+    [
+        (PARTIAL, "myopic", {}),
+        (FULL, "whittle", {"timing": "timed", "gamma": [0.3, 0.6]}),
+        (RAW, "adaptive", {"timing": "slotted", "dt": 0.5, "gamma_range": (0.1, 0.9)}),
+    ],
+)
+def test_the_two_loops_agree_on_whole_episodes(env_id, name, arguments):
+    env = gym.make(env_id, horizon=10, **arguments)
+    policy = baselines.make(name, env)
+    through_step = types.SimpleNamespace(predict=policy.predict)
+    compiled, stepped = (baselines.evaluate(p, env, episodes=40) for p in (policy, through_step))
+    assert dataclasses.astuple(compiled) == pytest.approx(dataclasses.astuple(stepped), rel=1e-9)
 
 
 def test_a_lead_on_common_paths_is_sharper_than_either_reward():

@@ -163,8 +163,13 @@ def test_no_baseline_passes_the_bound(seed):
 )
 @pytest.mark.parametrize("env_id", [FULL, PARTIAL])
 def test_any_env_gets_a_bracket(env_id, arguments):
-    best = baselines.optimum(gym.make(env_id, **arguments))
-    assert best.stay <= best.low <= best.high <= 1
+    env = gym.make(env_id, **arguments)
+    best, gammas = (
+        baselines.optimum(env),
+        np.array(env.unwrapped.world.gammas),
+    )  # raises if inverted
+    assert gammas.max() == best.stay <= best.low
+    assert best.high <= -np.expm1(np.log1p(-gammas).sum()) * (1 + 1e-12)  # some channel is good
 
 
 def test_the_scales():

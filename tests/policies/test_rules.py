@@ -188,6 +188,18 @@ def test_a_rule_has_one_memory_for_each_env():
     assert baselines.evaluate(policy, env, 96_000).switch_rate == pytest.approx(1 / 3, abs=1 / 3000)
 
 
+def test_closures_of_one_name_are_each_their_own_baseline():
+    def going_to(channel):
+        def go(seen):
+            return Decision(channel, math.inf)
+
+        return Baseline(go)
+
+    env = gym.make(PARTIAL)
+    observation, _ = env.reset(seed=0)
+    assert [going_to(k)(env.unwrapped.world)(observation) for k in (1, 2, 3)] == [1, 2, 3]
+
+
 def test_round_robin_is_myopic_in_slots():
     env = gym.make(PARTIAL, timing="slotted", dt=0.5, switch_cost=0)
     assert_agrees(baselines.evaluate(baselines.make("round-robin", env), env), 0.564466)
