@@ -12,19 +12,60 @@ import sys
 import tempfile
 from pathlib import Path
 
-from timing import PARTIAL, checkout, print_header, print_row, seconds
+from timing import FULL, PARTIAL, RAW, checkout, print_header, print_row, seconds
 
 ROUNDS = 21
+PATTERN = {"n_channels": 16, "advance": 0.9}
 ROOT = Path(__file__).parent.parent
 
 
-def evaluation(name, options, **arguments):
+def evaluation(name, options, env_id=PARTIAL, **arguments):
     import gymnasium as gym
 
     import baselines
 
-    env = gym.make(PARTIAL, **arguments)
+    env = gym.make(env_id, **arguments)
     return functools.partial(baselines.evaluate, baselines.make(name, env, **options), env, 1e5)
+
+
+def own_policy(form, duration, wrap=None, env_id=PARTIAL, **arguments):
+    """Through `step`, as a user's policy goes."""
+    import gymnasium as gym
+    import numpy as np
+
+    import baselines
+
+    def batches(seen):
+        return seen[..., :4].argmax(axis=-1)
+
+    def single(seen):
+        return int(np.argmax(seen[:4]))
+
+    class Remembers:
+        calls = 0
+
+        def __call__(self, seen):
+            self.calls += 1
+            return single(seen)
+
+    class Predicts:
+        def predict(self, seen, state=None, episode_start=None, deterministic=True):
+            return batches(seen), np.zeros(np.shape(seen)[:-1])
+
+    forms = {"batches": batches, "single": single, "memory": Remembers(), "predict": Predicts()}
+    env = gym.make(env_id, **arguments)
+    env = (
+        getattr(gym.wrappers, wrap)(env, lambda seen: seen, env.observation_space) if wrap else env
+    )
+    return functools.partial(baselines.evaluate, forms[form], env, duration)
+
+
+def users(name):
+    import baselines
+    import channel_env
+
+    env = channel_env.parallel_env(2, dt=0.5)
+    return functools.partial(baselines.evaluate, baselines.make(name, env), env, 1e5)
 
 
 def steps(kind, *arguments, **options):
@@ -38,12 +79,22 @@ CASES = {
     "8 envs": lambda: steps("vector", PARTIAL, 8, 5000),
     "4,096 envs": lambda: steps("vector", PARTIAL, 4096, 400),
     "4,096 envs, n = 16": lambda: steps("vector", PARTIAL, 4096, 200, n_channels=16),
-    "4,096 envs, full": lambda: steps("vector", PARTIAL.replace("Partial", "Full"), 4096, 200),
+    "4,096 envs, full": lambda: steps("vector", FULL, 4096, 200),
+    "4,096 envs, a chain": lambda: steps("vector", RAW, 4096, 200, chain=PATTERN),
     "`evaluate` cool-off": lambda: evaluation("cool-off", {"sigma": 0.3}),
     "`evaluate` myopic": lambda: evaluation("myopic", {}),
     "`evaluate` call-gapping, n = 16": lambda: evaluation(
         "call-gapping", {"tau": 0.1}, n_channels=16, timing="timed"
     ),
+    "`evaluate` whittle, full": lambda: evaluation("whittle", {}, FULL),
+    "`evaluate` adaptive, raw": lambda: evaluation("adaptive", {}, RAW, timing="slotted", dt=0.5),
+    "`evaluate` bayes, a chain": lambda: evaluation("bayes", {}, RAW, chain=PATTERN),
+    "`evaluate` aloha, 2 users": lambda: users("aloha"),
+    "`evaluate` a function of batches": lambda: own_policy("batches", 1e4),
+    "`evaluate` a function of one observation": lambda: own_policy("single", 1e3),
+    "`evaluate` a callable with memory": lambda: own_policy("memory", 1e3),
+    "`evaluate` a `predict` with a state": lambda: own_policy("predict", 1e4),
+    "`evaluate` under a wrapper": lambda: own_policy("batches", 1e3, "TransformObservation"),
 }
 
 

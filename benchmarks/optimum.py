@@ -31,8 +31,7 @@ COSTLY = (
 SOLVE = """
 import time, gymnasium as gym, numpy as np, baselines
 from channel_env import Chain, parallel_env
-from timing import FULL, PARTIAL, memory_mb
-RAW = PARTIAL.replace("Partial", "Raw")
+from timing import FULL, PARTIAL, RAW, memory_mb
 env, start = {}, time.perf_counter()
 best = baselines.optimum(env)
 print(time.perf_counter() - start, memory_mb("VmHWM"), best.low, best.high)

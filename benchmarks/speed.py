@@ -1,4 +1,4 @@
-"""Time the envs beside their peers: python benchmarks/speed.py [targets] [growth]
+"""Time the envs beside their peers: python benchmarks/speed.py [peers] [growth]
 
 Everything goes through the public API, with random actions drawn beforehand and resets included.
 """
@@ -15,7 +15,7 @@ from pathlib import Path
 import gymnasium as gym
 import numba
 import numpy as np
-from timing import PARTIAL, in_new_process, print_header, print_row, seconds, take_turns
+from timing import PARTIAL, RAW, in_new_process, print_header, print_row, seconds, take_turns
 
 import baselines
 
@@ -51,20 +51,20 @@ def single_work(env_id, steps):
     return work
 
 
-def report_rates(case, ours, peer, count, target):
+def report_rates(case, ours, peer, count):
     our_time, peer_time, ratio = take_turns(ours, peer, ROUNDS)
     rates = (f"{count / time / 1e6:.3g} M steps/s" for time in (our_time, peer_time))
-    print_row(case, *rates, f"{ratio:.2f} ×", target)
+    print_row(case, *rates, f"{ratio:.2f} ×")
 
 
 def against_cartpole():
-    for n, num_envs, target in ((4, 4096, 4), (16, 4096, 1.5), (4, 256, 3), (4, 8, 3)):
+    for n, num_envs in ((4, 4096), (16, 4096), (4, 256), (4, 8)):
         ours = vector_work(PARTIAL, num_envs, 2000, n_channels=n)  # longer than an episode
         peer = vector_work("CartPole-v1", num_envs, 2000)
         case = f"`make_vec`, n = {n}, {num_envs:,} envs, against CartPole"
-        report_rates(case, ours, peer, 2000 * num_envs, f"{target} ×")
+        report_rates(case, ours, peer, 2000 * num_envs)
     ours, peer = single_work(PARTIAL, 20_000), single_work("CartPole-v1", 20_000)
-    report_rates("`gym.make`, n = 4, against CartPole", ours, peer, 20_000, "3 ×")
+    report_rates("`gym.make`, n = 4, against CartPole", ours, peer, 20_000)
 
 
 def two_threads():
@@ -73,7 +73,7 @@ def two_threads():
     numba.set_num_threads(1)
     one = vector_work(PARTIAL, 4096, 2000)
     numba.set_num_threads(threads)
-    report_rates(f"{threads} threads against one, 4,096 envs", both, one, 2000 * 4096, "1.5 ×")
+    report_rates(f"{threads} threads against one, 4,096 envs", both, one, 2000 * 4096)
 
 
 def other_worlds():
@@ -82,13 +82,13 @@ def other_worlds():
     from channel_env.world import make_world
 
     partial = vector_work(PARTIAL, 4096, 1000, timing="slotted")
-    for case, arguments, target in (
-        ("the raw env", {"timing": "slotted"}, 1),
-        ("raw, a chain of 16 states", {"chain": {"n_channels": 16, "advance": 0.9}}, 0.5),
-        ("raw, drawn γ", {"timing": "slotted", "gamma_range": (0.1, 0.9)}, 0.5),
+    for case, arguments in (
+        ("the raw env", {"timing": "slotted"}),
+        ("raw, a chain of 16 states", {"chain": {"n_channels": 16, "advance": 0.9}}),
+        ("raw, drawn γ", {"timing": "slotted", "gamma_range": (0.1, 0.9)}),
     ):
-        ours = vector_work(PARTIAL.replace("Partial", "Raw"), 4096, 1000, **arguments)
-        report_rates(f"{case}, against Partial, in slots", ours, partial, 4096_000, f"{target} ×")
+        ours = vector_work(RAW, 4096, 1000, **arguments)
+        report_rates(f"{case}, against Partial, in slots", ours, partial, 4096_000)
 
     shared = SharedChannels(make_world("raw", n_users=4), 1024)
     actions = list(np.random.default_rng(0).integers(5, size=(1000, 1024, 4)))
@@ -98,7 +98,7 @@ def other_worlds():
         return [shared.play(action).ended[0] for action in actions]
 
     peer = vector_work("CartPole-v1", 4096, 1000)
-    report_rates("1,024 worlds of 4 users, against CartPole", users, peer, 4096_000, "1 ×")
+    report_rates("1,024 worlds of 4 users, against CartPole", users, peer, 4096_000)
 
 
 def stalled_helper():
@@ -123,9 +123,7 @@ def stalled_helper():
         both()
         os.sched_setaffinity(0, {first})
         try:
-            report_rates(
-                "a helper that stalls, against one thread", hampered, one, 2000 * 4096, "0.9 ×"
-            )
+            report_rates("a helper that stalls, against one thread", hampered, one, 2000 * 4096)
         finally:
             process.kill()
             os.sched_setaffinity(0, cores)
@@ -156,7 +154,7 @@ def compiled_evaluation(duration=1e6):
         lambda: baselines.evaluate(policy, envs, duration), through_the_env, 9
     )
     case = "`evaluate` of cool-off, against NumPy on 4,096 envs"
-    print_row(case, f"{ours:.3f} s", f"{peer:.3f} s", f"{ratio:.2f} ×", "5 ×")
+    print_row(case, f"{ours:.3f} s", f"{peer:.3f} s", f"{ratio:.2f} ×")
 
 
 def second_start():
@@ -169,7 +167,7 @@ def second_start():
             lambda: in_new_process(peer, PYTHONPATH=folder), lambda: in_new_process(ours), 11
         )
     case = "time of a second start, against one trivial cached function"
-    print_row(case, f"{our_time:.2f} s", f"{peer_time:.2f} s", f"{ratio:.2f} ×", "under 1.5 ×")
+    print_row(case, f"{our_time:.2f} s", f"{peer_time:.2f} s", f"{ratio:.2f} ×")
 
 
 def share_of_training():
@@ -196,17 +194,11 @@ def share_of_training():
     total = seconds(lambda: agents.train(gym.make(PARTIAL)))
     for case, name in (("the env", "step"), ("with both wrappers and the `VecEnv`", "step_wait")):
         share = f"{spent[name] / total:.1%}"
-        print_row(
-            f"share of PPO's time: {case}",
-            f"{spent[name]:.2f} s",
-            f"{total:.1f} s",
-            share,
-            "under 5%",
-        )
+        print_row(f"share of PPO's time: {case}", f"{spent[name]:.2f} s", f"{total:.1f} s", share)
 
 
-def targets():
-    print_header("case", "ours", "peer", "ratio", "target")
+def peers():
+    print_header("case", "ours", "peer", "ratio")
     against_cartpole(), two_threads(), other_worlds(), compiled_evaluation(), second_start()
     share_of_training(), stalled_helper()
 
@@ -251,5 +243,5 @@ def growth():
 
 if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, Gymnasium {gym.__version__}, numba {numba.__version__}")
-    for part in sys.argv[1:] or ["targets", "growth"]:
-        {"targets": targets, "growth": growth}[part]()
+    for part in sys.argv[1:] or ["peers", "growth"]:
+        {"peers": peers, "growth": growth}[part]()

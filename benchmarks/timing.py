@@ -9,6 +9,7 @@ import time
 
 PARTIAL = "channel_env:ChannelSelect-Partial-v0"
 FULL = "channel_env:ChannelSelect-Full-v0"
+RAW = "channel_env:ChannelSelect-Raw-v0"
 
 
 def seconds(work):

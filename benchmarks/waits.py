@@ -1,6 +1,7 @@
-"""Time what users wait for, in turns with a commit: python benchmarks/waits.py COMMIT [WAIT...]
+"""Time what users wait for: python benchmarks/waits.py [COMMIT_OR_FOLDER...]
 
-Each is a new process, as it is for a user. All but the first start find their code compiled.
+Each is a new process, as it is for a user. All but the first start find their code compiled. Any
+other commits take turns with this checkout.
 """
 
 import json
@@ -24,7 +25,7 @@ agent = agents.train(env, seed={seed})
 trained = time.perf_counter()
 result = baselines.evaluate(agent, env)
 times = [trained - start, time.perf_counter() - trained]
-print([*times, result.half_width, baselines.score(result, env)])
+print(times)
 """
 
 
@@ -38,19 +39,15 @@ def run(folder, *arguments, **environment):
         return time.perf_counter() - start, done.stdout
 
 
-def report(name, ours, theirs, remark=""):
-    ratio = statistics.median(b / a for a, b in zip(ours, theirs, strict=True))
-    seconds = (f"{statistics.median(times):.1f} s" for times in (ours, theirs))
-    print_row(name, *seconds, f"{ratio:.1f} ×", remark)
+def report(name, turns):
+    """Each turn has a time for each checkout."""
+    print_row(name, *(f"{statistics.median(times):.1f} s" for times in zip(*turns, strict=True)))
 
 
 def training(folders):
     turns = [[json.loads(run(f, "-c", TRAIN.format(seed=s))[1]) for f in folders] for s in range(5)]
-    ours, theirs = (list(zip(*side, strict=True)) for side in zip(*turns, strict=True))
-    scores = (f"{min(side[3]):.3f} to {max(side[3]):.3f}" for side in (ours, theirs))
-    report("`agents.train`, five seeds", ours[0], theirs[0], "scores " + " and ".join(scores))
-    widths = (f"{statistics.median(side[2]):.4f}" for side in (ours, theirs))
-    report("evaluating its network", ours[1], theirs[1], "half-widths " + " and ".join(widths))
+    for part, name in enumerate(("`agents.train`", "evaluating its network")):
+        report(name, [[times[part] for times in turn] for turn in turns])
 
 
 def first_start(folders):
@@ -59,10 +56,7 @@ def first_start(folders):
             first, later = (run(folder, "-c", START, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
         return first - later
 
-    report(
-        "compiling at the first start",
-        *zip(*[map(compiling, folders) for _ in range(5)], strict=True),
-    )
+    report("compiling at the first start", [map(compiling, folders) for _ in range(5)])
 
 
 def command(line, rounds):
@@ -70,25 +64,25 @@ def command(line, rounds):
         turns = [
             [run(f, "-m", "channel_lab", *line.split())[0] for f in folders] for _ in range(rounds)
         ]
-        report(f"`{line}`", *zip(*turns, strict=True))
+        report(f"`{line}`", turns)
 
     return wait
 
 
-WAITS = {
-    "compare": command("compare", 5),
-    "training": training,
-    "train": command("train --out out", 3),
-    "demo": command("compare --train --out out", 1),
-    "table1": command("reproduce table1 --out out", 1),
-    "start": first_start,
-}
+WAITS = (
+    first_start,
+    command("compare", 3),
+    training,
+    command("train --out out", 3),
+    command("compare --train --out out", 1),
+    command("reproduce --out out", 1),
+)
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        both = (ROOT, checkout(sys.argv[1], scratch))
-        for one in both:
+        checkouts = (ROOT, *(checkout(name, scratch) for name in sys.argv[1:]))
+        for one in checkouts:
             run(one, "-m", "channel_lab", "compare", "--train", "--steps", "1")
-        print_header("wait", "ours", sys.argv[1], "ratio", "")
-        for name in sys.argv[2:] or WAITS:
-            WAITS[name](both)
+        print_header("wait", "this checkout", *sys.argv[1:])
+        for wait in WAITS:
+            wait(checkouts)

@@ -51,9 +51,8 @@ def test_no_folders_or_files_import_each_other_in_a_circle(depth):
 
     graph = graphlib.TopologicalSorter()
     for module in FILES:
-        graph.add(
-            folder(module), *{*map(folder, imports(module) & FILES.keys())} - {folder(module)}
-        )
+        imported = {folder(name) for name in imports(module) if name in FILES}
+        graph.add(folder(module), *imported - {folder(module)})
     graph.prepare()  # raises CycleError
 
 

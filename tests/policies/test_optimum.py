@@ -164,10 +164,8 @@ def test_no_baseline_passes_the_bound(seed):
 @pytest.mark.parametrize("env_id", [FULL, PARTIAL])
 def test_any_env_gets_a_bracket(env_id, arguments):
     env = gym.make(env_id, **arguments)
-    best, gammas = (
-        baselines.optimum(env),
-        np.array(env.unwrapped.world.gammas),
-    )  # raises if inverted
+    best = baselines.optimum(env)  # which raises if its bounds contradict each other
+    gammas = np.array(env.unwrapped.world.gammas)
     assert gammas.max() == best.stay <= best.low
     assert best.high <= -np.expm1(np.log1p(-gammas).sum()) * (1 + 1e-12)  # some channel is good
 
