@@ -28,7 +28,7 @@ def evaluation(name, options, env_id=PARTIAL, **arguments):
     return functools.partial(baselines.evaluate, baselines.make(name, env, **options), env, 1e5)
 
 
-def own_policy(form, duration, wrap=None, env_id=PARTIAL, **arguments):
+def own_policy(form, duration, wrapped=False):
     """Through `step`, as a user's policy goes."""
     import gymnasium as gym
     import numpy as np
@@ -53,10 +53,9 @@ def own_policy(form, duration, wrap=None, env_id=PARTIAL, **arguments):
             return batches(seen), np.zeros(np.shape(seen)[:-1])
 
     forms = {"batches": batches, "single": single, "memory": Remembers(), "predict": Predicts()}
-    env = gym.make(env_id, **arguments)
-    env = (
-        getattr(gym.wrappers, wrap)(env, lambda seen: seen, env.observation_space) if wrap else env
-    )
+    env = gym.make(PARTIAL)
+    if wrapped:
+        env = gym.wrappers.TransformObservation(env, lambda seen: seen, env.observation_space)
     return functools.partial(baselines.evaluate, forms[form], env, duration)
 
 
@@ -94,7 +93,7 @@ CASES = {
     "`evaluate` a function of one observation": lambda: own_policy("single", 1e3),
     "`evaluate` a callable with memory": lambda: own_policy("memory", 1e3),
     "`evaluate` a `predict` with a state": lambda: own_policy("predict", 1e4),
-    "`evaluate` under a wrapper": lambda: own_policy("batches", 1e3, "TransformObservation"),
+    "`evaluate` under a wrapper": lambda: own_policy("batches", 1e3, wrapped=True),
 }
 
 
