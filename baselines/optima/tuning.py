@@ -73,7 +73,7 @@ def best_threshold(family: Baseline, world: World, budget: Budget | None = None)
     work = max(compiled_loop.work_per_time(pilot, world) for pilot in pilots)
     most = min(_WORK_PER_CYCLE, budget.left / 2 / _ALL_CYCLES if budget else math.inf)
     cycle = min(math.inf if channels.replayed else channels.settling_time, most / work)
-    threshold, spent = _search(family, world, papers and timed, cycle)
+    threshold, spent = _search(family, world, papers and timed, cycle, most)
     if budget:
         budget.spend(spent)
     return threshold
@@ -96,28 +96,31 @@ def within_budget(family: Baseline, world: World, budget: Budget) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def _search(family: Baseline, world: World, smooth: bool, cycle: float) -> tuple[float, float]:
-    """The threshold, and the work that it took."""
+def _search(
+    family: Baseline, world: World, smooth: bool, cycle: float, most: float
+) -> tuple[float, float]:
+    """The threshold, and the work that it took. `most` bounds the mean work per cycle."""
     spent = []
 
-    def measure(threshold: float, cycles: int) -> Result:
-        plan = plans.long_run(world, cycles * cycle, (*_TUNING_SEED, cycles))
-        policy = family(world, threshold)
-        spent.append(compiled_loop.work_per_time(policy, world) * plan.ends[:, -1].sum())
-        compiled_loop.check_work(policy, world, spent[-1])
-        return plan.summarise(compiled_loop.run(policy, world, plan), world.switch_cost)
+    def measure(thresholds: Any, cycles: int) -> list[Result]:
+        costs = [compiled_loop.work_per_time(family(world, one), world) for one in thresholds]
+        time = cycles * min(cycle, most * len(costs) / sum(costs))
+        total = plans.long_run(world, time, (*_TUNING_SEED, cycles)).ends[:, -1].sum()
+        spent.append(sum(costs) * total)
+        compiled_loop.check_work(family(world, thresholds[0]), world, max(costs) * total)
+        return [_simulate(family, world, one, time, cycles) for one in thresholds]
 
     most_good = world.channels.max_good_fraction
     surveyed: dict[float, float] = {}
     for threshold in _candidates(world):
-        result = measure(threshold, _SURVEY_CYCLES)
+        (result,) = measure([threshold], _SURVEY_CYCLES)
         surveyed[threshold] = result.reward
         if world.switch_cost * result.switch_rate > most_good - max(surveyed.values()):
             break  # shorter thresholds cost more still, and cannot win
     centre = max(surveyed, key=surveyed.__getitem__)
 
     near = centre * np.geomspace(1 / 3, 3, 9)
-    results = [measure(threshold, _FIT_CYCLES) for threshold in near]
+    results = measure(near, _FIT_CYCLES)
     rates = [(result.good_fraction, result.switch_rate) for result in results]
     fitted, _ = Frontier.through(near, rates, degree=4).best(world.switch_cost)
     if smooth:
@@ -128,8 +131,16 @@ def _search(family: Baseline, world: World, smooth: bool, cycle: float) -> tuple
         ticks = np.arange(-1, 3) + math.floor(fitted / world.dt)
         on_ticks = [0.0, *(world.dt * ticks[ticks > 0]).tolist()]
         finalists = on_ticks if world.slotted else on_ticks + finalists
-    best = max([math.inf, *finalists], key=lambda value: measure(value, _FINAL_CYCLES).reward)
-    return best, sum(spent)
+    finalists = [math.inf, *finalists]
+    rewards = [result.reward for result in measure(finalists, _FINAL_CYCLES)]
+    return finalists[np.argmax(rewards)], sum(spent)
+
+
+@functools.lru_cache(maxsize=4096)
+def _simulate(family: Baseline, world: World, threshold: float, time: float, seed: int) -> Result:
+    plan = plans.long_run(world, time, (*_TUNING_SEED, seed))
+    totals = compiled_loop.run(family(world, threshold), world, plan)
+    return plan.summarise(totals, world.switch_cost)
 
 
 def _candidates(world: World) -> list[float]:

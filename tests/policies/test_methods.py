@@ -94,6 +94,7 @@ def test_no_solver_claims_a_model_that_only_resembles_the_papers():
         {"observation": "raw", "n_users": 8, "gamma": np.linspace(0.1, 0.9, 32)},
         {"observation": "raw", "gamma_range": (0.1, 0.9), "horizon": 1e6},
         {"n_channels": 2, "dt": 1e-13},  # a pilot run makes its policy look cheap
+        {"gamma": [0.89, 0.35], "recovery_rate": 2.5, "switch_cost": 0, "timing": "timed"},
     ],
 )
 def test_the_steps_that_are_simulated_keep_to_the_budget(arguments, monkeypatch):
