@@ -1,5 +1,6 @@
 """Run the table's methods on a world, and read exact rewards from it."""
 
+import itertools
 from collections.abc import Callable
 
 from baselines.evaluation.evaluate import evaluate
@@ -40,19 +41,21 @@ def _run(problem: Problem) -> Bracket:
     world, stay = problem.world, STAY(problem.practice)
     value = formula("stay", world)
     bracket = Bracket(stay, evaluate(stay, world).reward if value is None else value)
-    for method in methods_for(world):
+
+    def done() -> bool:  # a replay is cheap, so a recording gets every policy
+        return bracket.optimum.closed and not world.channels.replayed
+
+    for method in itertools.takewhile(lambda _: not done(), methods_for(world)):
         for found in method.run(problem):
             if isinstance(found, UpperBound):
                 bracket.add_bound(found, method.name)
                 continue
             if found.value is not None:
                 bracket.add_policy(found, method.name)
-            elif not bracket.optimum.closed:
+            elif not done():
                 bracket.add_policy(*_evaluated(found, problem, bracket))
-            if bracket.optimum.closed:
+            if done():
                 break
-        if bracket.optimum.closed:
-            break
     return bracket
 
 

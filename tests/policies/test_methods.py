@@ -70,6 +70,14 @@ def test_on_a_recording_stay_takes_the_channel_that_is_really_best():
     assert baselines.make("stay", env)(env.reset(seed=0)[0]) == 2
 
 
+def test_on_a_recording_no_baseline_beats_the_lower_bound_even_if_it_is_closed():
+    flips = np.random.default_rng(12).random((300, 6)) < 0.1
+    env = gym.make(PARTIAL, trace=flips.cumsum(axis=0) % 2, switch_cost=0.001, timing="timed")
+    best, names = baselines.optimum(env), ("call-gapping", "cool-off", "myopic")
+    rewards = [baselines.evaluate(baselines.make(name, env), env).reward for name in names]
+    assert best.closed and best.low == max(rewards)
+
+
 def test_a_bound_below_a_known_reward_is_an_error(monkeypatch):
     wrong = methods.Method("a wrong bound", lambda _: True, lambda _: iter([UpperBound(0.3)]))
     monkeypatch.setattr(methods, "METHODS", (methods.METHODS[0], wrong))
