@@ -1,6 +1,5 @@
 """Run the table's methods on a world, and read exact rewards from it."""
 
-import itertools
 from collections.abc import Callable
 
 from baselines.evaluation.evaluate import evaluate
@@ -45,7 +44,7 @@ def _run(problem: Problem) -> Bracket:
     def done() -> bool:  # a replay is cheap, so a recording gets every policy
         return bracket.optimum.closed and not world.channels.replayed
 
-    for method in itertools.takewhile(lambda _: not done(), methods_for(world)):
+    for method in methods_for(world):
         for found in method.run(problem):
             if isinstance(found, UpperBound):
                 bracket.add_bound(found, method.name)
@@ -55,7 +54,9 @@ def _run(problem: Problem) -> Bracket:
             elif not done():
                 bracket.add_policy(*_evaluated(found, problem, bracket))
             if done():
-                break
+                return bracket
+        if done():
+            break
     return bracket
 
 
