@@ -40,8 +40,10 @@ class Totals:
 
     def hook(self, base: Base, first_run: int) -> StepHook:
         totals = compiled.pack((self.sums, self.plan.ends, self.spans, self._cost))
-        count = _count_steps if isinstance(base, VectorEnv) else _count_step
-        return functools.partial(count, totals, first_run)
+        if isinstance(base, VectorEnv):
+            return functools.partial(_count_steps, totals, first_run)
+        count = compiled.bind(_count_step, totals, 0, 0.0, 0.0, 0.0, False)
+        return functools.partial(count, int(first_run))
 
     def waive_first_switch(self) -> None:
         self.sums[:, 0, SWITCHES] = np.maximum(self.sums[:, 0, SWITCHES] - 1, 0)

@@ -36,12 +36,12 @@ def run(policy: Policy, wrapping: Wrapping, world: World, totals: Totals) -> Res
         observations, ended, starts = envs.step(actions)
         if steps == 1 and endless:  # in the long run the first channel is free
             totals.waive_first_switch()
-        if ended.any():
+        if np.count_nonzero(ended):  # quicker than any()
             ending = ended[:: world.users] & (spans < last_span)
             if endless and ending.any():
                 raise InputError(f"the env's {suspects} ends episodes, {_ASK_FOR_EPISODES}")
             spans += ending
-        finished = (spans >= last_span).all()
+        finished = not np.count_nonzero(spans < last_span)
         if steps <= _FIRST_STEPS:
             began_in_space = began_in_space and _is_within(envs.observation_space, observations[0])
         if endless and (finished or steps % _STEPS_PER_CHECK == 0):

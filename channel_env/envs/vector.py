@@ -158,7 +158,7 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         return observations, numbers[kernels.REWARD], flags[kernels.TERMINATED], truncated, info
 
     def _reset_in_same_step(self, observations: np.ndarray, ended: np.ndarray, info: Info) -> None:
-        indices = np.flatnonzero(ended)
+        (indices,) = ended.nonzero()
         if not len(indices):
             return
         final_observations = np.full(self.num_envs, None, dtype=object)
