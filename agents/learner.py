@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import stable_baselines3 as sb3
 import torch
+from gymnasium.wrappers.vector import TransformReward
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecFrameStack
+from stable_baselines3.common.vec_env import VecEnv, VecFrameStack
 
 from agents.agent import Agent, Layer
 from agents.job import ONE_AT_A_TIME, Job, Progress
-from agents.vec_env import native_vec_env
+from agents.vec_env import NativeVecEnv, wrapped_envs
 from baselines.evaluation import control_variates
 from baselines.evaluation.evaluate import evaluate, rough_estimate
 from channel_env.registration import ENV_IDS
@@ -64,8 +65,9 @@ class Learner(BaseCallback):
         settings, world = self._settings, self._world
         arguments = world.arguments(max_episode_steps=self._job.max_episode_steps)
         env_id, scale = ENV_IDS[world.observation], max(world.channels.correlation_time, world.dt)
-        env = native_vec_env(env_id, settings["n_envs"], not world.raw, centre=True, **arguments)
-        env = _ScaleReward(env, settings["reward_scale"] / scale)
+        envs = wrapped_envs(env_id, settings["n_envs"], not world.raw, centre=True, **arguments)
+        factor = settings["reward_scale"] / scale
+        env: VecEnv = NativeVecEnv(TransformReward(envs, lambda r: r.astype(np.float32) * factor))
         env = VecFrameStack(env, self._job.stack) if self._job.stack > 1 else env
         # Env i takes seed + i, so neighbouring seeds are spread first.
         sequence = np.random.SeedSequence(int(self._job.seed), spawn_key=(_TRAINING_STREAM,))
@@ -147,16 +149,3 @@ def _lstm_of(policy: Any) -> Layer | None:
         return None
     from_input, from_output, *biases = (p.detach().numpy() for p in policy.lstm_actor.parameters())
     return np.vstack([from_input.T, from_output.T]), biases[0] + biases[1]
-
-
-class _ScaleReward(VecEnvWrapper):
-    def __init__(self, venv: VecEnv, scale: float) -> None:
-        super().__init__(venv)
-        self._scale = scale
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_wait(self) -> Any:
-        observations, rewards, ended, infos = self.venv.step_wait()
-        return observations, rewards * self._scale, ended, infos

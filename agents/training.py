@@ -99,9 +99,9 @@ def make_vec_env(
         ModuleNotFoundError: The `agents` extra is not installed.
     """
     require_extra()
-    from agents.vec_env import native_vec_env
+    from agents.vec_env import NativeVecEnv, wrapped_envs
 
-    vec_env = native_vec_env(env_id, n_envs, order, centre, **arguments)
+    vec_env = NativeVecEnv(wrapped_envs(env_id, n_envs, order, centre, **arguments))
     if seed is not None:
         vec_env.seed(seed)
     return vec_env

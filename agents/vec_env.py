@@ -121,7 +121,8 @@ class NativeVecEnv(VecEnv):
         return [self._monitors and wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
-def native_vec_env(env_id: Any, n_envs: int, order: bool, centre: bool, **arguments: Any) -> VecEnv:
+def wrapped_envs(env_id: Any, n_envs: int, order: bool, centre: bool, **arguments: Any) -> Any:
+    """What a `NativeVecEnv` takes."""
     if arguments.get("n_users") is None:
         env = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
     else:
@@ -130,4 +131,4 @@ def native_vec_env(env_id: Any, n_envs: int, order: bool, centre: bool, **argume
         world = make_world(**gym.spec(env_id.rpartition(":")[2]).kwargs | arguments)
         env = SharedChannels(world, checks.whole_number("n_envs", n_envs, 1))
     env = order_by_belief(env) if order else env
-    return NativeVecEnv(centre_reward(env) if centre else env)
+    return centre_reward(env) if centre else env

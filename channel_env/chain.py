@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from channel_env import checks, limits
-from channel_env.checks import InputError
+from channel_env.checks import InputError, read_only
 
 
 class Chain:
@@ -71,15 +71,15 @@ class Chain:
 
     @property
     def transitions(self) -> np.ndarray:
-        return _read_only(self._given.toarray())
+        return read_only(self._given.toarray())
 
     @property
     def good(self) -> np.ndarray:
-        return _read_only(self._good.view())
+        return read_only(self._good.view())
 
     @property
     def steady_state(self) -> np.ndarray:
-        return _read_only(self._steady.view())
+        return read_only(self._steady.view())
 
     @property
     def n_channels(self) -> int:
@@ -140,11 +140,6 @@ def _table(name: str, given: Any) -> np.ndarray:
         raise InputError(f"{name} must be a table of numbers, with a row for each state")
     checks.whole_number("the number of states", len(table), 1, limits.MAX_STATES)
     return table if name == "good" else table.astype(float)
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    array.flags.writeable = False
-    return array
 
 
 def _steady_state(moves: Any) -> np.ndarray:

@@ -67,6 +67,11 @@ def extra(name: str, package: str, user: str) -> None:
         raise ModuleNotFoundError(f"{user} needs the {name} extra: {advice}")
 
 
+def read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
 def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 

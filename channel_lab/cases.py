@@ -91,9 +91,7 @@ class Case:
             "exact": exact,
             "threshold": threshold,
             "timing": self.world.timing,
-            "good_fraction": result.good_fraction,
-            "switch_rate": result.switch_rate,
-            **{name: getattr(result, name) for name in SHARED_KEYS if hasattr(result, name)},
+            **dataclasses.asdict(result),
         }
 
     def describe(self) -> str:

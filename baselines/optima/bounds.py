@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from baselines.optima.solvers import clairvoyant
 from channel_env.two_state import belief, decay, good_time
 from channel_env.world import World
 
@@ -83,7 +84,7 @@ def _gains_alone(world: World, price: Any, gamma: np.ndarray, rate: np.ndarray) 
     return better
 
 
-def known_gamma(world: World, low: float, high: float) -> float:
+def known_gamma(world: World) -> float:
     """The mean over γ of the long-run bound for an agent that knows it, and what a start adds.
 
     Episodes could be played back to back, with a switch to channel 0 and a look at it between two.
@@ -91,6 +92,7 @@ def known_gamma(world: World, low: float, high: float) -> float:
     rates, any_good = world.channels.recovery_rates, world.channels.max_good_fraction
     if len(set(rates)) > 32 or world.n > 1024:
         return any_good
+    low, high = world.arguments()["gamma_range"]
     gammas = low + (high - low) * (np.arange(_POINTS) + 0.5) / _POINTS
     prices = np.linspace(0, 1, 201)
     gains = {r: _gains_alone(world, prices, gammas[:, None], np.array(r)) for r in set(rates)}
@@ -104,11 +106,31 @@ def known_gamma(world: World, low: float, high: float) -> float:
     return float(min(mean + start, any_good))
 
 
+def hindsight(world: World) -> float:
+    """What a clairvoyant earns on a recording. Among several users it also switches for free."""
+    trace = world.arguments()["trace"]
+    if world.n_users:
+        used = np.minimum(trace.states.sum(axis=1), world.users)
+        return float(used @ trace.lengths / trace.duration)
+    return clairvoyant.reward(trace, world.switch_cost)
+
+
 def central_controller(world: World) -> float:
     """For a controller that sees the paper's channels in the slot before, and places every user."""
     laws = world.channels.laws
     shares = np.array([good_time(world.dt, x, *laws) / world.dt for x in (0, 1)])
     return min(best_sum(world, shares), lagrangian(dataclasses.replace(world, observation="full")))
+
+
+def controller_of_chain(world: World) -> float:
+    chain = world.arguments()["chain"]
+    best = np.sort(chain.moves @ chain.good)[:, -world.users :]
+    return float(chain.steady_state @ best.sum(axis=1))
+
+
+def controller_of_drawn(world: World) -> float:
+    """It is not told γ, so let it see the slot itself."""
+    return best_sum(world, np.outer([0.0, 1.0], np.ones(world.n)))
 
 
 def best_sum(world: World, shares: np.ndarray) -> float:

@@ -10,8 +10,6 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from baselines.optima import bounds, formulas, known_gamma, rules, tuning
 from baselines.optima.bracket import (
     CLOSED,
@@ -24,7 +22,6 @@ from baselines.optima.bracket import (
 )
 from baselines.optima.solvers import (
     call_gapping,
-    clairvoyant,
     equal_channels,
     full_observation,
     genie,
@@ -58,10 +55,6 @@ class Problem(NamedTuple):
     progress: Callable[[float], None]  # is told the share of the present method that is done
     solve: Callable[..., Bracket]  # for a part of the problem
 
-    @property
-    def channels(self) -> Any:
-        return self.world.channels
-
 
 @dataclasses.dataclass(frozen=True)
 class Method:
@@ -73,8 +66,9 @@ class Method:
     bayesian: bool = False  # whether its policies keep the exact belief from raw observations
 
 
-def _steady_state(problem: Problem) -> Findings:
-    yield UpperBound(bounds.steady_state(problem.world))
+def _bound(compute: Callable[[World], float]) -> Callable[[Problem], Findings]:
+    """A method that gives only this upper bound."""
+    return lambda problem: iter([UpperBound(compute(problem.world))])
 
 
 def _lagrangian(problem: Problem) -> Findings:
@@ -131,40 +125,12 @@ def _myopic_theorem(problem: Problem) -> Findings:
 
 
 def _genie(problem: Problem) -> Findings:
-    world, chain = problem.world, problem.channels.chain
+    world, chain = problem.world, problem.world.arguments()["chain"]
     high, values, work = genie.solve(world, chain, problem.budget.left / 2)
     problem.budget.spend(work)
     yield UpperBound(high)
     yield Candidate(rules.from_state_values(world, chain, values))  # QMDP
     yield Candidate(rules.from_state_values(world, chain, chain.good * world.dt))  # myopic
-
-
-def _known_gamma(problem: Problem) -> Findings:
-    yield UpperBound(bounds.known_gamma(problem.world, problem.channels.low, problem.channels.high))
-
-
-def _clairvoyant(problem: Problem) -> Findings:
-    world, trace = problem.world, problem.channels.trace
-    if world.n_users:  # who also switches for free
-        used = np.minimum(trace.states.sum(axis=1), world.users)
-        yield UpperBound(float(used @ trace.lengths / trace.duration))
-    else:
-        yield UpperBound(clairvoyant.reward(trace, world.switch_cost))
-
-
-def _controller(problem: Problem) -> Findings:
-    yield UpperBound(bounds.central_controller(problem.world))
-
-
-def _controller_of_chain(problem: Problem) -> Findings:
-    chain = problem.channels.chain
-    best = np.sort(chain.moves @ chain.good)[:, -problem.world.users :]
-    yield UpperBound(float(chain.steady_state @ best.sum(axis=1)))
-
-
-def _controller_of_drawn(problem: Problem) -> Findings:
-    """It is not told γ, so let it see the slot itself."""
-    yield UpperBound(bounds.best_sum(problem.world, np.outer([0.0, 1.0], np.ones(problem.world.n))))
 
 
 def _baselines(problem: Problem) -> Findings:
@@ -227,10 +193,11 @@ def _claims(model: type | None = None, **wanted: Any) -> Callable[[World], bool]
 
 
 _papers = functools.partial(_claims, MarkovChannels, shared=False)
+_shared = functools.partial(_claims, shared=True)
 _ON_CHAIN = _claims(ChainChannels, shared=False)
 
 METHODS = (
-    Method("the steady state", _claims(), _steady_state, formulas.in_steady_state),
+    Method("the steady state", _claims(), _bound(bounds.steady_state), formulas.in_steady_state),
     Method("the Lagrangian relaxation", _papers(), _lagrangian),
     Method(
         "Theorem 2.1",
@@ -253,15 +220,15 @@ METHODS = (
     Method(
         "a bound that knows γ",
         _claims(DrawnChannels, shared=False),
-        _known_gamma,
+        _bound(bounds.known_gamma),
         reference=known_gamma.myopic_reward,
     ),
-    Method("the clairvoyant", _claims(RecordedChannels), _clairvoyant),
-    Method("a central controller", _claims(MarkovChannels, shared=True), _controller),
-    Method("a central controller", _claims(ChainChannels, shared=True), _controller_of_chain),
-    Method("a central controller", _claims(DrawnChannels, shared=True), _controller_of_drawn),
+    Method("the clairvoyant", _claims(RecordedChannels), _bound(bounds.hindsight)),
+    Method("a central controller", _shared(MarkovChannels), _bound(bounds.central_controller)),
+    Method("a central controller", _shared(ChainChannels), _bound(bounds.controller_of_chain)),
+    Method("a central controller", _shared(DrawnChannels), _bound(bounds.controller_of_drawn)),
     Method("a baseline", lambda world: not (world.n_users or _ON_CHAIN(world)), _baselines),
-    Method("partition", _claims(shared=True), _shared_baselines),
+    Method("partition", _shared(), _shared_baselines),
 )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from channel_env import checks
-from channel_env.checks import InputError
+from channel_env.checks import InputError, read_only
 
 MISSING = -1
 SAMPLES_PER_EPISODE = 1000  # by default, in a replay
@@ -36,7 +36,7 @@ class Trace:
     def __init__(
         self, samples: Any, times: Any, names: Sequence[str], period: float, breaks: Any = ()
     ) -> None:
-        self.samples = _frozen(np.array(samples, dtype=np.int8, order="C"))
+        self.samples = read_only(np.array(samples, dtype=np.int8, order="C"))
         times = np.asarray(times, dtype=np.float64)
         self.names = tuple(map(str, names))
         self.period = checks.positive("sample_period", period)
@@ -44,9 +44,9 @@ class Trace:
             raise InputError("a trace needs one sample of each named channel at each time")
         if self.samples.min() < MISSING or self.samples.max() > 1:
             raise InputError("a trace's samples must be 1, 0 or −1")
-        self.times = _frozen(times - times[0])
+        self.times = read_only(times - times[0])
         breaks = np.asarray(breaks, np.int64)
-        self.breaks = _frozen(breaks[(breaks > 0) & (breaks < len(times))])
+        self.breaks = read_only(breaks[(breaks > 0) & (breaks < len(times))])
         self.duration = float(self.times[-1]) + self.period
         if not (np.isfinite(self.duration) and (np.diff(self.times) > 0).all()):
             raise InputError("a trace's times must be finite and rise")
@@ -87,7 +87,7 @@ class Trace:
     @functools.cached_property
     def lengths(self) -> np.ndarray:
         """How long each sample holds."""
-        return _frozen(np.diff(self.times, append=self.duration))
+        return read_only(np.diff(self.times, append=self.duration))
 
     @functools.cached_property
     def states(self) -> np.ndarray:
@@ -106,7 +106,7 @@ class Trace:
                 )
             latest = np.searchsorted(known, np.arange(len(states)), side="right") - 1
             states[:, channel] = states[known[np.maximum(latest, 0)], channel]
-        return _frozen(states)
+        return read_only(states)
 
     @functools.cached_property
     def flips(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -115,7 +115,7 @@ class Trace:
         changes = (column[1:] != column[:-1] for column in self.states.T)
         lists = [np.append(self.times[1:][changed], np.inf) for changed in changes]
         bounds = np.cumsum([0, *map(len, lists)])
-        return _frozen(np.concatenate(lists)), bounds, self.states[0]
+        return read_only(np.concatenate(lists)), bounds, self.states[0]
 
     def good_shares(self, spans: int) -> np.ndarray:
         """The share of known samples that are good, indexed [span of time, channel], or NaN."""
@@ -143,8 +143,3 @@ class Trace:
             rest[0, gaps] = self.states[cut, gaps]
         later = Trace(rest, self.times[cut:], self.names, self.period, self.breaks - cut)
         return self.until(self.times[cut]), later
-
-
-def _frozen(array: np.ndarray) -> np.ndarray:
-    array.flags.writeable = False
-    return array

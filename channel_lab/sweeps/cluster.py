@@ -27,7 +27,6 @@ class DaskPool(Pool):
     capacity = 2048
 
     def __init__(self, address: str) -> None:
-        super().__init__()
         checks.extra("cluster", "distributed", "--scheduler")
         self._address = address
         self._fault, self._call = _for_workers(importlib.metadata.version("channel-select"))

@@ -19,9 +19,7 @@ class Pool:
     """`capacity` is the number of cells to hand over at a time."""
 
     capacity = 1
-
-    def __init__(self) -> None:
-        self._executor: concurrent.futures.Executor | None = None
+    _executor: concurrent.futures.Executor | None = None
 
     @property
     def executor(self) -> concurrent.futures.Executor:
@@ -51,7 +49,6 @@ class Pool:
 
 class LocalPool(Pool):
     def __init__(self, workers: int | None) -> None:
-        super().__init__()
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self.capacity = workers or cores or 1
         if sys.platform == "win32":
