@@ -100,5 +100,5 @@ def _draw_tasks(axes: Any, suite: Suite, quantity: str) -> None:
     axes.set_yticks(range(len(lines)), names, parse_math=False)
     axes.set(xlabel=_LABELS[quantity], ylim=(len(lines) - 0.5, -0.5))
     cut = f" (the first {_MAX_TASKS} tasks)" if len(suite.tasks) > _MAX_TASKS else ""
-    cut += f". Those below {_LOWEST} are drawn there" * (quantity != "reward")
+    cut += f"\nThose below {_LOWEST} are drawn there" * (quantity != "reward")
     axes.set_title(f"Means over seeds, with 95% intervals{cut}", loc="left", fontsize=11)
