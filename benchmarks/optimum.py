@@ -16,6 +16,7 @@ GAMMA, COST, DURATION = 0.4, 0.04, 5e7
 # Worlds that use up the budget, in as many different ways as we know.
 COSTLY = (
     "gym.make(PARTIAL, gamma=[0.5, 0.3], recovery_rate=[0.1, 30], switch_cost=0.001, dt=10)",
+    "gym.make(PARTIAL, gamma=[0.89, 0.35], recovery_rate=2.5, switch_cost=0, timing='timed')",
     "gym.make(PARTIAL, n_channels=8, timing='timed')",
     "gym.make(PARTIAL, n_channels=20_000)",
     "gym.make(PARTIAL, gamma=np.linspace(0.1, 0.9, 11))",

@@ -5,6 +5,7 @@ belief that drifts to between two points is drawn as one of them, with the same 
 agent something that it could ignore, so the optimum on the grid is an upper bound.
 """
 
+import functools
 import itertools
 import math
 
@@ -17,13 +18,15 @@ from channel_env.world import World
 _FORGOTTEN = 17.0  # exp(−17) is below a float32 belief's rounding
 
 
+@functools.lru_cache(maxsize=2)  # both sides of an unequal channel ask alike
 def _ages(forgetting: float, count: int) -> np.ndarray:
     """At most `count` ages in steps: every one at first, and then further and further apart."""
     if forgetting * (count - 1) >= _FORGOTTEN:
         return np.arange(math.ceil(_FORGOTTEN / forgetting) + 1.0)
 
     def spread(draws: int) -> np.ndarray:
-        return np.unique(np.rint(-1.6 * np.log1p(-np.arange(draws) / draws) / forgetting))
+        ages = np.rint(-1.6 * np.log1p(-np.arange(draws) / draws) / forgetting)
+        return ages[np.append(True, ages[1:] != ages[:-1])]  # they rise, so none needs sorting
 
     draws = count
     while draws < 64 * count and len(spread(more := draws + 1 + draws // 50)) <= count:
