@@ -4,6 +4,7 @@ import concurrent.futures
 import dataclasses
 import math
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -59,11 +60,13 @@ def run(
     controlled: bool = False,
     memory: Any = None,
     limit: float = 3 * MAX_WORK,
+    charge: Callable[[float], None] = lambda work: None,
 ) -> np.ndarray:
     """The plan's totals, which do not depend on the number of threads.
 
     With `controlled`, control variates are used where they apply. A `memory`, with a row for each
     run, takes the place of the policy's initial one. Past `limit` of work it raises `OverBudget`.
+    Otherwise `charge` is told the work that it took.
     """
     totals = plan.new_totals(control_variates.columns(world, plan) * controlled)
     threads, spans = min(compiled.thread_count(), len(plan.seeds)), plan.ends.shape[1]
@@ -88,6 +91,7 @@ def run(
             list(pool.map(run_part, runners, parts))
         finally:
             cancelled.set()
+    charge(sum(one.work for one in runners))
     return control_variates.adjusted(totals[0], plan)
 
 

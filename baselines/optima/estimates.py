@@ -38,18 +38,20 @@ def estimate(
         return None, 0.0
 
     def measure(time: float, attempt: int) -> Estimate:
+        nonlocal most
         if episodic:
             budget.spend(cost * time)
             return _over_episodes(policy, world, most, time)
         plan = plans.long_run(world, time, (*_SEED, attempt), runs=max(runs, plans.FEWEST_RUNS))
-        expected = cost * plan.ends[:, -1].sum()
-        budget.spend(expected)
-        limit = max(2 * expected, _PILOT_WORK)
+        total, before = plan.ends[:, -1].sum(), budget.left
+        limit = max(2 * cost * total, _PILOT_WORK)
         try:
-            totals = compiled_loop.run(policy, world, plan, controlled=True, limit=limit)
+            totals = compiled_loop.run(policy, world, plan, True, limit=limit, charge=budget.spend)
         except compiled_loop.OverBudget:
-            budget.spend(limit - expected)
+            budget.spend(limit)
             return None, 0.0
+        # A next run has the same warm-ups, and must fit at this one's true cost, which is noisy.
+        most = min(most, 0.9 * total * budget.left / max(before - budget.left, 1) - (total - time))
         if not totals[plan.counts][:, plans.TIME].any():
             return None, 0.0
         result = plan.summarise(totals, world.switch_cost)

@@ -100,15 +100,16 @@ def _search(
     family: Baseline, world: World, smooth: bool, cycle: float, most: float
 ) -> tuple[float, float]:
     """The threshold, and the work that it took. `most` bounds the mean work per cycle."""
-    spent = []
+    spent: list[float] = []
 
     def measure(thresholds: Any, cycles: int) -> list[Result]:
         costs = [compiled_loop.work_per_time(family(world, one), world) for one in thresholds]
         time = cycles * min(cycle, most * len(costs) / sum(costs))
         total = plans.long_run(world, time, (*_TUNING_SEED, cycles)).ends[:, -1].sum()
-        spent.append(sum(costs) * total)
         compiled_loop.check_work(family(world, thresholds[0]), world, max(costs) * total)
-        return [_simulate(family, world, one, time, cycles) for one in thresholds]
+        runs = [_simulate(family, world, one, time, cycles) for one in thresholds]
+        spent.extend(work for _, work in runs)
+        return [result for result, _ in runs]
 
     most_good = world.channels.max_good_fraction
     surveyed: dict[float, float] = {}
@@ -137,10 +138,12 @@ def _search(
 
 
 @functools.lru_cache(maxsize=4096)
-def _simulate(family: Baseline, world: World, threshold: float, time: float, seed: int) -> Result:
+def _simulate(family: Baseline, world: World, threshold: float, time: float, seed: int) -> Any:
+    """The result, and the work that it took."""
+    work: list[float] = []
     plan = plans.long_run(world, time, (*_TUNING_SEED, seed))
-    totals = compiled_loop.run(family(world, threshold), world, plan)
-    return plan.summarise(totals, world.switch_cost)
+    totals = compiled_loop.run(family(world, threshold), world, plan, charge=work.append)
+    return plan.summarise(totals, world.switch_cost), work[0]
 
 
 def _candidates(world: World) -> list[float]:
