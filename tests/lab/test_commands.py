@@ -39,6 +39,7 @@ def test_compare_covers_both_observations_and_agrees_with_theory(command):
     assert_is_picture("pictures/compare.png"), assert_is_picture("pictures/timeline.png")
 
 
+@pytest.mark.slow
 def test_the_table_names_its_reference(command):
     assert "1 is the optimum (0.8500)" in command("compare --n-channels inf").out
     done = command("compare --observation partial --switch-cost 0.16 --duration 1e3")

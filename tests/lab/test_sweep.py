@@ -100,6 +100,7 @@ def test_added_cells_alone_are_run_and_contradictions_refused(sweep, in_this_pro
         assert (done.status, message in done.err, len(results())) == (2, True, 36)
 
 
+@pytest.mark.slow
 def test_a_failed_cell_is_reported_and_the_rest_go_on(sweep, in_this_process):
     done = sweep('policies = ["random"]\nduration = 100\n[env]\ndt = [1e-12, 0.1]\nn_channels = 2')
     assert done.status == 1
