@@ -1,10 +1,12 @@
 """A trained agent: a small network, run in NumPy, that takes the plain env's observations."""
 
+import copy
 from typing import Any
 
 import numpy as np
 
 from baselines.interface import Policy
+from channel_env.checks import InputError
 from channel_env.world import World
 from channel_env.wrappers.ordering import Ordering
 
@@ -42,6 +44,14 @@ class Agent(Policy):
         size = frame * (stack - 1) if lstm is None else len(lstm[1]) // 2
         self.name = str(run["algo"]) + f"-stack{stack}" * (stack > 1)
         self.initial_memory, self.is_network = np.zeros(size, np.float32), size == 0
+        self._samples = bool(world.n_users)
+
+    def acting(self, deterministic: bool) -> "Agent":
+        if not deterministic and self.run["algo"] == "dqn":
+            raise InputError("dqn has no distribution to sample from: leave out deterministic")
+        agent = copy.copy(self)
+        agent._samples = not deterministic
+        return agent
 
     def __repr__(self) -> str:
         return f"<{self.name} agent for {self.world.n_channels} channels>"
@@ -59,7 +69,7 @@ class Agent(Policy):
         for weights, biases in self.layers[:-1]:
             values = ACTIVATIONS[self.run["settings"]["activation"]](values @ weights + biases)
         values = values @ self.layers[-1][0] + self.layers[-1][1]
-        if self.world.n_users:  # the Gumbel-max trick draws from the softmax
+        if self._samples:  # the Gumbel-max trick draws from the softmax
             values = values + self._generator.gumbel(size=values.shape)
         actions = values.argmax(axis=1)
         return actions if self._ordering is None else self._ordering.restore(actions, channels)

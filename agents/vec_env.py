@@ -113,7 +113,8 @@ class NativeVecEnv(VecEnv):
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
         if method_name not in ("channel_states", "render"):
             raise InputError(f"env_method offers channel_states and render, not {method_name}")
-        method = self.get_images if method_name == "render" else self.env.unwrapped.channel_states  # type: ignore[attr-defined]
+        base: Any = self.env.unwrapped
+        method = self.get_images if method_name == "render" else base.channel_states
         results = method(*args, **kwargs)
         return [results[index] for index in self._get_indices(indices)]
 
@@ -123,12 +124,18 @@ class NativeVecEnv(VecEnv):
 
 def wrapped_envs(env_id: Any, n_envs: int, order: bool, centre: bool, **arguments: Any) -> Any:
     """What a `NativeVecEnv` takes."""
-    if arguments.get("n_users") is None:
+    spec: Any = env_id
+    if isinstance(env_id, str):  # an id that is not registered is for Gymnasium to explain
+        spec = gym.registry.get(env_id.rpartition(":")[2])
+    if spec is None or (spec.kwargs | arguments).get("n_users") is None:
         env = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
     else:
-        if arguments.pop("max_episode_steps", None) or arguments.pop("render_mode", None):
+        arguments = {"max_episode_steps": spec.max_episode_steps} | spec.kwargs | arguments
+        if arguments.pop("max_episode_steps") or arguments.pop("render_mode", None):
             raise InputError("with n_users, a VecEnv takes no max_episode_steps or render_mode")
-        world = make_world(**gym.spec(env_id.rpartition(":")[2]).kwargs | arguments)
+        if spec.additional_wrappers:
+            raise InputError(f"with n_users, the spec's {spec.additional_wrappers[0].name} is lost")
+        world = make_world(**arguments)
         env = SharedChannels(world, checks.whole_number("n_envs", n_envs, 1))
     env = order_by_belief(env) if order else env
     return centre_reward(env) if centre else env

@@ -9,6 +9,8 @@ from baselines import analytic
 from baselines.catalogue import make
 from baselines.evaluation.evaluate import evaluate
 from baselines.evaluation.plans import Result
+from baselines.meter import Meter
 from baselines.optima.scales import optimality, optimum, reference, score
 
-__all__ = ["Result", "analytic", "evaluate", "make", "optimality", "optimum", "reference", "score"]
+__all__ = ["Meter", "Result", "analytic", "evaluate", "make"]
+__all__ += ["optimality", "optimum", "reference", "score"]

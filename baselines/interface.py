@@ -26,6 +26,7 @@ class Policy:
     vectorised = True  # whether a large batch costs little more than one row
     is_network = False  # whether a row costs enough for control variates to pay
     max_envs: int | None = None  # that it can drive at once
+    may_learn = False  # whether its memory is unknown, so that it may gain with a run's length
 
     def __init__(self, world: World) -> None:
         self.world = world
@@ -50,6 +51,10 @@ class Policy:
 
     def new_memory(self, rows: int) -> np.ndarray:
         return np.repeat(self.initial_memory[None], rows, axis=0)
+
+    def acting(self, deterministic: bool) -> "Policy":
+        """A copy. If it has a best action and a distribution, it takes the one or samples."""
+        return copy.copy(self)
 
     def seed(self, seed: int | None) -> None:
         """Restart the random choices from `seed`, and forget what was seen."""

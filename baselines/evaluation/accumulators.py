@@ -1,13 +1,14 @@
 """What the step loop counts. Each accumulator hooks into the envs, beneath all their wrappers."""
 
+import copy
 import dataclasses
 import functools
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from baselines.evaluation import control_variates
+from baselines.evaluation import control_variates, plans
 from baselines.evaluation.plans import SWITCHES, TIME, Plan, Result, tally
 from channel_env import compiled
 from channel_env.compiled import brief_kernel
@@ -37,6 +38,29 @@ class Totals:
     def __init__(self, plan: Plan, world: World, extra: int = 0) -> None:
         self.plan, self._cost = plan, world.switch_cost
         self.sums, self.spans = plan.new_totals(extra)
+        self.share = 1.0  # of the evaluation
+
+    def part(self, runs: slice) -> Self:
+        """Some of the runs, counted into the same arrays."""
+        part, plan = copy.copy(self), self.plan
+        vars(part).update({k: v[runs] for k, v in vars(self).items() if type(v) is np.ndarray})
+        part.plan = Plan(plan.seeds[runs], plan.ends[runs], plan.counts[runs])
+        part.share = len(part.spans) / len(self.spans)
+        return part
+
+    def halves(self) -> np.ndarray | None:
+        """The reward's error in the first and the last half of each run, indexed [half, run]."""
+        spans = self.sums[:, self.plan.counts.all(axis=0)]
+        half = spans.shape[1] // 2 if self.plan.by_run else 0
+        halves = np.stack([spans[:, :half].sum(axis=1), spans[:, ::-1][:, :half].sum(axis=1)])
+        return plans.errors_of(halves, self._cost) if halves[..., TIME].any() else None
+
+    def has_trend(self) -> bool:
+        if (halves := self.halves()) is None or (runs := halves.shape[1]) < 2:
+            return False
+        change = halves[1] - halves[0]
+        error = change.std(ddof=1) / runs**0.5
+        return bool(abs(change.mean()) > plans.significant(runs) * error + 1e-9)
 
     def hook(self, base: Base, first_run: int) -> StepHook:
         totals = compiled.pack((self.sums, self.plan.ends, self.spans, self._cost))
@@ -83,7 +107,7 @@ class UserTotals(Totals):
     def __init__(self, plan: Plan, world: World) -> None:
         super().__init__(plan, world)
         self._earned = np.zeros((*plan.ends.shape, world.users))
-        self._sends = self._collisions = 0
+        self._sends, self._collisions = np.zeros((2, len(plan.seeds)), np.int64)
 
     def hook(self, base: Base, first_run: int) -> StepHook:
         count, ones = super().hook(base, first_run), np.ones(self._earned.shape[2])
@@ -93,8 +117,8 @@ class UserTotals(Totals):
             runs = np.flatnonzero(self.spans < self.plan.ends.shape[1])
             self._earned[runs, self.spans[runs]] += rewards[runs]
             measured = runs[self.plan.counts[runs, self.spans[runs]]]
-            self._sends += int(np.count_nonzero(sent[measured]))
-            self._collisions += int(np.count_nonzero(collided[measured]))
+            self._sends[0] += np.count_nonzero(sent[measured])  # any run's place will do
+            self._collisions[0] += np.count_nonzero(collided[measured])
             count(rewards @ ones, times, durations, self._switched @ ones)
 
         return add
@@ -112,10 +136,14 @@ class UserTotals(Totals):
         by_user = counted.sum(axis=(0, 1)) / self.sums[counts][:, TIME].sum()
         return SharedResult(
             **dataclasses.asdict(total),
-            collision_rate=self._collisions / (self._sends or 1),
+            collision_rate=float(self._collisions.sum() / (self._sends.sum() or 1)),
             user_rewards=tuple(by_user.tolist()),
             fairness=float(jain.mean()),
         )
+
+
+def new_totals(plan: Plan, world: World) -> Totals:
+    return (UserTotals if world.n_users else Totals)(plan, world)
 
 
 @brief_kernel

@@ -4,9 +4,9 @@ Batches are quickest, but mix the envs in the memory of a callable that has one.
 batches only if it is pure or hands its state over, and acts on a batch as on each row alone.
 """
 
+import contextlib
 import copy
 import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,13 +15,16 @@ import numpy as np
 
 from baselines.evaluation import plans, purity
 from baselines.evaluation.accumulators import Totals
-from baselines.evaluation.copies import EnvCopies, spaces_of, width_of
+from baselines.evaluation.copies import EnvCopies, normalises, spaces_of
+from baselines.evaluation.errors import USE_A_METER, cannot_measure
 from baselines.evaluation.request import Request
 from baselines.evaluation.rows import as_batch, as_rows, leaves, numbers
+from baselines.evaluation.snapshot import Snapshot
 from baselines.evaluation.wrapping import Wrapping
 from baselines.interface import Policy
 from channel_env.checks import InputError
 from channel_env.envs.shared import checked_actions, user_names
+from channel_env.world import World
 from channel_env.wrappers.layers import layers
 
 # From the observation, the state and the episode starts, to the action and the next state.
@@ -29,32 +32,73 @@ Ask = Callable[[Any, Any, np.ndarray], tuple[Any, Any]]
 _PROBED_STEPS, _PROBED_ROWS = 32, 16
 
 
-def adapt(given: Any, request: Request) -> Policy:
-    """The quickest way to call `given` that still gives the true figure."""
-    world, wrapping, known = request.world, request.wrapping, purity.takes_batches(given)
-    if known and isinstance(given, Policy):
-        return copy.copy(given)
-    if world.n_users:
-        return _for_users(given, request)
-    space = world.action_space() if wrapping.plain else spaces_of(wrapping.env)[1]
-    ask = _with_its_statistics(_asker(given, space), given, wrapping)
-    batched = _Adapted(_in_batches(ask))
+def for_many_envs(given: Any, snapshot: Snapshot, request: Request) -> Policy | None:
+    """One policy for all runs at once, if it is known to keep no memory of its own."""
+    known, wrapping = purity.takes_batches(given), request.wrapping
+    if request.world.n_users and not known:
+        return None
+    space = _action_space(request)
+    ask = _with_its_statistics(_asker(given, space, request.deterministic), given, request)
     if known:
         recurrent = hasattr(getattr(given, "policy", given), "lstm_actor")
-        return _Adapted(_in_batches(ask), vectorised=not recurrent, is_network=not recurrent)
-    pure, predicts = purity.is_memoryless(given), hasattr(given, "predict")
-    takes_state = predicts and "state" in _keywords(given.predict)[0].values()
-    if (pure or takes_state) and _acts_alike(ask, space, request, needs_state=not pure):
-        return batched
-    if pure and _runs(by_rows := _Adapted(_by_rows(ask), vectorised=False), request):
-        return by_rows
-    alone = _Adapted(_for_one_env(ask, space), vectorised=False, max_envs=1)
-    if predicts and (width := width_of(wrapping.env)) > 1 and not _runs(alone, request):
-        batched.max_envs = width  # its memory may have a row for each of the given envs
-        if _runs(batched, request):
-            return batched
-    _check_envs_alike(request)
-    return alone
+        if request.world.n_users:
+            return _Adapted(ask)
+        costs = {"vectorised": not recurrent, "is_network": not recurrent, "may_learn": recurrent}
+        return _Adapted(_in_batches(ask), **costs)
+    pure = purity.is_memoryless(given)
+    takes_state = hasattr(given, "predict") and "state" in _keywords(given.predict)[0].values()
+    if pure or (takes_state and _reset_of(given, wrapping) is None):
+        with contextlib.ExitStack() as stack:
+            probed = given
+            with contextlib.suppress(Exception):  # the probe must not teach it, if it can be helped
+                probed = given if pure else stack.enter_context(snapshot.restored(request.seed))
+            alike = _acts_alike(_asker(probed, space, True), space, request, needs_state=not pure)
+        if alike:
+            return _Adapted(_in_batches(ask), may_learn=takes_state)
+    by_rows = _Adapted(_by_rows(ask), vectorised=False, may_learn=takes_state)
+    return by_rows if pure and runs(by_rows, request) else None
+
+
+def in_order(given: Any, request: Request, width: int) -> Policy:
+    """A policy that is shown the observations of the same `width` envs, as in a plain loop."""
+    if request.world.n_users:
+        act = _by_dicts(given, request.world)
+    else:
+        ask = _asker(given, space := _action_space(request), request.deterministic)
+        ask = _with_its_statistics(ask, given, request)
+        act = _for_one_env(ask, space) if width == 1 else _in_batches(ask)
+    reset = _reset_of(given, request.wrapping)
+    if reset is not None and _needs_arguments(reset):
+        request.warn(f"the policy's reset takes arguments, so it is not called: {USE_A_METER}")
+        reset = None
+
+    def act_after_reset(observations: Any, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
+        if reset is not None and np.count_nonzero(starts):
+            if not starts.all():
+                raise cannot_measure("the policy has one reset() for envs that end apart: pass one")
+            reset()
+        return act(observations, state, starts)
+
+    return _Adapted(act_after_reset, vectorised=width > 1, max_envs=width)
+
+
+def _action_space(request: Request) -> gym.Space[Any]:
+    plain = request.wrapping.plain or request.world.n_users
+    return request.world.action_space() if plain else spaces_of(request.wrapping.env)[1]
+
+
+def _reset_of(given: Any, wrapping: Wrapping) -> Callable[..., Any] | None:
+    owner = getattr(given, "__self__", given)
+    is_env = any(owner is layer for layer in layers(wrapping.given))
+    return None if is_env or not callable(reset := getattr(owner, "reset", None)) else reset
+
+
+def _needs_arguments(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function).bind()
+    except (TypeError, ValueError) as error:  # the second says that it has no signature
+        return isinstance(error, TypeError)
+    return False
 
 
 class _Adapted(Policy):
@@ -68,7 +112,7 @@ class _Adapted(Policy):
         return self._ask(observation, state, episode_start)
 
 
-def _asker(given: Any, action_space: gym.Space[Any]) -> Ask:
+def _asker(given: Any, action_space: gym.Space[Any], deterministic: bool | None) -> Ask:
     if not hasattr(given, "predict"):
         if not callable(given):
             raise InputError(f"policy must be callable or have a predict method, not {given!r:.60}")
@@ -76,12 +120,12 @@ def _asker(given: Any, action_space: gym.Space[Any]) -> Ask:
     names, spare = _keywords(given.predict)
 
     def ask(observation: Any, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
-        values = {"state": state, "episode_start": starts, "deterministic": True}
+        values = {"state": state, "episode_start": starts, "deterministic": deterministic}
         answer = given.predict(observation, **{name: values[role] for name, role in names.items()})
         if not _has_state(answer, action_space):
             return answer, None
         if answer[1] is not None and spare and "state" not in names.values():
-            raise InputError(
+            raise cannot_measure(
                 f"the policy's predict returns a state, and takes {', '.join(spare)} but no "
                 "`state` to get it back by: follow predict(observation, state, episode_start)"
             )
@@ -113,17 +157,19 @@ def _has_state(answer: Any, action_space: gym.Space[Any]) -> bool:
     return isinstance(first, tuple) or (isinstance(first, list) and not np.isscalar(first[0]))
 
 
-def _with_its_statistics(ask: Ask, given: Any, wrapping: Wrapping) -> Ask:
+def _with_its_statistics(ask: Ask, given: Any, request: Request) -> Ask:
     """A Stable-Baselines3 model knows the `VecNormalize` that it was trained under."""
     normaliser = getattr(given, "get_vec_normalize_env", lambda: None)()
-    in_env = any(vars(layer).get("norm_obs") for layer in layers(wrapping.env))
-    if normaliser is None or not normaliser.norm_obs or in_env:
+    wrapping = request.wrapping
+    if normaliser is None or not normaliser.norm_obs or normalises(wrapping.env):
         return ask
+    if request.world.n_users:
+        raise cannot_measure("several users are measured only without VecNormalize")
     if not wrapping.plain or normaliser.observation_space != given.observation_space:
         raise InputError(
             "the model was trained under VecNormalize, which this env lacks: pass model.get_env()"
         )
-    warnings.warn("the model's own VecNormalize is applied, as the env has none", stacklevel=5)
+    request.warn("the model's own VecNormalize is applied, as the env has none")
     return lambda seen, state, starts: ask(normaliser.normalize_obs(seen), state, starts)
 
 
@@ -172,23 +218,18 @@ def _for_one_env(ask: Ask, action_space: gym.Space[Any]) -> Ask:
     return act
 
 
-def _for_users(given: Any, request: Request) -> Policy:
-    world, names = request.world, user_names(request.world)
+def _by_dicts(given: Any, world: World) -> Ask:
+    names = user_names(world)
+    if not callable(given):
+        raise cannot_measure(f"a policy for several users maps a dict to a dict, not {given!r:.60}")
 
-    def by_dict(observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
+    def act(observations: np.ndarray, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
         return checked_actions(world, given(dict(zip(names, observations, strict=True)))), None
 
-    if purity.takes_batches(given):
-        if getattr(given, "get_vec_normalize_env", lambda: None)() is not None:
-            raise InputError("several users are measured only without VecNormalize")
-        # One network serves all users, who must break their tie by chance.
-        return _Adapted(lambda *arguments: given.predict(*arguments, deterministic=False))
-    if not callable(given):
-        raise InputError(f"a policy for several users maps a dict to a dict, not {given!r:.60}")
-    return _Adapted(by_dict, vectorised=False, max_envs=1)
+    return act
 
 
-def _runs(policy: Policy, request: Request, steps: int = 1) -> bool:
+def runs(policy: Policy, request: Request, steps: int = 1) -> bool:
     envs = EnvCopies(request.wrapping, request.world, Totals(request.plan(policy), request.world))
     (observations, starts), state = envs.reset(), None
     try:
@@ -213,7 +254,7 @@ def _acts_alike(ask: Ask, space: gym.Space[Any], request: Request, needs_state: 
         steps.append((*kept, list(map(numbers, actions[:_PROBED_ROWS])), state is None))
         return actions, state
 
-    if not _runs(_Adapted(recorded), request, _PROBED_STEPS) or (needs_state and steps[-1][3]):
+    if not runs(_Adapted(recorded), request, _PROBED_STEPS) or (needs_state and steps[-1][3]):
         return False
     alone = _for_one_env(ask, space)
     for row in range(len(steps[0][1])):
@@ -228,7 +269,7 @@ def _acts_alike(ask: Ask, space: gym.Space[Any], request: Request, needs_state: 
     return True
 
 
-def _check_envs_alike(request: Request) -> None:
+def check_envs_alike(request: Request) -> None:
     """A policy that is shown one env of several is measured truly only if they are all alike."""
     members, world, plays = request.wrapping.members, request.world, set()
     for member in () if request.wrapping.plain or len(members) == 1 else members:
@@ -238,7 +279,7 @@ def _check_envs_alike(request: Request) -> None:
         seen = [numbers(envs.step([space.sample()])[0][0]) for _ in range(8 * _PROBED_STEPS)]
         plays.add(np.concatenate(seen).tobytes())
     if len(plays) > 1:
-        raise InputError(
+        raise cannot_measure(
             f"the envs' {' or '.join(request.wrapping.extras)} do not act alike, and this policy "
             "is shown only one env: pass one of them at a time"
         )

@@ -9,15 +9,17 @@ from gymnasium.vector import AutoresetMode
 
 from baselines.evaluation.accumulators import Totals
 from baselines.evaluation.copying import copier
+from baselines.evaluation.errors import cannot_measure
 from baselines.evaluation.rows import as_batch, as_rows
 from baselines.evaluation.wrapping import Wrapping
 from channel_env.checks import InputError
 from channel_env.envs.base import Base
 from channel_env.envs.shared import SharedChannels
+from channel_env.envs.single import ChannelSelectEnv
 from channel_env.envs.vector import ChannelSelectVectorEnv
 from channel_env.world import World
 from channel_env.wrappers.layers import layers
-from channel_env.wrappers.ordering import VectorOrderByBelief
+from channel_env.wrappers.ordering import order_by_belief
 
 
 class _Single:
@@ -80,7 +82,10 @@ class EnvCopies:
     def __init__(self, wrapping: Wrapping, world: World, totals: Totals) -> None:
         plan, runs = totals.plan, len(totals.plan.seeds)
         self.rows = runs * world.users
-        if wrapping.plain:
+        if wrapping.is_copy:
+            envs = [_users_beneath(wrapping.env) if world.n_users else _frozen(wrapping.env)]
+            self._width = 1 if world.n_users else width_of(wrapping.env)
+        elif wrapping.plain:
             self._width, envs = runs, [_native(wrapping, world, runs)]
         else:
             make = copier(wrapping.env, () if plan.episodic else ("time limit",))
@@ -90,7 +95,7 @@ class EnvCopies:
         sizes = [len(base._batch.envs) for base in self._bases]
         if sum(sizes) != self._width * len(envs):
             name = type(envs[0]).__name__
-            raise InputError(f"the env's {name} does not show one ChannelSelect env in each place")
+            raise cannot_measure(f"the env's {name} does not show one of our envs in each place")
         self._seeds, self._runs = np.resize(plan.seeds, sum(sizes)).tolist(), runs
         for base, first, size in zip(self._bases, np.cumsum([0, *sizes]), sizes, strict=False):
             base._measure_in(world, totals.hook(base, first), endless=not plan.episodic)
@@ -105,6 +110,10 @@ class EnvCopies:
     def field(self, name: str) -> np.ndarray:
         """A field of the state of each run's env."""
         return np.concatenate([base._batch.envs[name] for base in self._bases])[: self._runs]
+
+    @property
+    def switch_costs(self) -> set[float]:
+        return {base.world.switch_cost for base in self._bases}
 
     def reset(self) -> tuple[Any, np.ndarray]:
         observations = self._join(copy.reset(seeds) for copy, seeds in self._share(self._seeds))
@@ -132,9 +141,27 @@ class EnvCopies:
 def _native(wrapping: Wrapping, world: World, count: int) -> Any:
     if world.n_users:
         return SharedChannels(world, count)
+    if count == 1 and wrapping.max_steps is None:  # its step is several times as quick
+        env = ChannelSelectEnv(world.observation, **world.arguments())
+        return order_by_belief(env) if wrapping.ordered else env
     limit, mode = wrapping.max_steps, AutoresetMode.SAME_STEP
     envs = ChannelSelectVectorEnv(world.observation, count, limit, mode, **world.arguments())
-    return VectorOrderByBelief(envs) if wrapping.ordered else envs
+    return order_by_belief(envs) if wrapping.ordered else envs
+
+
+def _users_beneath(env: Any) -> Any:
+    if hasattr(env, "possible_agents"):
+        env.reset(seed=0)  # which fills its `agents`
+    return list(layers(env))[-1]
+
+
+def normalises(env: Any) -> bool:
+    return any(getattr(layer, "__dict__", {}).get("norm_obs") for layer in layers(env))
+
+
+def is_blank(normaliser: Any) -> bool:
+    found = normaliser.obs_rms
+    return min(part.count for part in (found.values() if isinstance(found, dict) else [found])) < 1
 
 
 def _frozen(env: Any) -> Any:
@@ -143,8 +170,7 @@ def _frozen(env: Any) -> Any:
         flag = "training" if "norm_obs" in vars(layer) else "update_running_mean"
         if "obs_rms" not in vars(layer) or not getattr(layer, flag, False):
             continue
-        parts = layer.obs_rms.values() if isinstance(layer.obs_rms, dict) else [layer.obs_rms]
-        if min(part.count for part in parts) < 1:
+        if is_blank(layer):
             raise InputError(
                 f"the env's {type(layer).__name__} has seen no observation, so it has no "
                 "statistics to hold: pass the env that the agent was trained in"

@@ -17,6 +17,7 @@ import cloudpickle
 import gymnasium as gym
 import numpy as np
 
+from baselines.evaluation.errors import cannot_measure
 from channel_env.checks import InputError
 from channel_env.world import World
 from channel_env.wrappers.layers import inside, layers, role, worker_call
@@ -72,7 +73,7 @@ def _dump(env: Any, without: tuple[str, ...], shared: dict[int, Any] | None) -> 
             if id(item) not in stack:
                 return super().reducer_override(item)
             reached.append(item)
-            return _reduce_layer(item, without)
+            return reduce_layer(item, without)
 
     buffer = io.BytesIO()
     try:
@@ -80,7 +81,7 @@ def _dump(env: Any, without: tuple[str, ...], shared: dict[int, Any] | None) -> 
     except (TypeError, RuntimeError, NotImplementedError, pickle.PicklingError) as error:
         # A wrapper's own attributes come after its inside, so the innermost that fails is at fault.
         culprit = next((layer for layer in reached[::-1] if _is_stuck(layer)), env)
-        raise InputError(
+        raise cannot_measure(
             f"the env's {type(culprit).__name__} cannot be copied to be measured: {error}"
         ) from None
     return buffer.getvalue()
@@ -94,7 +95,8 @@ def _is_stuck(layer: Any) -> bool:
     return False
 
 
-def _reduce_layer(layer: Any, without: tuple[str, ...]) -> Any:
+def reduce_layer(layer: Any, without: tuple[str, ...]) -> Any:
+    """How to pickle a layer of the env, or else `NotImplemented`."""
     if role(layer) in ("recorder", *without):
         return _same, (inside(layer)[0],)
     if call := worker_call(layer):

@@ -11,7 +11,7 @@ low-frequency terms stay nearly independent even when neighbouring samples are n
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import fft, special
@@ -42,6 +42,10 @@ class Result:
     good_fraction: float
     switch_rate: float
 
+    # For `optimality`: the arguments of its env, and why it is not that env's long-run rate.
+    _arguments: ClassVar[dict[str, Any] | None] = None
+    _off_scale: ClassVar[str | None] = None
+
 
 @dataclasses.dataclass(frozen=True)
 class Plan:
@@ -51,10 +55,20 @@ class Plan:
     ends: np.ndarray  # [run, span]; ∞ for a span that lasts as long as an episode
     counts: np.ndarray  # [run, span]: whether the span is measured
     in_order: bool = False  # whether the measured spans follow each other, and so correlate
+    by_run: bool = False  # whether only whole runs are independent, as the policy may learn
 
     @property
     def episodic(self) -> bool:
         return bool(self.ends[0, 0] == math.inf)
+
+    def halved(self) -> "Plan":
+        """With its error taken from whole runs, whose halves can be compared."""
+        if self.in_order:
+            return self
+        ends, counts = self.ends, self.counts
+        if not self.episodic and ends.shape[1] == 2:
+            ends, counts = np.insert(ends, 1, ends.mean(axis=1), axis=1), counts[:, [0, 1, 1]]
+        return Plan(self.seeds, ends, counts, by_run=True)
 
     def new_totals(self, extra: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Totals indexed [run, span, quantity], and the span that each run has reached."""
@@ -71,10 +85,8 @@ class Plan:
 
     def errors(self, totals: np.ndarray, switch_cost: float) -> np.ndarray:
         """Each span's share in the reward's error."""
-        batches = totals[self.counts]
-        earned = batches[:, GOOD_TIME] - switch_cost * batches[:, SWITCHES]
-        time = batches[:, TIME]
-        return np.asarray((earned - earned.sum() / time.sum() * time) / time.mean())
+        runs = (totals * self.counts[..., None]).sum(axis=1) if self.by_run else None
+        return errors_of(totals[self.counts] if runs is None else runs, switch_cost)
 
     def lead(self, first: np.ndarray, second: np.ndarray, cost: float) -> tuple[float, float]:
         """How much more the first totals earned than the second, and the half-width."""
@@ -90,6 +102,17 @@ class Plan:
         else:
             freedom, variance = len(errors) - 1, np.var(errors, ddof=1)
         return float(special.stdtrit(freedom, 0.975) * math.sqrt(variance / len(errors)))
+
+
+def errors_of(batches: np.ndarray, switch_cost: float) -> np.ndarray:
+    earned = batches[..., GOOD_TIME] - switch_cost * batches[..., SWITCHES]
+    time = batches[..., TIME]
+    return np.asarray((earned - earned.sum() / time.sum() * time) / time.mean())
+
+
+def significant(samples: int) -> float:
+    """The standard errors that a mean of so many samples strays once in 10,000 times."""
+    return float(special.stdtrit(samples - 1, 1 - 5e-5))
 
 
 def cycle(world: World) -> float:

@@ -4,7 +4,6 @@ Trying it would not do, as a memory that seldom matters passes any trial. What i
 taken to remember, which is only slower.
 """
 
-import dis
 import functools
 import numbers
 import types
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.evaluation import variables
 from baselines.interface import Policy
 
 _CONSTANTS = (numbers.Number, np.generic, str, bytes, range, slice, types.NoneType, np.ufunc)
@@ -25,11 +25,10 @@ _WRITES = ("STORE_GLOBAL", "STORE_ATTR", "DELETE_GLOBAL", "DELETE_ATTR", "IMPORT
 
 def takes_batches(policy: Any) -> bool:
     """Whether it is ours or Stable-Baselines3's: it keeps each row's memory in `state`."""
-    if "predict" in getattr(policy, "__dict__", {}):
-        return False
     predict = getattr(type(policy), "predict", None)
     library = getattr(predict, "__module__", "").partition(".")[0]
-    return predict is Policy.predict or library in ("stable_baselines3", "sb3_contrib")
+    known = predict is Policy.predict or library in ("stable_baselines3", "sb3_contrib")
+    return known and "predict" not in vars(policy)
 
 
 def is_memoryless(item: Any, seen: frozenset[int] = frozenset()) -> bool:
@@ -66,16 +65,14 @@ def _parts(item: Any) -> list[Any] | None:
 
 
 def _reach(function: types.FunctionType) -> list[Any] | None:
-    names = function.__builtins__ | function.__globals__
+    names = function.__builtins__ | function.__globals__  # type: ignore[attr-defined]
     reached = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
-    reached += [*vars(function).values(), *(c.cell_contents for c in function.__closure__ or ())]
-    codes = [function.__code__]
-    for code in codes:
-        codes += [one for one in code.co_consts if isinstance(one, types.CodeType)]
-        for step in dis.get_instructions(code):
-            rebinds = step.opname == "STORE_DEREF" and step.argval in function.__code__.co_freevars
-            if rebinds or step.opname in _WRITES or str(step.argval).startswith("__"):
-                return None
-            if step.opname == "LOAD_GLOBAL":
-                reached.append(names.get(step.argval))
-    return reached
+    cells = (variables.Variable(cell, "cell_contents") for cell in function.__closure__ or ())
+    reached += [*vars(function).values(), *(cell.get() for cell in cells)]
+    for step in variables.instructions(function):
+        rebinds = step.opname == "STORE_DEREF" and step.argval in function.__code__.co_freevars
+        if rebinds or step.opname in _WRITES or str(step.argval).startswith("__"):
+            return None
+        if step.opname == "LOAD_GLOBAL":
+            reached.append(names.get(step.argval))
+    return [one for one in reached if one is not variables.UNSET]

@@ -1,10 +1,12 @@
 """What was asked of `evaluate`, and the plan that this gives for a policy."""
 
+import copy
 import dataclasses
 import math
 
 from baselines.evaluation import compiled_loop, plans
 from baselines.evaluation.copies import width_of
+from baselines.evaluation.errors import cannot_measure
 from baselines.evaluation.plans import Plan
 from baselines.evaluation.wrapping import Wrapping
 from baselines.interface import Policy
@@ -32,6 +34,8 @@ class Request:
     duration: float | None = None
     seed: int = 0
     episodes: int | None = None
+    deterministic: bool | None = None
+    warnings: list[str] = dataclasses.field(default_factory=list)
 
     def __post_init__(self) -> None:
         wrapping, world = self.wrapping, self.world
@@ -42,9 +46,13 @@ class Request:
             self.episodes = checks.whole_number("episodes", self.episodes, 1, MAX_EPISODES)
             if self.duration is not None:
                 raise InputError("give duration or episodes, not both")
+        if self.deterministic is None:  # users who share a policy must break their tie by chance
+            self.deterministic = not world.n_users
+        if self.deterministic not in (True, False):
+            raise InputError(f"deterministic must be True or False, not {self.deterministic!r}")
         if world.n_users and wrapping.extras:
             extras = " and ".join(wrapping.extras)
-            raise InputError(f"several users are measured only without {extras}")
+            raise cannot_measure(f"several users are measured only without {extras}")
         if self.episodic and len({one.horizon for one in worlds_of(wrapping.env)}) > 1:
             raise InputError("the envs differ in horizon: pass one of them at a time")
         ends = world.horizon or world.channels.replayed or wrapping.max_steps or not wrapping.plain
@@ -55,10 +63,18 @@ class Request:
     def episodic(self) -> bool:
         return self.episodes is not None or self.world.channels.episodic
 
-    def plan(self, policy: Policy) -> Plan:
-        """For the step loop."""
+    def warn(self, message: str) -> None:
+        self.warnings += [message] * (message not in self.warnings)
+
+    def within(self, wrapping: Wrapping) -> "Request":
+        other = copy.copy(self)
+        other.wrapping = wrapping
+        return other
+
+    def plan(self, policy: Policy, runs_in_turn: int | None = None) -> Plan:
+        """For the step loop, with as many runs as it steps at once, or else `runs_in_turn`."""
         if self.world.n_users:
-            return self._shared_plan(policy)
+            return self._shared_plan(policy, runs_in_turn or policy.max_envs)
         world, plain, runs, width = self.world, self.wrapping.plain, policy.max_envs, 1
         vectorised = policy.vectorised and (runs or math.inf) >= plans.FEWEST_RUNS
         if not plain:  # copies cost Python calls, so they come in small numbers
@@ -69,7 +85,7 @@ class Request:
         if not (vectorised or world.channels.replayed):
             idle = min(width, 8) if runs == 1 else 1  # envs that are stepped for nothing
             duration = min(duration, _PYTHON_STEPS / idle / world.steps_per_time)
-        return self.plan_for(duration, runs, policy.threshold)
+        return self.plan_for(duration, runs_in_turn or runs, policy.threshold)
 
     def vectorised_duration(self, policy: Policy) -> float:
         work = 4 * compiled_loop.step_work(self.world) + policy.work
@@ -82,9 +98,9 @@ class Request:
         count = self.episodes or max(plans.FEWEST_RUNS, math.ceil(duration / (world.horizon or 1)))
         return plans.whole_episodes(count, self.seed, runs or plans.most_runs(world))
 
-    def _shared_plan(self, policy: Policy) -> Plan:
+    def _shared_plan(self, policy: Policy, runs: int | None) -> Plan:
         world = self.world
-        runs = policy.max_envs or max(1, min(_SHARED_RUNS, 2**20 // (world.users * world.n)))
+        runs = runs or max(1, min(_SHARED_RUNS, 2**20 // (world.users * world.n)))
         slots = _USER_STEPS / world.users / (1 + world.n / 32)
         duration = (slots if policy.vectorised else _PYTHON_SLOTS) * world.dt
         plan = self.plan_for(world.channels.duration if world.channels.replayed else duration, runs)

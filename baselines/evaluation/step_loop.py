@@ -8,12 +8,12 @@ import numpy as np
 
 from baselines.evaluation.accumulators import Totals
 from baselines.evaluation.copies import EnvCopies
+from baselines.evaluation.errors import cannot_measure
 from baselines.evaluation.plans import Result
+from baselines.evaluation.request import Request
 from baselines.evaluation.rows import numbers
-from baselines.evaluation.wrapping import Wrapping
 from baselines.interface import Policy
 from channel_env.checks import InputError
-from channel_env.world import World
 
 MAX_CALLS = 1_000_000_000
 _STEPS_PER_CHECK = 4096
@@ -22,14 +22,20 @@ _LONGEST_FIRST_EPISODES = 3_000_000  # steps in all, where only a wrapper can en
 _ASK_FOR_EPISODES = "so it has no long-run rate: give episodes="
 
 
-def run(policy: Policy, wrapping: Wrapping, world: World, totals: Totals) -> Result:
-    """Follow the accumulator's plan in copies of the env, with `world` under its wrappers."""
+def run(policy: Policy, request: Request, totals: Totals) -> Result:
+    play(policy, request, totals)
+    return totals.result()
+
+
+def play(policy: Policy, request: Request, totals: Totals) -> None:
+    """Follow the accumulator's plan in copies of the env, with the request's world beneath."""
+    wrapping, world = request.wrapping, request.world
     envs, plan, spans = EnvCopies(wrapping, world, totals), totals.plan, totals.spans
     (observations, starts), state, endless = envs.reset(), None, not plan.episodic
     last_span = plan.ends.shape[1] if endless else np.count_nonzero(plan.counts, axis=1)
     suspects = " or ".join(wrapping.extras) or "limit"
     if endless and len(set(envs.field("seed"))) < len(spans):
-        raise InputError(f"the env's {suspects} gives every run the same seed")
+        raise cannot_measure(f"the env's {suspects} gives every run the same seed")
     episodes, began_in_space = envs.field("episode"), True
     for steps in itertools.count(1):
         actions, state = policy.predict(observations, state, starts)
@@ -39,16 +45,16 @@ def run(policy: Policy, wrapping: Wrapping, world: World, totals: Totals) -> Res
         if np.count_nonzero(ended):  # quicker than any()
             ending = ended[:: world.users] & (spans < last_span)
             if endless and ending.any():
-                raise InputError(f"the env's {suspects} ends episodes, {_ASK_FOR_EPISODES}")
+                raise cannot_measure(f"the env's {suspects} ends episodes, {_ASK_FOR_EPISODES}")
             spans += ending
         finished = not np.count_nonzero(spans < last_span)
         if steps <= _FIRST_STEPS:
             began_in_space = began_in_space and _is_within(envs.observation_space, observations[0])
         if endless and (finished or steps % _STEPS_PER_CHECK == 0):
             if (envs.field("episode") > episodes + ended[:: world.users]).any():
-                raise InputError(f"the env's {suspects} resets it, {_ASK_FOR_EPISODES}")
+                raise cannot_measure(f"the env's {suspects} resets it, {_ASK_FOR_EPISODES}")
             if began_in_space and not _is_within(envs.observation_space, observations[0]):
-                raise InputError(
+                raise cannot_measure(
                     f"without an end to the episode, the observation of the env's {suspects} "
                     f"leaves its space, {_ASK_FOR_EPISODES}"
                 )
@@ -56,7 +62,11 @@ def run(policy: Policy, wrapping: Wrapping, world: World, totals: Totals) -> Res
             break
         if steps % _STEPS_PER_CHECK == 0 and steps > 4 * world.n:
             _check_progress(envs, totals, steps)
-    return totals.result()
+    for cost in envs.switch_costs - {world.switch_cost}:
+        request.warn(
+            f"switch_cost was set to {cost:g} during the run. The reward is what the env then "
+            "paid, but good_fraction and optimality do not hold"
+        )
 
 
 def _is_within(space: gym.Space[Any], observation: Any) -> bool:
@@ -80,7 +90,7 @@ def _check_progress(envs: EnvCopies, totals: Totals, steps: int) -> None:
         raise InputError(f"no episode has ended in {steps:,} steps: give the env a horizon")
     else:
         done = np.mean(totals.spans + 1) / totals.plan.ends.shape[1]
-    if steps > MAX_CALLS * done:
+    if steps > MAX_CALLS * (done := done * totals.share):
         raise InputError(
             f"this evaluation needs about {steps / max(done, 1e-200):.1g} calls of the policy, "
             f"past the limit of {MAX_CALLS:,}: ask for less, or lengthen dt or the policy's waits"

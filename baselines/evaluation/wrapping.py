@@ -4,7 +4,8 @@ import dataclasses
 from typing import Any
 
 from baselines.evaluation.copying import copier
-from channel_env.checks import InputError
+from baselines.evaluation.errors import cannot_measure
+from channel_env.envs.base import Base
 from channel_env.world import World
 from channel_env.wrappers.layers import inside, layers, role, worker_call, world_of
 
@@ -20,10 +21,13 @@ class Wrapping:
     plain: bool  # whether those change only the reward
     ordered: bool
     max_steps: int | None
+    given: Any  # the env itself
+    is_copy: bool = False  # whether `env` may be stepped, as it is not the user's
 
     @classmethod
     def of(cls, env: Any) -> "Wrapping":
-        world = world_of(env)
+        world, given = world_of(env), env
+        _refuse_unknown(env)
         if any(map(worker_call, layers(env))):
             env = copier(env)(0)
         found = list(layers(env))
@@ -33,7 +37,7 @@ class Wrapping:
         plain = set(extras.values()) <= {"reward"}
         ordered = any(role(layer) == "ordering" for layer in found)
         max_steps = min(filter(None, map(_step_limit, found)), default=None)
-        return cls(env, world, tuple(extras), plain, ordered, max_steps)
+        return cls(env, world, tuple(extras), plain, ordered, max_steps, given)
 
     @property
     def members(self) -> list[Any]:
@@ -52,10 +56,22 @@ def _step_limit(layer: Any) -> int | None:
     return getattr(layer, "max_episode_steps", None) if role(layer) == "env" else None
 
 
+def _refuse_unknown(env: Any) -> None:
+    """A class that passes on attributes may show our world, and yet step in a way of its own."""
+    ends = [one for one in layers(env) if not inside(one) and not worker_call(one)]
+    unknown = [one for one in ends if not isinstance(one, Base | World)]
+    bases = {base.__name__ for base in type(env).__mro__}
+    if unknown or not bases & {"World", "Env", "VectorEnv", "VecEnv", "ParallelEnv", "AECEnv"}:
+        raise cannot_measure(
+            f"the env's {type([*unknown, env][0]).__name__} is of a kind that cannot be stepped "
+            "here: pass a Gymnasium env or a VecEnv, with a policy for its observations"
+        )
+
+
 def _refuse_unlike(envs: list[Any]) -> None:
     stacks = ([_name(one) for one in layers(env) if role(one) not in _INERT] for env in envs)
     names = list(dict.fromkeys(" and ".join(stack) or "none" for stack in stacks))
     if len(names) > 1:
-        raise InputError(
+        raise cannot_measure(
             f"the envs differ in their wrappers ({'; '.join(names[:2])}): pass one at a time"
         )

@@ -66,6 +66,11 @@ class Optimum:
         return None if self.high <= self.stay else (reward - self.stay) / (self.high - self.stay)
 
 
+def exceeds(best: Optimum, reward: float, half_width: float) -> bool:
+    """Whether a reward is above the upper bound by about four standard errors."""
+    return reward - best.high > 2 * half_width + 4 * TOLERANCE * max(1.0, best.high)
+
+
 class Bracket:
     """The best findings so far."""
 

@@ -7,11 +7,12 @@ continuous-time policy with the same information.
 import dataclasses
 import functools
 import math
+import warnings
 from typing import Any
 
-from baselines.evaluation.evaluate import evaluate, lead
+from baselines.evaluation.evaluate import evaluate, lead, scale_of
 from baselines.evaluation.plans import Result
-from baselines.optima.bracket import Optimum
+from baselines.optima.bracket import Optimum, exceeds
 from baselines.optima.estimates import HALF_WIDTHS
 from baselines.optima.methods import methods_for
 from baselines.optima.solve import Progress, formula, ignore, solve
@@ -19,6 +20,8 @@ from baselines.policies.stay import STAY
 from channel_env import checks
 from channel_env.world import World
 from channel_env.wrappers.layers import world_of
+
+_BARE_NOISE = 0.01
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,16 +66,31 @@ def optimality(result: Result | float, env: Any) -> float | None:
 
     Args:
         result: From `evaluate`, or a reward per unit of time.
-        env: Where it was earned.
+        env: Where it was earned. Under wrappers, the optimum is that of the env beneath.
 
     Returns:
-        The optimality, or None if nothing beats staying.
+        The optimality, or None if nothing beats staying. A result that is above the bound beyond
+        its noise, or is not this env's long-run rate, gets a warning.
 
     Raises:
         ValueError: `result` is no finite number, or `optimum` refuses the env.
     """
-    reward = _reward_of(result)
-    return optimum(env).optimality(reward)
+    reward, best = _reward_of(result), optimum(env)
+    # A bare number does not tell its noise.
+    half_width = result.half_width if isinstance(result, Result) else _BARE_NOISE * best.high
+    doubts = [getattr(result, "_off_scale", None)]
+    if theirs := getattr(result, "_arguments", None):
+        ours = scale_of(world_of(env))
+        names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+        doubts += [f"the result is from an env with another {', '.join(names)}"] * bool(names)
+    if exceeds(best, reward, half_width):
+        doubts.append(
+            f"the reward {reward:.4f} is above the upper bound {best.high:.4f}: a wrapper or the "
+            "policy sees more than the env shows, or changes its rules"
+        )
+    for doubt in filter(None, doubts):
+        warnings.warn(doubt, stacklevel=2)
+    return best.optimality(reward)
 
 
 def reference(env: Any) -> Reference:

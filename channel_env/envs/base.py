@@ -1,6 +1,7 @@
-"""What the envs share: their arguments as attributes, and rendering."""
+"""What the envs share: their arguments as attributes, their step hooks, and rendering."""
 
 import dataclasses
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -8,6 +9,8 @@ import gymnasium as gym
 
 from channel_env.batch import Batch
 from channel_env.checks import InputError
+from channel_env.envs import spec as specs
+from channel_env.envs.counting import Training
 from channel_env.rendering.viewer import Viewer
 from channel_env.world import ALL_ARGUMENTS, World, make_world
 
@@ -65,15 +68,48 @@ def for_one_user(observation: str, arguments: dict[str, Any]) -> World:
 @with_arguments("render_mode", "max_episode_steps")
 class Base:
     world: World
-    spec: Any
+    _spec: Any = None
+    _spec_was_read = False
+    _training: Training | None = None
+
+    @property
+    def spec(self) -> Any:
+        self._spec_was_read = True
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: Any) -> None:
+        self._spec = specs.writable(spec)
 
     def _set_up(self, world: World, count: int, max_steps: int | None, **others: Any) -> None:
         self._arguments = world.arguments(observation=world.observation, world=world, **others)
         self._viewer = None if (mode := others["render_mode"]) is None else Viewer(mode, count)
         self._batch = Batch(world, count, max_steps)
-        self._step_hook: StepHook | None = None
         self._default_start: float | None = None
         self._seeded = False
+        self._begin()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_step_hooks": ()}  # what happens in a copy is not this env's
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._begin()
+
+    def _begin(self) -> None:
+        """This env has just been made or copied."""
+        self._training = training = Training.current or self._training
+        self._step_hooks: tuple[StepHook, ...] = () if training is None else (training,)
+        self._seeded_by: int | None = None  # a process
+        if training is not None:
+            training.seed_spaces(vars(self).values())
+
+    def _lacks_seed(self) -> bool:
+        """Whether this reset, if it is given no seed, must draw one from `np_random`."""
+        if self._training is None or self._seeded_by == os.getpid():
+            return not self._seeded
+        self.np_random, self._seeded_by = self._training.generator(), os.getpid()
+        return True
 
     def _change(self, name: str, value: Any) -> None:
         if name == "render_mode":
@@ -86,8 +122,11 @@ class Base:
             self._arguments["world"] = world = self.world.replace(switch_cost=value)
             self._batch = self._batch.with_switch_cost(value := world.switch_cost)
         self._arguments[name] = value
-        if self.spec is not None:
-            self.spec = dataclasses.replace(self.spec, kwargs=self.spec.kwargs | {name: value})
+        if self._spec is not None:
+            self.spec = dataclasses.replace(self._spec, kwargs=self._spec.kwargs | {name: value})
+            if self._spec_was_read and isinstance(self, gym.Env):
+                specs.forget_copies(self)
+            self._spec_was_read = False
 
     def _measure_in(self, world: World, hook: StepHook, endless: bool) -> None:
         """Turn this copy of an env into one that runs in `world`, and reports to `hook`."""
@@ -95,7 +134,8 @@ class Base:
         max_steps = None if endless else self._arguments.get("max_episode_steps")
         world = dataclasses.replace(world, horizon=None) if endless else world
         self._batch = Batch(world, len(self._batch.envs), max_steps)
-        self._step_hook, self._default_start, self._seeded = hook, 0.0 if endless else None, False
+        self._step_hooks, self._training, self._seeded = (hook,), None, False
+        self._default_start = 0.0 if endless else None
         if self._arguments["render_mode"] == "human":
             self._viewer = None
 

@@ -1,6 +1,7 @@
 """What `parallel_env` makes: several users on the same channels, as a PettingZoo environment."""
 
 import collections
+import dataclasses
 from typing import Any
 
 import gymnasium as gym
@@ -11,6 +12,7 @@ from channel_env import checks
 from channel_env.envs import inputs
 from channel_env.envs.base import with_arguments
 from channel_env.envs.shared import SharedChannels, checked_actions, user_names
+from channel_env.registration import ENV_IDS
 from channel_env.rendering.users import UserPaths
 from channel_env.rendering.viewer import METADATA, Display, check_render_mode
 from channel_env.world import make_world
@@ -34,6 +36,15 @@ class SharedChannelsEnv(ParallelEnv):
         self.observation_spaces = {name: world.observation_space() for name in self.possible_agents}
         self.action_spaces = {name: world.action_space() for name in self.possible_agents}
         self._history: collections.deque[Any] = collections.deque(maxlen=_SLOTS_SHOWN)
+        given = {"observation": "raw", **arguments, "n_users": n_users}
+        self.env.spec = dataclasses.replace(gym.spec(ENV_IDS["raw"]), kwargs=given)
+        if (training := self.env._training) is not None:
+            training.seed_spaces([*self.action_spaces.values(), *self.observation_spaces.values()])
+
+    @property
+    def spec(self) -> Any:
+        """The raw env's, with `n_users` among its `kwargs`."""
+        return self.env.spec
 
     def observation_space(self, agent: str) -> Any:
         return self.observation_spaces[checks.choice("user", agent, self.possible_agents)]

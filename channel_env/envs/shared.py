@@ -37,12 +37,12 @@ class SharedChannels(Base, VectorEnv):
     def __init__(self, world: World, count: int) -> None:
         count = check_batch_size(world, count)
         self.num_envs = check_batch_size(world, count * world.users)
-        self._set_up(world, count, None, render_mode=None)
         self.in_use = np.zeros((count, world.users), np.int64)
         self.single_observation_space = world.observation_space()
         self.single_action_space = world.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._set_up(world, count, None, render_mode=None)
 
     def start(self, worlds: np.ndarray, start: float | None = None) -> np.ndarray:
         """Start the next episode in these worlds, and return their observations."""
@@ -69,8 +69,8 @@ class SharedChannels(Base, VectorEnv):
         outputs = (observations, rewards, flags, clocks)
         sharing.step_users(batch.packed, self.in_use, actions, batch.slots, *outputs)
         (switched, collided), (times, durations) = flags, clocks
-        if self._step_hook is not None:
-            self._step_hook(rewards, times, durations, (switched, collided, actions < n))
+        for hook in self._step_hooks:
+            hook(rewards, times, durations, (switched, collided, actions < n))
         ended = batch.envs["ended"].copy()
         return Slot(observations, rewards, switched, collided, times, durations, ended)
 
@@ -81,7 +81,7 @@ class SharedChannels(Base, VectorEnv):
             raise InputError("users share their worlds, so all take the same reset options")
         worlds = np.arange(len(self.in_use))
         seed = None if isinstance(seed, list) and None in seed else seed
-        if seed is None and not self._seeded:
+        if self._lacks_seed() and seed is None:
             seed = int(self.np_random.integers(2**63))
         if seed is not None:
             seeds = seed if isinstance(seed, list) else [seed + world for world in worlds.tolist()]

@@ -61,9 +61,9 @@ class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
     layer_role = "env"
 
     def __init__(self, observation: str, render_mode: str | None = None, **arguments: Any) -> None:
-        self._set_up(for_one_user(observation, arguments), 1, None, render_mode=render_mode)
-        self.observation_space = self.world.observation_space()
-        self.action_space = self.world.action_space()
+        world = for_one_user(observation, arguments)
+        self.observation_space, self.action_space = world.observation_space(), world.action_space()
+        self._set_up(world, 1, None, render_mode=render_mode)
         self._running = False
         # Copied out, as `step` is short enough to notice a property.
         self._n, self._size = self.world.n, self.world.observation_size
@@ -74,8 +74,9 @@ class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         start = inputs.episode_start(self.world, options)
         seed = None if seed is None else inputs.as_seed(seed)
+        lacks_seed = self._lacks_seed()
         super().reset(seed=seed)
-        if seed is None and not self._seeded:
+        if seed is None and lacks_seed:
             seed = int(self.np_random.integers(2**63))
         if seed is not None:
             self._batch.seed(0, np.array(inputs.seed_word(seed)))
@@ -100,8 +101,9 @@ class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
         reward, time, duration, switched, truncated = outcome
         if truncated:
             self._running = False
-        if self._step_hook is not None:
-            self._step_hook(reward, time, duration, switched)
+        if self._step_hooks:
+            for hook in self._step_hooks:
+                hook(reward, time, duration, switched)
         if self._viewer is not None:
             self._viewer.record(self._batch, observation[None])
         info = {"time": time, "duration": duration, "switched": switched}

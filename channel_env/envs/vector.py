@@ -51,12 +51,12 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         own = {"max_episode_steps": limit, "autoreset_mode": AutoresetMode(autoreset_mode)}
+        self.single_observation_space = world.observation_space()
+        self.single_action_space = world.action_space()
+        self.observation_space = batch_space(self.single_observation_space, count)
+        self.action_space = batch_space(self.single_action_space, count)
         self._set_up(world, count, limit, render_mode=render_mode, num_envs=count, **own)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        self.single_observation_space = self.world.observation_space()
-        self.single_action_space = self.world.action_space()
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
         work = self.num_envs * (self.world.n + 12) // 16
         self._threads = max(1, min(threads.thread_count(), work // _ENVS_PER_THREAD))
         self._pacer = Pacer()
@@ -91,7 +91,7 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
 
     def _seed(self, seed: Any, mask: np.ndarray) -> None:
         words = np.zeros(self.num_envs, np.uint64)
-        given = np.full(self.num_envs, seed is not None)
+        given, lacks_seed = np.full(self.num_envs, seed is not None), self._lacks_seed()
         if isinstance(seed, list | tuple | np.ndarray):
             if len(seed) != self.num_envs:
                 raise InputError(f"seed lists {len(seed)} seeds for {self.num_envs} envs")
@@ -100,7 +100,7 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         elif seed is not None:
             super().reset(seed=inputs.as_seed(seed))
             words = inputs.seed_word(seed) + np.arange(self.num_envs, dtype=np.uint64)
-        if not self._seeded:
+        if lacks_seed:
             words[~given] = self.np_random.integers(2**63, size=int((~given).sum()))
             given[:] = True
         self._batch.seed(given & mask, words[given & mask])
@@ -139,9 +139,10 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         if not valid:
             inputs.as_channels(actions, count, self.world.n)  # raises, and names the env
 
-        if self._step_hook is not None:
+        if self._step_hooks:
             rewards, times, durations = numbers
-            self._step_hook(rewards, times, durations, flags[kernels.SWITCHED])
+            for hook in self._step_hooks:
+                hook(rewards, times, durations, flags[kernels.SWITCHED])
         truncated = flags[kernels.TRUNCATED]
         info = {
             "time": numbers[kernels.TIME],

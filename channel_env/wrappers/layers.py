@@ -1,6 +1,7 @@
 """Look under an env's wrappers, whichever library wrapped or vectorised it."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -69,7 +70,7 @@ def world_of(env: Any) -> World:
         if difference := differences(first, other):
             raise InputError(f"the envs differ in {difference}: pass one of them at a time")
     for layer in layers(env):
-        if role(layer) in ("recorder", "time limit"):
+        if inside(layer):
             _refuse_stray_arguments(layer, first)
     return first
 
@@ -85,10 +86,15 @@ def differences(first: World, second: World) -> str:
 
 def _refuse_stray_arguments(wrapper: Any, world: World) -> None:
     """Stable-Baselines3's `set_attr` writes to the outermost wrapper, where nobody reads it."""
-    arguments = world.arguments(observation=world.observation)
     for name in vars(wrapper).keys() & set(ALL_ARGUMENTS):
-        if repr(vars(wrapper)[name]) != repr(arguments.get(name)):
-            raise InputError(
+        true = world.arguments(observation=world.observation).get(name)
+        members = (one for kind in type(wrapper).__mro__ for one in vars(kind).values())
+        own = any(name in one.__code__.co_names for one in members if hasattr(one, "__code__"))
+        if not own and repr(vars(wrapper)[name]) != repr(true):
+            message = (
                 f"{name} was set on the env's {type(wrapper).__name__}, where it changes nothing: "
                 f"make the env with {name}=..., or set it through set_wrapper_attr"
             )
+            if role(wrapper) is not None:
+                raise InputError(message)
+            warnings.warn(message, stacklevel=4)  # other code of the user's may read it

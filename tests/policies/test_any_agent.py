@@ -91,6 +91,56 @@ class Forgetful:
         return self.read(observation)[..., :N].argmax(axis=-1)
 
 
+class Resets(Remembers):
+    """It gives up after three steps, so it earns little unless each episode resets it."""
+
+    def reset(self):
+        self.channel = self.steps = 0
+
+    def __call__(self, observation):
+        self.steps += 1
+        return super().__call__(observation) if self.steps <= 3 else self.channel
+
+
+class Learns:
+    """It values each channel by its recent rewards, or if it gets none by its recent states."""
+
+    def __init__(self, read):
+        self.read, self.values, self.channel, self.fed = read, np.ones(N), 0, False
+
+    def __call__(self, observation):
+        if not self.fed:
+            self.note(self.read(observation)[self.channel] > 0.5)
+        self.channel = int(self.values.argmax())
+        return self.channel
+
+    def note(self, good):
+        self.values += 0.02 * (1 - self.values)
+        self.values[self.channel] += 0.3 * (good - self.values[self.channel])
+
+    def feed(self, reward):
+        self.note(reward > 0)
+        return reward
+
+
+class Samples(Forgetful):
+    def predict(self, observation, deterministic=False):
+        best = super().predict(observation)
+        draws = np.random.randint(2 * N, size=np.shape(best))
+        return best if deterministic else np.where(draws < N, draws, best)
+
+
+class Peeks:
+    def __init__(self, read):
+        self.env = None
+
+    def __call__(self, observation):
+        if isinstance(self.env, gym.Env):
+            return self.env.unwrapped.channel_states().argmax()
+        ask = self.env.env_method if isinstance(self.env, sb3.VecEnv) else self.env.unwrapped.call
+        return np.argmax(ask("channel_states"), axis=1)
+
+
 class Doubled(gym.Wrapper):
     """It does not even declare its space."""
 
@@ -117,12 +167,14 @@ def by_hand(policy, env, ledger, steps):
     single, state, start = isinstance(env, gym.Env), None, np.array([True])
     while len(ledger.entries) < steps:
         seen = observation if single else observation[0]
+        if start[0] and isinstance(policy, Resets):
+            policy.reset()
         if isinstance(policy, RoundRobin):
             action, state = policy.predict(seen, state, start)
         else:
             action = policy(seen) if callable(policy) else policy.predict(seen)
             action = action[0] if isinstance(action, tuple) else action
-        observation, _, *ends, _ = env.step(action if single else np.array([action]))
+        observation, _, *ends, _ = env.step(action if single else np.ravel(action))
         start = np.array([np.any(ends)])
         if single and start[0]:
             observation, _ = env.reset()
@@ -405,16 +457,18 @@ VECTORS = [
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(72))
 def test_any_stack_agrees_with_a_plain_loop(seed):
     generator = np.random.default_rng(seed)
     vector, offered = VECTORS[seed % len(VECTORS)]
     inner = [SINGLE[k] for k in generator.permutation(len(SINGLE))[: generator.integers(4)]]
     outer = [one for one in offered if generator.random() < 0.5]
-    kind = generator.choice([RoundRobin, Remembers, RemembersInPredict, Forgetful])
+    kinds = [RoundRobin, Remembers, RemembersInPredict, Forgetful]
+    kind = generator.choice(kinds if seed < 36 else [Resets, Learns, Samples, Peeks])
     # By hand, a reset in the next step would need more than a plain loop.
     episodic = kind is not Remembers and offered is not GYMNASIUM and generator.random() < 0.5
-    episodic = episodic and kind is not RemembersInPredict
+    episodic = episodic and kind not in (RemembersInPredict, Learns)
+    episodic |= kind is Resets and offered is not GYMNASIUM
     world = {"timing": str(generator.choice(["event", "slotted"])), "dt": 0.3}
 
     def wrap(env, layers):
@@ -423,17 +477,26 @@ def test_any_stack_agrees_with_a_plain_loop(seed):
     def read(seen):
         return functools.reduce(lambda seen, layer: layer[1](seen), (inner + outer)[::-1], seen)
 
+    def join(env):
+        policy = kind(read)
+        if kind is Learns and not vector:
+            env, policy.fed = wrappers.TransformReward(env, policy.feed), True
+        if kind is Peeks:
+            policy.env = env
+        return policy, env
+
+    np.random.seed(seed)
     ledger = Ledger(gym.make(PARTIAL, horizon=3.0 if episodic else None, **world))
     local = sb3.DummyVecEnv if offered is SB3 else VECTORS[1 + (offered is GYMNASIUM)][0]
     by_loop = wrap(local([lambda: wrap(ledger, inner)]), outer) if vector else wrap(ledger, inner)
-    expected = by_hand(kind(read), by_loop, ledger, 15_000)
+    expected = by_hand(*join(by_loop), ledger, 15_000)
 
     def make():
         return wrap(gym.make(WORKER_ID, horizon=3.0, **world), inner)
 
     env = wrap(vector([make] * 2), outer) if vector else make()
     amount = {"episodes": 1200} if episodic else {"duration": 4000}
-    assert_agrees(baselines.evaluate(kind(read), env, **amount), *expected)
+    assert_agrees(baselines.evaluate(*join(env), **amount, deterministic=False), *expected)
     env.close()
 
 

@@ -1,0 +1,9 @@
+"""What `evaluate` cannot measure, a `Meter` in the user's own loop can."""
+
+from channel_env.checks import InputError
+
+USE_A_METER = "run your own loop, and read baselines.Meter(env)"
+
+
+def cannot_measure(why: str) -> InputError:
+    return InputError(f"{why}. Or {USE_A_METER}")

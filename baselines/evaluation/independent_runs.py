@@ -1,0 +1,123 @@
+"""Measure a policy that may remember in its own way, or that is tied to its env.
+
+Each run is a plain loop with a fresh copy. If that changes the copy, the policy may be learning,
+and runs may be too short for it. So it also goes through one plain loop of the whole length.
+"""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from baselines.evaluation import adapter, plans, step_loop
+from baselines.evaluation.accumulators import Totals, new_totals
+from baselines.evaluation.copies import width_of
+from baselines.evaluation.errors import USE_A_METER, cannot_measure
+from baselines.evaluation.plans import Result
+from baselines.evaluation.request import Request
+from baselines.evaluation.snapshot import Snapshot
+from baselines.evaluation.wrapping import Wrapping
+
+
+class IndependentRuns:
+    def __init__(self, given: Any, snapshot: Snapshot, tied: bool, request: Request) -> None:
+        self._given, self._snapshot, self._tied, self._request = given, snapshot, tied, request
+        if tied:
+            env, without = request.wrapping.given, () if request.episodic else ("time limit",)
+            self._snapshot = Snapshot((given, env), env, without)
+            self._request = request.within(dataclasses.replace(request.wrapping, plain=False))
+        self._width = self._rows_at_once()
+
+    def measure(self) -> Result:
+        request, obstacle = self._request, self._snapshot.obstacle
+        policy = adapter.in_order(self._given, request, self._width)
+        whole = request.plan(policy)
+        plan = request.plan(policy, math.ceil(plans.FEWEST_RUNS / self._width) * self._width)
+        if len(plan.seeds) == len(whole.seeds):  # such as on a recording
+            return self._plain_loop(whole)
+        if obstacle is None:
+            try:
+                changed = self._run_copies(totals := new_totals(plan.halved(), request.world))
+            except Exception as error:  # if the fault is not the copy's, the next loop raises it
+                obstacle = f"a copy of it fails ({type(error).__name__}: {error})"
+        if obstacle is not None:
+            result = self._plain_loop(whole)
+            request.warn(f"the half-width comes from only one run of the policy, as {obstacle}")
+            return result
+        short = totals.result()
+        long = self._plain_loop(whole) if changed else short
+        if not changed or not (totals.has_trend() or _differ(long, short, totals)):
+            return short
+        request.warn(
+            f"the policy is still {'improving' if long.reward > short.reward else 'changing'}: "
+            f"{len(plan.seeds)} short runs earn {short.reward:.4f} ± {short.half_width:.4f}. The "
+            f"result is that of one long run, and its half-width is that run's. To measure "
+            f"learning, {USE_A_METER}"
+        )
+        return long
+
+    @contextlib.contextmanager
+    def _copy(self, seed: int) -> Iterator[tuple[Any, Request]]:
+        with self._snapshot.restored(seed) as root:
+            if self._tied:
+                wrapping = dataclasses.replace(Wrapping.of(root[1]), plain=False, is_copy=True)
+                yield root[0], self._request.within(wrapping)
+            else:
+                yield root, self._request
+
+    def _run_copies(self, totals: Totals) -> bool:
+        """Returns whether the first run changed its copy."""
+        changed = self._tied
+        for first in range(0, len(totals.plan.seeds), self._width):
+            with self._copy(int(totals.plan.seeds[first])) as (given, request):
+                before = None if first or changed else Snapshot(given, None).content
+                policy = adapter.in_order(given, request, self._width)
+                step_loop.play(policy, request, totals.part(slice(first, first + self._width)))
+                changed |= before is not None and before != Snapshot(given, None).content
+        return changed
+
+    def _plain_loop(self, plan: plans.Plan) -> Result:
+        """With the policy itself, unless that would move the user's env."""
+        with self._policy_or_copy(self._tied) as (given, request):
+            policy = adapter.in_order(given, request, self._width)
+            return step_loop.run(policy, request, new_totals(plan, request.world))
+
+    @contextlib.contextmanager
+    def _policy_or_copy(self, copy: bool) -> Iterator[tuple[Any, Request]]:
+        pair = self._given, self._request
+        with contextlib.ExitStack() as stack:
+            try:
+                pair = stack.enter_context(self._copy(self._request.seed)) if copy else pair
+            except Exception as error:
+                if self._tied:
+                    why = f"the policy is tied to its env, and they cannot be copied ({error})"
+                    raise cannot_measure(why) from error
+            yield pair
+
+    def _rows_at_once(self) -> int:
+        """One env at a time, unless the policy has a row of memory for each of the given envs."""
+        request = self._request
+        width = 1 if request.world.n_users else width_of(request.wrapping.env)
+        for rows in () if width == 1 else (width, 1) if self._tied else (1, width):
+            with self._policy_or_copy(True) as (given, own):
+                if not adapter.runs(adapter.in_order(given, own, rows), own):
+                    continue
+            if rows > 1:
+                return rows
+            break
+        if self._tied and width > 1:
+            request.warn(f"the policy takes no batch, and so drives only the first of {width} envs")
+        adapter.check_envs_alike(request)
+        return 1
+
+
+def _differ(long: Result, short: Result, totals: Totals) -> bool:
+    """One long run strays by its noise, and by what lasts a whole run, such as a commitment."""
+    halves, runs = totals.halves(), len(totals.plan.seeds)
+    noise = (short.half_width / 2) ** 2
+    lasting = runs * noise if halves is None else max(np.cov(halves)[0, 1], 0.0)
+    error = math.sqrt(lasting + noise + max(noise, (long.half_width / 2) ** 2))
+    return abs(long.reward - short.reward) > plans.significant(runs) * error + 1e-9

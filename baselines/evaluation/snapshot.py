@@ -1,0 +1,180 @@
+"""A user's policy as it was handed over, from which each independent run starts anew.
+
+A copy takes along all that the policy can reach. Functions and classes are never copied: their
+variables are, and are bound to the copies for the length of a run. So whichever way the policy and
+its env refer to each other, their copies do so too.
+"""
+
+import contextlib
+import copyreg
+import enum
+import functools
+import io
+import operator
+import pickle
+import threading
+import types
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from baselines.evaluation import copying, purity, seeding, variables
+from baselines.evaluation.variables import Variable
+from baselines.interface import Policy
+from channel_env.world import World
+from channel_env.wrappers.layers import layers
+
+_ATOMS = (str, int, float, bool, bytes, tuple, types.NoneType)
+_CODE = (type, types.FunctionType, types.ModuleType, property, staticmethod, classmethod)
+_CODE += (types.MemberDescriptorType, types.GetSetDescriptorType, functools.cached_property)  # type: ignore[assignment]
+# They hold nothing that a policy remembers, so runs may share them.
+_INERT = (World, enum.Enum, io.IOBase, np.memmap, type(threading.Lock()), type(threading.RLock()))
+_ONE_BINDING_AT_A_TIME = threading.RLock()
+
+
+class Snapshot(pickle.Pickler):
+    """`root` as bytes, and what was met on the way. The layers of `env` are copied as an env is."""
+
+    def __init__(self, root: Any, env: Any, without: tuple[str, ...] = ()) -> None:
+        super().__init__(buffer := io.BytesIO(), protocol=4)
+        self._layers, self._without = {id(layer) for layer in layers(env)}, without
+        self._shared: dict[int, tuple[int, Any]] = {}
+        self._variables: dict[Any, Variable] = {}
+        self._pending: list[Any] = [root]
+        self._changeable: dict[Any, Any] = {}
+        self._stuck: list[Any] = []
+        self.bound_functions: list[Any] = []
+        self._error: Exception | None = None
+        try:
+            for value in self._pending:
+                self.dump(value)
+        except Exception as error:  # a class's own way to be pickled may raise anything
+            self._error = error
+        self.content = buffer.getvalue()
+
+    @property
+    def shared(self) -> list[Any]:
+        """What a copy has in common with the original, such as code and trained models."""
+        return [item for _, item in self._shared.values()]
+
+    @property
+    def generators(self) -> list[Any]:
+        """They are shared too, and so must be seeded for each run."""
+        return [item for item in self.shared if seeding.methods_of(item)]
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why copies would not be independent, if they would not."""
+        if self._stuck:
+            return f"its {type(self._stuck[0]).__name__} cannot be copied"
+        return self._error and f"it cannot be copied ({self._error})"  # type: ignore[return-value]
+
+    def is_tied_to(self, env: Any) -> bool:
+        """Whether something that can change is within the reach of both."""
+        if not self._changeable and not self._variables:
+            return False
+        other = Snapshot(env, env)
+        ours, theirs = ({*one._changeable, *one._variables} for one in (self, other))
+        return bool(ours & other._changeable.keys() or theirs & self._changeable.keys())
+
+    @contextlib.contextmanager
+    def restored(self, seed: int) -> Iterator[Any]:
+        """A copy of the root, with its variables bound and its generators seeded."""
+        shared = self.shared
+
+        class Unpickler(pickle.Unpickler):
+            def persistent_load(self, place: int) -> Any:
+                return shared[place]
+
+        if self._error is not None:
+            raise self._error
+        loader = Unpickler(io.BytesIO(self.content))
+        with _ONE_BINDING_AT_A_TIME, contextlib.ExitStack() as stack:
+            stack.enter_context(seeding.seeded(seed, self.generators))
+            root = loader.load()
+            for variable in self._variables.values():
+                stack.enter_context(variable.bound_to(loader.load()))
+            yield root
+
+    def persistent_id(self, item: Any) -> int | None:
+        kind = type(item)
+        if kind in _ATOMS:
+            return None
+        if id(item) not in self._shared and self._is_shared(item):
+            self._shared[id(item)] = len(self._shared), item
+            self._follow(item)
+        if id(item) in self._shared:
+            return self._shared[id(item)][0]
+        if issubclass(kind, list | dict | set | np.ndarray) or hasattr(item, "__dict__"):
+            self._changeable[id(item)] = item
+        return None
+
+    def _is_shared(self, item: Any) -> bool:
+        if type(item) is object or issubclass(type(item), _CODE + _INERT):
+            return True
+        if type(item) is types.BuiltinFunctionType:  # unless it is a method, such as a list's
+            return isinstance(item.__self__, types.ModuleType | type | None)
+        trained = purity.takes_batches(item) and not getattr(item, "remembers", False)
+        return trained or seeding.methods_of(item) is not None
+
+    def _follow(self, code: Any) -> None:
+        """Put the variables of a function or a class on the list of what to copy."""
+        found: Any = ()
+        if isinstance(code, types.FunctionType):
+            found = variables.of_function(code)
+        elif isinstance(code, type) and not issubclass(code, enum.Enum):
+            found = variables.of_class(code)
+        elif isinstance(code, property | staticmethod | classmethod):
+            self.persistent_id(code.fget if isinstance(code, property) else code.__func__)
+        for variable, assigned in found:
+            if variable.key not in self._variables:
+                self._variables[variable.key] = variable
+                self._pending.append(variable.get())
+            if assigned:
+                self._changeable[variable.key] = variable
+
+    def reducer_override(self, item: Any) -> Any:
+        if id(item) in self._layers:
+            return copying.reduce_layer(item, self._without)
+        if isinstance(item, types.MethodType):
+            self.bound_functions.append(item.__func__)
+            return types.MethodType, (item.__func__, item.__self__)
+        if type(item) is np.ndarray and type(item.base) is np.ndarray and item.base.flags.carray:
+            return _view_of(item)
+        if isinstance(item, Policy):
+            return object.__new__, (type(item),), item.__getstate__(), None, None, _set_state
+        if isinstance(item, gym.Space):
+            _ = item.np_random  # it makes its generator on first use
+        try:
+            own = copyreg.dispatch_table.get(type(item))
+            recipe = own(item) if own else item.__reduce_ex__(4)
+            # A copy's finaliser would close what the original still uses.
+            stuck = hasattr(type(item), "__del__") and not isinstance(item, gym.vector.VectorEnv)
+        except Exception:
+            recipe, stuck = None, True
+        self._stuck += [item] * stuck
+        if not (stuck or isinstance(recipe, str)):
+            return recipe
+        self._changeable.pop(id(item), None)
+        holder = [item]
+        self._shared[id(holder)] = len(self._shared), holder
+        return operator.getitem, (holder, 0)
+
+
+def _view_of(array: Any) -> Any:
+    """A slice of a table must go on showing the table."""
+    if array.dtype.hasobject or not array.size:
+        return NotImplemented
+    tools: Any = getattr(np.lib, "array_utils", np)
+    first = array[(slice(1),) * array.ndim + (...,)]
+    offset = tools.byte_bounds(first)[0] - tools.byte_bounds(array.base)[0]
+    return np.ndarray, (array.shape, array.dtype, array.base, offset, array.strides)
+
+
+def _set_state(policy: Policy, state: dict[str, Any]) -> None:
+    """A copy of one of our policies keeps its memory, and makes random choices of its own."""
+    vars(policy).update(state)
+    policy.seed(np.random.randint(2**31))
+    policy._memory = state["_memory"]

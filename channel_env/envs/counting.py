@@ -1,0 +1,110 @@
+"""Count what envs pay, beneath all their wrappers."""
+
+import multiprocessing
+import secrets
+from typing import Any, ClassVar, Self
+
+import gymnasium as gym
+import numpy as np
+
+# A counter's table has the totals now, two notes, and then the totals after each call of `step`
+# whose number has at most three significant digits.
+TOTALS, NOTES, FIRST_POINT = range(3)
+STEPS, TIME, REWARD = range(3)
+POINTS, STOPPED, WORLD_CHANGED = range(3)
+TABLE_SHAPE = (FIRST_POINT + 999 + 900 * 10, 3)  # enough for 10¹³ calls
+
+
+def steps_in(rewards: Any, durations: Any, switched: Any) -> int:
+    """A real step takes time or switches. A vector env's reset in the next step does neither."""
+    if type(durations) is float:
+        return 1
+    if rewards.ndim == 2:  # [world, user]
+        return len(durations)
+    return int(np.count_nonzero((durations > 0) | switched))
+
+
+class Counter:
+    """A step hook that keeps one env's totals in a table, which another process may read."""
+
+    def __init__(self, env: Any, table: np.ndarray) -> None:
+        self._env, self._world, self._table = env, env._batch.world, table
+        self._totals, self._notes = table[TOTALS].data, table[NOTES].data  # quicker than arrays
+        self._calls, self._next_point = 0, 1
+
+    @property
+    def stopped(self) -> bool:
+        return bool(self._notes[STOPPED])
+
+    def __call__(self, rewards: Any, times: Any, durations: Any, switched: Any) -> None:
+        totals: Any = self._totals
+        single = type(durations) is float
+        totals[STEPS] += steps_in(rewards, durations, switched)
+        totals[TIME] += durations if single else durations.sum()
+        totals[REWARD] += rewards if single else rewards.sum()
+        if (world := self._env._batch.world) is not self._world and world != self._world:
+            self._table[NOTES, WORLD_CHANGED] = 1
+        self._calls += 1
+        if self._calls == self._next_point:
+            self._table[FIRST_POINT + int(self._notes[POINTS])] = totals
+            self._table[NOTES, POINTS] += 1
+            self._next_point += 10 ** max(len(str(self._calls)) - 3, 0)
+
+
+class Training:
+    """While it is open, every env that this process makes or copies is counted and seeded.
+
+    Such an env, if it is reset without a seed, draws one that no other has. So copies differ, in
+    child processes too, and yet `seed` fixes them all.
+    """
+
+    current: ClassVar["Training | None"] = None
+
+    def __init__(self, seed: int) -> None:
+        self.steps, self._seed, self._drawn = 0, seed, 0
+        self._token, self._origin = secrets.token_hex(), _next_process()
+
+    def __enter__(self) -> Self:
+        Training.current = _TRAININGS[self._token] = self
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        Training.current = None
+        del _TRAININGS[self._token]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _same_training, (vars(self),)
+
+    def __call__(self, rewards: Any, times: Any, durations: Any, switched: Any) -> None:
+        self.steps += steps_in(rewards, durations, switched)
+
+    def started_processes(self) -> bool:
+        """Through multiprocessing. Ask once only, as asking takes a process's number."""
+        return _next_process()[-1] > self._origin[-1] + 1
+
+    def generator(self) -> np.random.Generator:
+        below = multiprocessing.current_process()._identity[len(self._origin) - 1 :]
+        process = (abs(below[0] - self._origin[-1]), *below[1:]) if below else ()
+        self._drawn += 1
+        key = (self._drawn, 0, *process)  # longer than the keys of evaluation
+        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
+
+    def seed_spaces(self, spaces: Any) -> None:
+        for space in spaces:
+            if isinstance(space, gym.Space):
+                space.seed(int(self.generator().integers(2**31)))
+
+
+_TRAININGS: dict[str, Training] = {}
+
+
+def _same_training(state: dict[str, Any]) -> Training:
+    """A process has one of each, however many envs bring it there."""
+    copy = object.__new__(Training)
+    vars(copy).update(state)
+    return _TRAININGS.setdefault(copy._token, copy)
+
+
+def _next_process() -> tuple[int, ...]:
+    """A new child's identity: this process's, and then how many children it has had."""
+    return multiprocessing.Process()._identity
