@@ -9,7 +9,7 @@ import baselines
 from agents.job import Job, learner_named
 from baselines.interface import Policy
 from baselines.optima import scales
-from baselines.optima.bracket import Optimum
+from baselines.optima.bracket import Optimum, exceeds
 from baselines.optima.solve import exact_reward, solve
 from channel_env import parallel_env
 from channel_env.checks import InputError
@@ -69,7 +69,12 @@ class Case:
 
     def rate(self, row: dict[str, Any]) -> dict[str, Any]:
         """The row with its place on the scale, by its exact value if it has one."""
-        return row | self.scale.read(row["reward"] if row["exact"] is None else row["exact"])
+        best, exact = self.optimum, row["exact"] is not None
+        reward, half_width = (row["exact"], 0.0) if exact else (row["reward"], row["half_width"])
+        error = half_width / (best.high - best.stay) if best.high > best.stay else None
+        above = not exact and exceeds(best, reward, half_width)
+        marks = {"optimality_half_width": error, "above_bound": above}
+        return row | self.scale.read(reward) | marks
 
     def measure(self, policy: Policy, duration: float | None, seed: int) -> dict[str, Any]:
         """One row of results."""
@@ -128,9 +133,3 @@ def make_case(arguments: dict[str, Any], trace: Trace | None = None) -> Case:
     first, rest = trace.split()
     practice = make_world(**arguments, trace=first)
     return Case(practice, practice.replace(trace=rest))
-
-
-SCORE_NOTE = (
-    "Report optimality. The score holds a reward against the best known policy instead, in "
-    "continuous time where the world has it."
-)

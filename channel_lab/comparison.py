@@ -32,6 +32,16 @@ class Comparison:
     def in_timing(self, timing: str) -> Case:
         return self.case if timing == self.case.world.timing else self.case.replace(timing=timing)
 
+    def by_timing(self) -> list["Comparison"]:
+        """Rows in another timing are of another env. The advice goes with the baselines."""
+        tables: dict[str, Comparison] = {}
+        for row in self.rows:
+            new = Comparison(
+                self.in_timing(row["timing"]), [], self.best, None if tables else self.advice
+            )
+            tables.setdefault(row["timing"], new).rows.append(row)
+        return list(tables.values())
+
 
 def compare_baselines(
     case: Case,

@@ -20,7 +20,7 @@ Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the s
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Duration = Annotated[float | None, Option(help="The time to simulate for each figure.")]
 Steps = Annotated[
-    int | None, Option(min=1, metavar="N", help="Training steps, if not the recipe's.")
+    int | None, Option(min=1, metavar="N", help="Training steps, if not the default.")
 ]
 Frames = Annotated[int, Option(min=1, metavar="K", help="Show PPO or DQN the last K observations.")]
 

@@ -71,7 +71,10 @@ def bound_sign(value: float, closed: bool) -> str:
 
 def optimality(row: Row) -> str:
     value = row["optimality"]
-    return "-" if value is None else f"{bound_sign(value, row['closed'])}{value:z.3f}"
+    text = "-" if value is None else f"{bound_sign(value, row['closed'])}{value:z.3f}"
+    if half_width := row["optimality_half_width"]:  # an exact value has none
+        text += f" ± {half_width:.3f}"
+    return text + " !" * row["above_bound"]
 
 
 def print_results(title: str, rows: Sequence[Row], columns: Sequence[str]) -> None:
@@ -85,7 +88,7 @@ def _cells(row: Row) -> dict[str, str]:
     cells = {"policy": name, "agent": name, "optimality": optimality(row), "timing": row["timing"]}
     cells["reward"] = interval(row["reward"], row["half_width"])
     cells["exact"] = figure(row["exact"], digits_for(row["half_width"]))
-    cells |= {"score": figure(row["score"], 3), "threshold": significant(row["threshold"])}
+    cells["threshold"] = significant(row["threshold"])
     if each := row.get("user_rewards"):
         cells["collisions"] = figure(row["collision_rate"], 3)
         cells["fairness"] = figure(row["fairness"], 3)

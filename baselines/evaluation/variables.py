@@ -80,8 +80,10 @@ def of_function(function: types.FunctionType) -> Iterator[tuple[Variable, bool]]
     assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         yield Variable(cell, "cell_contents"), name in assigned
+    has_attributes = vars(function) or any(step.argval == function.__name__ for step in steps)
     for name in ("__defaults__", "__kwdefaults__", "__dict__") if steps else ():
-        yield Variable(function, name), False
+        if name != "__dict__" or has_attributes:
+            yield Variable(function, name), False
     for name in dict.fromkeys(step.argval for step in steps if step.opname.endswith("_GLOBAL")):
         yield Variable(function.__globals__, name), name in assigned
         module = function.__globals__.get(name)

@@ -1,5 +1,6 @@
 """Channels that replay a recording."""
 
+import contextlib
 import dataclasses
 import functools
 import os
@@ -30,6 +31,9 @@ class RecordedChannels(ChannelModel):
         from channel_env.recordings import fitting, reader  # these load SciPy
 
         trace = given.pop("trace")
+        if isinstance(trace, list):  # as a spec's JSON holds an array
+            with contextlib.suppress(ValueError):
+                trace = np.array(trace, float)
         if isinstance(trace, str | os.PathLike | np.ndarray):
             trace = reader.read_trace(trace)
         if not isinstance(trace, Trace):

@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     from channel_lab.cases import Case
     from channel_lab.comparison import Comparison
 
+_ABOVE_THE_BOUND = "! marks a result above the upper bound, so it does not keep to the task"
+_WHICH_COMPARE = (
+    "Each table is another env, with its own optimum, and a learner is trained for each anew. Rows "
+    "compare only within a table. With --timing event, baselines and learners share one."
+)
+
 
 def compare(
     env: EnvOptions,
@@ -26,7 +32,7 @@ def compare(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="Train and add a learner, such as ppo or dqn-stack8, or your own FILE.py:NAME.",
+            help="Train and add a learner, such as ppo or dqn-stack8, or FILE.py:NAME[,key=value].",
         ),
     ] = None,
     steps: Steps = None,
@@ -45,7 +51,8 @@ def compare(
     from agents.job import learner_named
     from baselines import catalogue
     from channel_lab import comparison
-    from channel_lab.entrants import AgentError, read_policies
+    from channel_lab.entrants.entrant import AgentError
+    from channel_lab.entrants.names import read_policies
 
     saved = {folder: agents.load(folder) for folder in agent or ()}
     raw = env.needs_raw or any(one.world.raw for one in saved.values())
@@ -85,7 +92,8 @@ def compare(
             own = _for_learner(case, env.timing or "event")
             output.note(f"Training {entrant.label}, {case.world.observation}")
             try:
-                result.rows.append(own.row(entrant.label, entrant.run(own, seed, steps, duration)))
+                result.rows.append(row := entrant.run(own, seed, steps, duration))
+                del row["unlisted_files"]
             except AgentError as error:
                 failed = True
                 output.note_failure(f"{entrant.label} ({case.describe()})", error)
@@ -93,9 +101,9 @@ def compare(
             if one.world.observation == case.world.observation:
                 row = _for_learner(case, one.world.timing).measure(one, duration, seed)
                 result.rows.append(row | {"run": str(folder)})
-        for timing in dict.fromkeys(row["timing"] for row in result.rows):
-            (own := result.in_timing(timing)).solve()
-            result.rows[:] = [own.rate(r) if r["timing"] == timing else r for r in result.rows]
+        for table in result.by_timing():
+            table.case.solve()
+        result.rows[:] = [result.in_timing(row["timing"]).rate(row) for row in result.rows]
         results.append(result)
     _report(results, comparison.recording_notes(base), as_json)
     if out is not None:
@@ -135,23 +143,26 @@ def _check_agent(folder: Path, agent: "Agent", cases: list["Case"]) -> None:
 
 
 def _report(results: list["Comparison"], notes: list[str], as_json: bool) -> None:
-    from channel_lab.cases import SCORE_NOTE
-
+    rows = [row for result in results for row in result.rows]
+    for row in rows:
+        doubts = [_ABOVE_THE_BOUND] * row["above_bound"] + row.get("warnings", [])
+        notes += [f"{row['policy']}, {row['observation']}: {doubt}." for doubt in doubts]
     if as_json:
-        output.print_json([row for result in results for row in result.rows])
+        output.print_json(rows)
         for note in notes:
             output.note(note)
         return
-    for result in results:
-        last = () if result.case.world.n_users else ("threshold", "timing")
-        columns = ("policy", "optimality", "reward", "exact", "score", *last)
-        output.print_results(result.case.describe(), result.rows, columns)
-        for timing in dict.fromkeys(row["timing"] for row in result.rows):
-            output.say(result.in_timing(timing).describe_scale())
-        if result.advice is not None:
-            output.say(result.advice)
+    tables = [table for result in results for table in result.by_timing()]
+    for table in tables:
+        last = () if table.case.world.n_users else ("threshold", "timing")
+        columns = ("policy", "optimality", "reward", "exact", *last)
+        output.print_results(table.case.describe(), table.rows, columns)
+        output.say(table.case.describe_scale())
+        if table.advice is not None:
+            output.say(table.advice)
         output.say()
-    for note in ["Rewards are per unit of time, with 95% half-widths.", SCORE_NOTE, *notes]:
+    output.say("Rewards are per unit of time, with 95% half-widths.")
+    for note in [_WHICH_COMPARE] * (len(tables) > 1) + notes:
         output.say(note)
 
 
@@ -160,6 +171,7 @@ def _write(results: list["Comparison"], out: Path, seed: int) -> None:
 
     rows = [row for result in results for row in result.rows]
     output.write_csv(out / "compare.csv", rows, list({key: 0 for row in rows for key in row}))
-    comparison.plot_rewards(results, out / "compare.png")
+    tables = [table for result in results for table in result.by_timing()]
+    comparison.plot_rewards(tables, out / "compare.png")
     comparison.plot_timeline(results[-1].best, results[-1].case.world, seed, out / "timeline.png")
     output.note(f"Wrote compare.csv, compare.png and timeline.png to {out}")

@@ -16,14 +16,14 @@ def evaluate(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Score a saved run on channel paths that its training never saw."""
+    """Measure a saved run on channel paths that its training never saw."""
     import agents
 
     report(agents.load(folder), duration, seed, as_json)
 
 
 def report(agent: "Agent", duration: float | None, seed: int, as_json: bool) -> None:
-    from channel_lab.cases import SCORE_NOTE, Case
+    from channel_lab.cases import Case
 
     case = Case(agent.practice, agent.world)
     row = case.measure(agent, duration, seed)
@@ -35,7 +35,6 @@ def report(agent: "Agent", duration: float | None, seed: int, as_json: bool) -> 
         del row["exact"], row["threshold"]
         output.print_json(row)
         return
-    columns = ("agent", "optimality", "reward", "score", "timing")
+    columns = ("agent", "optimality", "reward", "timing")
     output.print_results(case.describe(), [row], columns)
     output.say(case.describe_scale())
-    output.say(SCORE_NOTE)

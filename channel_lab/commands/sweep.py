@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from channel_env.checks import InputError
 from channel_lab import output
-from channel_lab.options import Json
+from channel_lab.options import Json, Steps
 
 
 def sweep(
@@ -14,8 +14,19 @@ def sweep(
     out: Annotated[Path, Option(help="The sweep's folder. Give it again to resume.")],
     policy: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="In place of the spec's: a name, or your own FILE.py:NAME."),
+        Option(
+            metavar="NAME",
+            help="In place of the spec's: a name, or your own FILE.py:NAME[,key=value...].",
+        ),
     ] = None,
+    task: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Only this task, or those whose names have these words."),
+    ] = None,
+    seeds: Annotated[
+        str | None, Option(metavar="LIST", help="In place of the spec's: 0, or 0,1,2, or 0-9.")
+    ] = None,
+    steps: Steps = None,
     workers: Annotated[
         int | None,
         Option(min=1, max=1024, metavar="N", help="Local processes.  [default: one per core]"),
@@ -25,14 +36,16 @@ def sweep(
 ) -> None:
     """Run every policy and seed of a spec in each of its envs. Finished cells are never rerun."""
     from channel_lab.sweeps import cluster, pools, report, store
+    from channel_lab.sweeps.selection import Overrides
     from channel_lab.sweeps.spec import read_spec
     from channel_lab.sweeps.study import Study
 
     if workers is not None and scheduler is not None:
         raise InputError("--workers is for local processes: a Dask cluster has its own")
-    cells = read_spec(spec, policy or ())
+    overrides = Overrides(task or (), seeds, steps)
+    cells = read_spec(spec, policy or (), overrides)
     pool = pools.LocalPool(workers) if scheduler is None else cluster.DaskPool(scheduler)
-    with store.Store(out) as folder:
+    with store.Store(out, quick_try=bool(str(overrides))) as folder:
         study = Study(cells, folder, any_policy=bool(policy))
         waiting, results = study.waiting, study.results
         if scheduler is None and any(cell.learns for cell in waiting):
@@ -48,7 +61,7 @@ def sweep(
             raise
         if not study.cells:
             raise InputError("no optimal policy is known in any of the spec's envs")
-        report.write(study, out, as_json)
+        report.write(study, out, as_json, str(overrides))
     if study.failures:
         output.note(f"{study.failures} cell(s) failed. The same command tries them again")
         raise typer.Exit(1)

@@ -23,7 +23,7 @@ def train(
     as_json: Json = False,
     stack: Frames = 1,
 ) -> None:
-    """Train an agent, save it, plot what it learnt, and score it. Ctrl-C saves the work so far."""
+    """Train an agent, save it, plot what it learnt, and test it. Ctrl-C saves the work so far."""
     from agents import saving, training
     from channel_lab.plots import learning
 

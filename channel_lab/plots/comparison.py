@@ -32,12 +32,15 @@ def plot_rewards(results: list[Comparison], path: Path) -> None:
         labels = [output.optimality(row) if row["optimality"] is not None else "" for row in rows]
         axes.bar_label(bars, labels, padding=7, fontsize=9, bbox=backing)
         exact = [(row["exact"], k) for k, row in enumerate(rows) if row["exact"] is not None]
-        axes.plot(*zip(*exact, strict=True), "D", color="black", markersize=4, label="exact value")
+        if exact:
+            axes.plot(*zip(*exact, strict=True), "Dk", markersize=4, label="exact value")
         mark_optimum(axes.axvline, axes.axvspan, result.case.optimum)
         axes.set_yticks(places, [row["policy"] for row in rows], parse_math=False)
-        axes.set_title(result.case.describe(), loc="left", fontsize=11)
+        axes.set_title(
+            f"{result.case.describe()}, {result.case.world.timing}", loc="left", fontsize=11
+        )
         axes.invert_yaxis()
-        axes.margins(x=0.12)
+        axes.margins(x=0.22)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     panels[-1].set_xlabel("reward per unit of time, with the optimality beside each bar")
     save(figure, path)

@@ -10,9 +10,11 @@ import baselines
 from agents import training
 from agents.job import learner_named
 from channel_lab.cases import SHARED_KEYS, Case, Scale
-from channel_lab.entrants import Entrant
+from channel_lab.entrants.entrant import Entrant
 
 RESULT_KEYS = ("reward", "half_width", "exact", "threshold", "good_fraction", "switch_rate")
+# A result may lack these.
+_EXTRA_KEYS = (*SHARED_KEYS, "steps_taken", "all_steps_counted", "warnings", "unlisted_files")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Cell:
     """One policy, in one env, with one seed. Its result depends on nothing else."""
 
     case: Case  # with its recording, so a worker needs no file
-    policy: str
+    policy: str  # its name or label
     seed: int
     duration: float | None
     steps: int | None
@@ -40,7 +42,7 @@ class Cell:
 
     @property
     def learns(self) -> bool:
-        return learner_named(self.policy) is not None
+        return self.entrant is None and learner_named(self.policy) is not None
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
@@ -53,7 +55,7 @@ class Cell:
             "seed": self.seed,
             "duration": self.duration,
             "steps": self.steps if self.learns or self.entrant else None,
-            **({"source": self.entrant.digest} if self.entrant else {}),
+            **(self.entrant.settings if self.entrant else {}),
         }
 
     @functools.cached_property
@@ -88,11 +90,11 @@ def find_scale(task: Task) -> Scale:
 
 def run_cell(cell: Cell) -> dict[str, Any]:
     if cell.entrant is not None:
-        result = cell.entrant.run(cell.case, cell.seed, cell.steps, cell.duration)
-        row = cell.case.row(cell.policy, result)
+        row = cell.entrant.run(cell.case, cell.seed, cell.steps, cell.duration)
     elif cell.learns:
-        row = cell.case.measure(training.run_job(cell.job()), cell.duration, cell.seed)
+        row = cell.case.measure(agent := training.run_job(cell.job()), cell.duration, cell.seed)
+        row |= {"steps_taken": agent.run["steps"], "all_steps_counted": True}
     else:
         policy = baselines.make(cell.policy, cell.case.practice, seed=cell.seed)
         row = cell.case.measure(policy, cell.duration, cell.seed)
-    return {key: row[key] for key in (*RESULT_KEYS, *SHARED_KEYS) if key in row}
+    return {key: row[key] for key in (*RESULT_KEYS, *_EXTRA_KEYS) if key in row}

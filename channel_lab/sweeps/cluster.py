@@ -5,6 +5,7 @@ that needs none of our code until it has seen that the worker has it.
 """
 
 import concurrent.futures
+import hashlib
 import importlib.metadata
 import io
 import logging
@@ -21,6 +22,7 @@ from channel_lab.sweeps.pools import Pool
 
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 20  # time enough for Dask to restart one
+_LARGE_FILE = 2**16  # bytes
 
 
 class DaskPool(Pool):
@@ -40,11 +42,14 @@ class DaskPool(Pool):
             self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"no Dask scheduler answers at {self._address}: {error}") from None
-        self._recordings: dict[str, Any] = {}
+        self._sent: dict[str, Any] = {}
         self._executor = self._client.get_executor(pure=False)
         if not self._client.nthreads():
             output.note("The scheduler has no worker yet: waiting for one")
-            self._client.wait_for_workers(1)
+            try:
+                self._client.wait_for_workers(1, _SECONDS_WITHOUT_WORKERS)
+            except TimeoutError:
+                raise InputError("no worker came: start one, and run the same command") from None
         for address, fault in self._client.run(self._fault).items():
             if fault:
                 raise InputError(f"the worker at {address} {fault}")
@@ -53,18 +58,23 @@ class DaskPool(Pool):
 
     def submit(self, function: Callable[[Any], Any], cell: Any) -> concurrent.futures.Future[Any]:
         executor, content = self.executor, io.BytesIO()
-        traces: dict[str, Trace] = {}
+        large: dict[str, Any] = {}  # recordings and files, which are sent only once
 
         class Pickler(pickle.Pickler):
             def persistent_id(self, item: Any) -> str | None:
-                return traces.setdefault(item.digest, item).digest if type(item) is Trace else None
+                is_file = type(item) is bytes and len(item) > _LARGE_FILE
+                if not (is_file or type(item) is Trace):
+                    return None
+                large[digest := hashlib.sha256(item).hexdigest() if is_file else item.digest] = item
+                return digest
 
         Pickler(content).dump((function, cell))
-        for digest in traces.keys() - self._recordings.keys():
+        for digest in large.keys() - self._sent.keys():
             # A task, unlike scattered data, is made again if its worker dies.
-            self._recordings[digest] = self._client.submit(bytes, pickle.dumps(traces[digest]))
-        recordings = {digest: self._recordings[digest] for digest in traces}
-        return executor.submit(self._call, content.getvalue(), recordings)
+            self._sent[digest] = self._client.submit(bytes, pickle.dumps(large[digest]))
+        return executor.submit(
+            self._call, content.getvalue(), {key: self._sent[key] for key in large}
+        )
 
     def check(self) -> None:
         try:
@@ -94,13 +104,13 @@ def _for_workers(version: str) -> tuple[Callable[[], str], Callable[..., Any]]:
             return f"cannot import channel-select ({error}): install version {version} there"
         return f"has channel-select {found}: install version {version} there" * (found != version)
 
-    def call(content: bytes, recordings: dict[str, bytes]) -> Any:
+    def call(content: bytes, large: dict[str, bytes]) -> Any:
         if problem := fault():
             raise InputError(f"a worker that joined late {problem}")
 
         class Unpickler(pickle.Unpickler):
             def persistent_load(self, digest: str) -> object:
-                return pickle.loads(recordings[digest])
+                return pickle.loads(large[digest])
 
         function, cell = Unpickler(io.BytesIO(content)).load()
         return function(cell)

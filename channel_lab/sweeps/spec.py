@@ -15,28 +15,31 @@ from channel_env.checks import InputError
 from channel_env.recordings.reader import read_quietly
 from channel_env.recordings.reading import Options
 from channel_env.recordings.trace import Trace
-from channel_env.world import ALL_ARGUMENTS, ARGUMENTS, RAW_ARGUMENTS, from_stored
+from channel_env.world import ALL_ARGUMENTS, RAW_ARGUMENTS, from_stored
 from channel_lab import output
 from channel_lab.cases import Case, make_case
 from channel_lab.documents import read_text
-from channel_lab.entrants import Entrant, read_policies
+from channel_lab.entrants.entrant import Entrant
+from channel_lab.entrants.names import read_policies
 from channel_lab.sweeps.cell import Cell
+from channel_lab.sweeps.selection import MAX_CELLS, Overrides, task_names
 
-MAX_CELLS = 100_000
-ENV_KEYS = ("observation", *ARGUMENTS, "trace")
 _BLOCK_KEYS = (*ALL_ARGUMENTS, "name")
 _KEYS = ("policies", "seeds", "duration", "steps", "env")
 _MAX_BYTES = 2**22
 
 
-def read_spec(path: Path, policies: Sequence[str] = ()) -> list[Cell]:
+def read_spec(
+    path: Path, policies: Sequence[str] = (), overrides: Overrides | None = None
+) -> list[Cell]:
     """A policy is left out of the envs that it cannot run in, but must fit at least one.
 
     Any `policies` replace the spec's, and their files are found from the working folder.
     """
-    given = read_policies(policies, Path())
+    given, overrides = read_policies(policies, Path()), overrides or Overrides()
+    values = overrides.values()
     try:
-        return _cells(tomllib.loads(_text(path)), path.parent, given)
+        return _cells(tomllib.loads(_text(path)) | values, path.parent, given, overrides)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     except (InputError, UnicodeError) as error:
@@ -56,7 +59,9 @@ def _axis(name: str, value: Any) -> list[Any]:
     return values
 
 
-def _cells(spec: dict[str, Any], folder: Path, names: dict[str, Entrant | None]) -> list[Cell]:
+def _cells(
+    spec: dict[str, Any], folder: Path, names: dict[str, Entrant | None], overrides: Overrides
+) -> list[Cell]:
     for key in spec:
         if key in _BLOCK_KEYS:
             raise InputError(f"{key} belongs under [env]")
@@ -72,18 +77,27 @@ def _cells(spec: dict[str, Any], folder: Path, names: dict[str, Entrant | None])
     if count > MAX_CELLS:
         raise InputError(f"it has {count:,} cells, past the limit of {MAX_CELLS:,}")
 
+    cases = itertools.chain(*(_cases(axes, folder) for axes in blocks))
+    envs = [Cell(case, "", 0, duration, steps, labels) for case, labels in cases]
+    tasks = task_names([env.settings | env.labels | {"env": env.task.key} for env in envs])
+    chosen = overrides.chosen(tasks)
     cells: dict[str, Cell] = {}
-    obstacles = {}
-    for case, labels in itertools.chain(*(_cases(axes, folder) for axes in blocks)):
-        for name, entrant in names.items():
-            if not entrant and (reason := _obstacle(Cell(case, name, 0, duration, steps))):
-                obstacles[name] = reason
-                continue
-            for seed in seeds:
-                cell = Cell(case, name, seed, duration, steps, labels, entrant)
-                cells.setdefault(cell.key, cell)
-    for name in obstacles.keys() - {cell.policy for cell in cells.values()}:
+    obstacles, fit = {}, set()
+    for (env, task), (name, entrant) in itertools.product(
+        zip(envs, tasks, strict=True), names.items()
+    ):
+        labels = env.labels | {"task": task, "policy": name}
+        cell = dataclasses.replace(env, policy=name, labels=labels, entrant=entrant)
+        if not entrant and (reason := _obstacle(cell)):
+            obstacles[name] = reason
+            continue
+        fit.add(name)
+        for seed in seeds if task in chosen else ():
+            cells.setdefault((one := dataclasses.replace(cell, seed=seed)).key, one)
+    for name in obstacles.keys() - (fit if cells else set()):
         raise InputError(obstacles[name])
+    if overrides.steps and not any(cell.settings["steps"] for cell in cells.values()):
+        raise InputError("--steps needs a policy that learns")
     return list(cells.values())
 
 

@@ -16,11 +16,15 @@ from channel_lab.sweeps.cell import RESULT_KEYS, Cell, Task, key_of
 
 VERSION, TASK_VERSION = 2, 1  # a cell of version 1 also holds a score, which its task now gives
 _KIND, _TASK_KIND = "sweep cell", "sweep task"
-_RELEASE = importlib.metadata.version("channel-select")
+_OPTIONAL = {"steps_taken": int, "warnings": list, "unlisted_files": dict}
+RELEASE = importlib.metadata.version("channel-select")
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
+    """In a `quick_try`, options take the place of some of the spec's values."""
+
+    def __init__(self, folder: Path, quick_try: bool = False) -> None:
+        self._quick_try = quick_try
         self._folder, self._cells = folder, folder / "cells"
         self._lock = filelock.FileLock(folder / ".lock")
 
@@ -38,16 +42,18 @@ class Store:
     def finished(self, cells: list[Cell], any_policy: bool) -> dict[str, dict[str, Any]]:
         """The stored results of these cells, by key.
 
-        Any other stored cell contradicts them, unless it is that of a user's own agent, which may
-        have been edited since, or `any_policy` is set and it is another policy's.
+        Any other stored cell contradicts them, but for that of a user's own agent, which may have
+        been edited since, that of a quick try, and with `any_policy` another policy's.
         """
-        wanted, results = {cell.key for cell in cells}, {}
+        wanted, results = {cell.key: cell for cell in cells}, {}
         policies = {cell.policy for cell in cells}
         for path in sorted(self._cells.glob("*.json")):
-            settings, result = _read(path)
-            if key_of(settings) in wanted:
-                results[key_of(settings)] = result
-            elif "source" not in settings and (settings["policy"] in policies or not any_policy):
+            settings, result, quick_try = _read(path)
+            exempt = quick_try or self._quick_try or "source" in settings
+            if cell := wanted.get(key_of(settings)):
+                if cell.entrant is None or cell.entrant.is_current(result):
+                    results[cell.key] = result
+            elif not exempt and (settings["policy"] in policies or not any_policy):
                 raise InputError(
                     f"the spec contradicts {self._folder}, which holds a finished cell with "
                     f"{_difference(settings, cells)}: keep it in the spec, or use another folder"
@@ -57,7 +63,8 @@ class Store:
         return results
 
     def add(self, cell: Cell, result: dict[str, Any]) -> None:
-        fields = {"settings": cell.settings, "result": result}
+        fields: dict[str, Any] = {"settings": cell.settings, "result": result}
+        fields |= {"quick_try": True} if self._quick_try else {}
         storage.write_record(self._cells / f"{cell.key}.json", _KIND, VERSION, fields)
 
     def scale(self, task: Task) -> Scale | None:
@@ -68,17 +75,17 @@ class Store:
             scale.read(0.0)
         except (ValueError, KeyError, TypeError, ZeroDivisionError):
             return None
-        return scale if record.get("release") == _RELEASE else None
+        return scale if record.get("release") == RELEASE else None
 
     def add_scale(self, task: Task, scale: Scale) -> None:
-        fields = {"release": _RELEASE, **dataclasses.asdict(scale)}
+        fields = {"release": RELEASE, **dataclasses.asdict(scale)}
         storage.write_record(self._task_path(task), _TASK_KIND, TASK_VERSION, fields)
 
     def _task_path(self, task: Task) -> Path:
         return self._folder / "tasks" / f"{task.key}.json"
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any], bool]:
     advice = "; delete it to run its cell again"
     try:
         record = storage.read_record(path, _KIND, VERSION)
@@ -91,10 +98,12 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         and isinstance(settings.get("policy"), str)
         and result.keys() >= set(RESULT_KEYS)
         and all(isinstance(result[key], float) for key in ("reward", "half_width"))
+        and all(isinstance(result.get(key, kind()), kind) for key, kind in _OPTIONAL.items())
     ):
         raise InputError(f"{path} is damaged: it lacks its settings or its result{advice}")
     threshold = result["threshold"]
-    return settings, result | {"threshold": None if threshold is None else float(threshold)}
+    result["threshold"] = None if threshold is None else float(threshold)
+    return settings, result, "quick_try" in record
 
 
 def _difference(settings: dict[str, Any], cells: list[Cell]) -> str:

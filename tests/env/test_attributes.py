@@ -3,9 +3,9 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import PARTIAL
+from support import PARTIAL, RAW
 
-from channel_env import centre_reward, order_by_belief
+from channel_env import Chain, centre_reward, order_by_belief
 
 NEVER_GOOD = {"trace": np.zeros((50, 2)), "timing": "slotted"}
 FIXED = ["observation", "n_channels", "gamma", "recovery_rate", "timing", "dt", "horizon", "trace"]
@@ -54,6 +54,23 @@ def test_a_render_mode_may_be_set_in_an_episode():
     env.unwrapped.render_mode = "ansi"
     env.step(1)
     assert "now on channel 1" in env.render()
+
+
+def test_a_wrappers_spec_follows_a_new_switch_cost():
+    env = centre_reward(gym.wrappers.ClipReward(gym.make(PARTIAL), 0, 1))
+    for cost in (0.1, 0.2):
+        before = env.spec
+        env.set_wrapper_attr("switch_cost", cost)
+        assert gym.make(env.spec).unwrapped.switch_cost == cost != before.kwargs.get("switch_cost")
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"chain": Chain.pattern(3, 0.9)}, {"gamma": np.array([0.2, 0.3])}, NEVER_GOOD]
+)
+def test_a_spec_can_be_written_as_json(arguments):
+    env = gym.wrappers.ClipReward(gym.make(RAW, **arguments), 0, 1)
+    again = gym.make(gym.envs.registration.EnvSpec.from_json(env.spec.to_json()))
+    assert again.unwrapped.world == env.unwrapped.world
 
 
 def test_a_spec_that_an_earlier_release_saved_still_makes_its_envs():

@@ -162,8 +162,17 @@ def test_the_report_sums_up_a_suite(command, in_this_process):
     assert float(overall["mean_half_width"]) == pytest.approx((high - low) / 2, rel=Z * 0.016)
     assert float(overall["IQM"]) == pytest.approx(np.sort(values.mean(axis=1))[1:3].mean())
     report = Path("out/report.md").read_text("utf-8")
+    for seed, mean in enumerate(values.clip(0).mean(axis=0)):
+        assert f"| {mean:.3f} |" in report.split(f"| seed {seed} ")[1].splitlines()[0]
+    stays = [
+        float(row["optimality"]) for row in rows("out/results.csv")[:36] if row["policy"] == "stay"
+    ]
+    assert min(stays) < 0
+    assert float(rows("out/overall.csv")[0]["clipped_mean"]) == pytest.approx(
+        np.clip(stays, 0, 1).mean()
+    )
     assert f"**{values.mean():.3f} ± " in report and "| c=0.5 | (0." in report
-    assert Path("out/report.tex").read_text("utf-8").count(r"\\") == 1 + 5 + 3
+    assert Path("out/report.tex").read_text("utf-8").count(r"\\") == 1 + 5 + 5
     assert image.imread("out/report.png")[..., :3].std() > 0.05
 
 

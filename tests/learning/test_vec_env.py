@@ -1,3 +1,5 @@
+import json
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -5,10 +7,11 @@ from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
-from support import IDS, PARTIAL, TIMINGS, Z, assert_same, random_actions
+from support import IDS, PARTIAL, RAW, TIMINGS, Z, assert_same, random_actions
 
 import agents
 import baselines
+import channel_env
 from channel_env import order_by_belief
 
 
@@ -92,3 +95,14 @@ def test_it_renders_in_every_mode(mode, count, capsys):
     assert env.render() is None  # as a DummyVecEnv does
     shown = capsys.readouterr().out if mode == "human" else env.env_method("render")[63]
     assert "now on channel 0" in shown
+
+
+@pytest.mark.parametrize("centre", [False, True])
+def test_a_spec_makes_the_envs_of_several_users(centre):
+    chain = channel_env.Chain([[1]], [[0, 1]])
+    single, shared = gym.make(RAW, chain=chain), channel_env.parallel_env(3, chain=chain)
+    for spec, more in ((single.spec, {"n_users": 3}), (shared.spec, {})):
+        envs = agents.make_vec_env(spec, 2, centre=centre, **more)
+        envs.reset()
+        assert np.array(envs.env_method("channel_states")).tolist() == [[0, 1]] * 6
+    assert json.loads(shared.spec.to_json())["kwargs"]["n_users"] == 3

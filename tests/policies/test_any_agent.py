@@ -432,7 +432,7 @@ SINGLE = [
     (lambda env: wrappers.TransformReward(env, lambda reward: 5 * reward), np.asarray),
     (lambda env: wrappers.MaxAndSkipObservation(env, 2), np.asarray),
     (wrappers.NormalizeReward, np.asarray),
-    (wrappers.RecordEpisodeStatistics, np.asarray),
+    (functools.partial(wrappers.RecordEpisodeStatistics, stats_key="own"), np.asarray),
     (centre_reward, np.asarray),
     (Monitor, np.asarray),
 ]

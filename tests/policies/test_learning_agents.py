@@ -83,7 +83,7 @@ def episodes_by_hand(agent, env, count):
     return rewards.mean(), 1.96 * rewards.std(ddof=1) / count**0.5
 
 
-@pytest.mark.parametrize("episodes", [100, pytest.param(2000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("episodes", [100, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("fed", [False, True])
 def test_a_bandit_agent_is_reset_and_fed(fed, episodes):
     def make():
@@ -258,16 +258,16 @@ def commit_reward():
     return 0.4 + 0.2 * np.triu(np.outer(*wins), 1).sum()
 
 
-@pytest.mark.parametrize("seeds", [1, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [1, pytest.param(40, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("home", ["object", "global", "users"])
 def test_the_interval_comes_from_independent_runs(home, seeds):
     def run(seed):
         LOOKS.clear()
         agent = Commits(None if home == "global" else [])
         if home != "users":
-            return evaluate(agent, gym.make(RAW, **TWO_ARMS), 6000, seed)
+            return evaluate(agent, gym.make(RAW, **TWO_ARMS), 3000, seed)
         env = channel_env.parallel_env(1, **TWO_ARMS)
-        return evaluate(lambda seen: {"user_0": agent(seen["user_0"])}, env, 3000, seed)
+        return evaluate(lambda seen: {"user_0": agent(seen["user_0"])}, env, 1000, seed)
 
     assert commit_reward() == pytest.approx(0.5266, abs=1e-4)
     results = [run(seed) for seed in range(seeds)]

@@ -1,0 +1,2 @@
+def train(env, *, seed, steps):
+    return lambda observation: 0
