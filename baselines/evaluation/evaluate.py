@@ -16,7 +16,7 @@ from baselines.evaluation import (
 from baselines.evaluation.accumulators import ControlledTotals, new_totals
 from baselines.evaluation.errors import USE_A_METER
 from baselines.evaluation.independent_runs import IndependentRuns
-from baselines.evaluation.plans import Result
+from baselines.evaluation.plans import Origin, Result
 from baselines.evaluation.request import Request, default_duration
 from baselines.evaluation.snapshot import Snapshot
 from baselines.evaluation.wrapping import Wrapping
@@ -75,7 +75,7 @@ def measure(given: Any, request: Request) -> Result:
         result = _in_many_envs(given.acting(bool(request.deterministic)), request)
     else:
         result = _measure_users_policy(given, request)
-    vars(result).update(_arguments=scale_of(request.world), _off_scale=_off_scale(request))
+    object.__setattr__(result, "_origin", Origin(scale_of(request.world), _off_scale(request)))
     return result
 
 

@@ -11,7 +11,7 @@ low-frequency terms stay nearly independent even when neighbouring samples are n
 
 import dataclasses
 import math
-from typing import Any, ClassVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft, special
@@ -26,8 +26,22 @@ FEWEST_RUNS, _MOST_RUNS = 32, 1024
 _TRACE_SPANS, _COSINES = 64, 6
 
 
+class Origin(NamedTuple):
+    """What `optimality` checks of a result."""
+
+    arguments: dict[str, Any]  # of its env
+    off_scale: str | None  # why it is not that env's long-run rate
+
+
+class _WithOrigin:
+    __slots__ = ("_origin",)  # so that it is no field, and not in `vars`
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+
 @dataclasses.dataclass(frozen=True)
-class Result:
+class Result(_WithOrigin):
     """What a policy earned, per unit of time.
 
     Attributes:
@@ -41,10 +55,6 @@ class Result:
     half_width: float
     good_fraction: float
     switch_rate: float
-
-    # For `optimality`: the arguments of its env, and why it is not that env's long-run rate.
-    _arguments: ClassVar[dict[str, Any] | None] = None
-    _off_scale: ClassVar[str | None] = None
 
 
 @dataclasses.dataclass(frozen=True)

@@ -27,6 +27,7 @@ from channel_env.world import World
 from channel_env.wrappers.layers import layers
 
 _ATOMS = (str, int, float, bool, bytes, tuple, types.NoneType)
+_CONTAINERS = (list, dict, set, np.ndarray)
 _CODE = (type, types.FunctionType, types.ModuleType, property, staticmethod, classmethod)
 _CODE += (types.MemberDescriptorType, types.GetSetDescriptorType, functools.cached_property)  # type: ignore[assignment]
 # They hold nothing that a policy remembers, so runs may share them.
@@ -102,12 +103,12 @@ class Snapshot(pickle.Pickler):
         kind = type(item)
         if kind in _ATOMS:
             return None
-        if id(item) not in self._shared and self._is_shared(item):
+        if kind not in _CONTAINERS and id(item) not in self._shared and self._is_shared(item):
             self._shared[id(item)] = len(self._shared), item
             self._follow(item)
-        if id(item) in self._shared:
-            return self._shared[id(item)][0]
-        if issubclass(kind, list | dict | set | np.ndarray) or hasattr(item, "__dict__"):
+        if found := self._shared.get(id(item)):
+            return found[0]
+        if issubclass(kind, _CONTAINERS) or hasattr(item, "__dict__"):
             self._changeable[id(item)] = item
         return None
 

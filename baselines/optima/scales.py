@@ -78,9 +78,9 @@ def optimality(result: Result | float, env: Any) -> float | None:
     reward, best = _reward_of(result), optimum(env)
     # A bare number does not tell its noise.
     half_width = result.half_width if isinstance(result, Result) else _BARE_NOISE * best.high
-    doubts = [getattr(result, "_off_scale", None)]
-    if theirs := getattr(result, "_arguments", None):
-        ours = scale_of(world_of(env))
+    doubts = []
+    if origin := getattr(result, "_origin", None):
+        ours, theirs, doubts = scale_of(world_of(env)), origin.arguments, [origin.off_scale]
         names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
         doubts += [f"the result is from an env with another {', '.join(names)}"] * bool(names)
     if exceeds(best, reward, half_width):

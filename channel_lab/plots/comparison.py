@@ -19,8 +19,8 @@ _MAX_STEPS, _SHARED_SLOTS = 1900, 48
 
 
 def plot_rewards(results: list[Comparison], path: Path) -> None:
-    sizes = [len(result.rows) + 2 for result in results]
-    figure = new_figure(8, 0.8 + 0.33 * sum(sizes))
+    sizes = [len(result.rows) + 0.6 for result in results]
+    figure = new_figure(8, 0.5 + 0.33 * sum(sizes) + 0.45 * len(sizes))
     panels = figure.subplots(len(results), sharex=True, squeeze=False, height_ratios=sizes)[:, 0]
     for axes, result in zip(panels, results, strict=True):
         rows = result.rows
@@ -39,8 +39,8 @@ def plot_rewards(results: list[Comparison], path: Path) -> None:
         axes.set_title(
             f"{result.case.describe()}, {result.case.world.timing}", loc="left", fontsize=11
         )
-        axes.invert_yaxis()
-        axes.margins(x=0.22)
+        axes.set_ylim(len(rows) - 0.2, -0.8)
+        axes.margins(x=0.3)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     panels[-1].set_xlabel("reward per unit of time, with the optimality beside each bar")
     save(figure, path)

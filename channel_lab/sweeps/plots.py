@@ -1,5 +1,6 @@
 """The pictures of `sweep`: a line for each task, and a mark for each policy."""
 
+import re
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ _LABELS = {
     "reward": "reward per unit of time",
     "optimality": "optimality: 0 is stay, 1 the optimum, or at a task marked ≥ a bound on it",
 }
+_COLOURS = (*COLOURS, "#882255", "#999933")
 _BEND = 0.15  # how far the axis stays about linear outside 0 to 1
 
 
@@ -27,7 +29,7 @@ def plot_summary(suite: Suite, quantity: str, path: Path) -> None:
 
 def plot_report(suite: Suite, path: Path) -> None:
     names = [f"{_wrapped(row['policy'])}{_remarks(suite, row)}" for row in suite.overall]
-    lines = max(name.count("\n") + 1.5 for name in names)
+    lines = max(name.count("\n") + 1.2 for name in names)
     source = textwrap.fill(printable(suite.provenance()), 130, max_lines=3)
     heights = (1.3 + _LINE * lines * len(names), _height(suite))
     figure = new_figure(_WIDTH, sum(heights))
@@ -48,7 +50,9 @@ def plot_report(suite: Suite, path: Path) -> None:
 
 
 def _wrapped(name: str, width: int = 48) -> str:
-    return textwrap.fill(printable(name), width)
+    """Broken after a separator where there is one, as names are often paths."""
+    lines = re.findall(rf".{{1,{width}}}$|.{{1,{width - 1}}}[ /:,_-]|.{{{width}}}", printable(name))
+    return "\n".join(lines)
 
 
 def _remarks(suite: Suite, row: dict[str, Any]) -> str:
@@ -63,9 +67,9 @@ def _remarks(suite: Suite, row: dict[str, Any]) -> str:
 
 def _legend(suite: Suite) -> tuple[list[str], int, float]:
     """The names, the columns that they fit in, and the height that they take."""
-    names = [_wrapped(name, 56) for name in suite.policies]
+    names = [_wrapped(name) for name in suite.policies]
     longest = max(len(line) for name in names for line in name.splitlines())
-    columns = max(1, min(5, 124 // (longest + 6)))
+    columns = max(1, min(5, 112 // (longest + 8)))
     lines = max(name.count("\n") + 1.4 for name in names)
     return names, columns, _LINE * lines * -(-len(names) // columns)
 
@@ -77,7 +81,7 @@ def _height(suite: Suite) -> float:
 
 
 def _style(number: int) -> dict[str, Any]:
-    marker, colour = MARKERS[number % len(MARKERS)], COLOURS[number % len(COLOURS)]
+    marker, colour = MARKERS[number % len(MARKERS)], _COLOURS[number % len(_COLOURS)]
     return {"marker": marker, "color": colour, "markersize": 4.5, "linestyle": "none"}
 
 
