@@ -25,6 +25,7 @@ def test_subprocess_envs_match_the_native_one():
     workers.close()
 
 
+@pytest.mark.slow
 def test_ppo_trains_with_an_eval_callback(tmp_path):
     arguments = {"timing": "slotted", "horizon": 2.0}
     env, judge = (make_vec_env(FULL, 2, seed=seed, env_kwargs=arguments) for seed in (0, 100))

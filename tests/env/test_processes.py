@@ -136,6 +136,7 @@ def test_a_python_int_is_packed_where_numpy_makes_it_32_bits(monkeypatch):
     assert list(packing._words((3, -1, 0.0))) == [3, -1, 0]
 
 
+@pytest.mark.slow
 def test_it_runs_where_no_cache_can_be_written(tmp_path):
     # A file in a folder's place stops even the superuser, whom permissions do not.
     ignored = shutil.ignore_patterns("__pycache__")

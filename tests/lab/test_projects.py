@@ -184,6 +184,7 @@ DRAWS = """
 """
 
 
+@pytest.mark.slow
 def test_all_that_an_agent_draws_is_seeded_and_copies_differ(sweep, in_this_process):
     write("mine.py", DRAWS)
     runs = []
@@ -244,6 +245,7 @@ CHEATS = """
 """
 
 
+@pytest.mark.slow
 def test_an_excess_over_the_budget_or_the_bound_is_marked(sweep, in_this_process):
     write("mine.py", CHEATS)
     spec = 'duration = 2000\nsteps = 10\n[env]\nobservation = "raw"\nn_channels = 2\n'

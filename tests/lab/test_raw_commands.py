@@ -11,6 +11,7 @@ from channel_lab.sweeps.spec import read_spec
 @pytest.mark.parametrize(
     "text", ['{"n_channels": 4, "advance": 0.75}', "[chain]\nn_channels = 4\nadvance = 0.75\n"]
 )
+@pytest.mark.slow
 def test_compare_takes_a_chain(command, text):
     Path("chain").write_text(text, "utf-8-sig")
     rows = {

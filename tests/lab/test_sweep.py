@@ -86,6 +86,7 @@ def test_local_and_dask_results_are_identical(sweep):
     assert results("local") == results("dask")
 
 
+@pytest.mark.slow
 def test_added_cells_alone_are_run_and_contradictions_refused(sweep, in_this_process):
     sweep()
     before = stored()

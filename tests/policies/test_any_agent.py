@@ -220,6 +220,7 @@ def rescaled():
         (lambda: sb3.SubprocVecEnv([rescaled] * 2, "fork"), halved),
     ],
 )
+@pytest.mark.slow
 def test_a_change_of_view_changes_no_reward(make, read):
     env, plain = make(), gym.make(PARTIAL)
     cool_off = baselines.make("cool-off", plain, sigma=1 / 3)
@@ -230,6 +231,7 @@ def test_a_change_of_view_changes_no_reward(make, read):
     env.close()
 
 
+@pytest.mark.slow
 def test_sticky_actions_cost_what_they_cost_by_hand():
     policy = baselines.make("cool-off", gym.make(PARTIAL), sigma=0.3)
     sticky = functools.partial(wrappers.StickyAction, repeat_action_probability=0.8)
@@ -356,6 +358,7 @@ def test_a_state_that_cannot_be_handed_back_is_refused():
 
 
 @pytest.mark.parametrize("wrap", [lambda env: env, Doubled, GivesUp])
+@pytest.mark.slow
 def test_episodes_count_their_start(wrap):
     env = wrap(gym.make(PARTIAL, gamma=[0.1, 0.8], switch_cost=0.5, timing="slotted", horizon=2.0))
     results = [baselines.evaluate(lambda _: 1, env, seed=seed, episodes=50) for seed in range(30)]

@@ -158,6 +158,7 @@ def test_a_policy_reads_the_env_that_it_is_evaluated_in(make, vector, monkeypatc
     assert ENV is env and meter.steps == 0 and not env._batch.envs["now"].any()
 
 
+@pytest.mark.slow
 def test_users_read_their_env():
     env = channel_env.parallel_env(1, chain=Chain.pattern(4, 0.2), switch_cost=0)
     result = evaluate(lambda _: dict.fromkeys(env.agents, env.channel_states().argmax()), env, 2000)
@@ -179,6 +180,7 @@ def test_a_wrapper_may_feed_a_function_through_a_variable():
     assert paid == 1
 
 
+@pytest.mark.slow
 def test_masks_are_asked_for_and_the_hint_works():
     class OnlyTheLast(gym.Wrapper):
         def action_masks(self):
@@ -229,6 +231,7 @@ def test_a_trained_agent_samples_if_asked_to():
         evaluate(agent, env, deterministic=False)
 
 
+@pytest.mark.slow
 def test_a_model_for_several_users_is_seeded():
     model = PPO("MlpPolicy", agents.make_vec_env(RAW, 2, n_users=2), seed=0)
     env, before = channel_env.parallel_env(2), torch.get_rng_state()
@@ -307,6 +310,7 @@ def test_a_slow_learner_gets_the_plain_loops_figure_and_a_warning():
     assert_agrees(result, 0.6 - 0.2 * 1000 / 10_000)
 
 
+@pytest.mark.slow
 def test_a_learner_in_a_state_is_said_to_be_still_improving():
     class UCB1:
         def predict(self, observations, state=None, episode_start=None):
@@ -354,6 +358,7 @@ class FreeSwitches(gym.Wrapper):
         return self.env.reset(**options)
 
 
+@pytest.mark.slow
 def test_optimality_warns_of_a_result_above_the_bound():
     env = FreeSwitches(gym.make(FULL, switch_cost=0.3))
     with pytest.warns(UserWarning, match="switch_cost was set to 0 during the run"):

@@ -85,6 +85,7 @@ def test_the_lagrangian_bound(n, value):
     assert bounds.lagrangian(make_world(n_channels=n)) == pytest.approx(value, abs=5e-6)
 
 
+@pytest.mark.slow
 def test_an_open_bracket_is_tight_for_sixteen_channels():
     env = gym.make(PARTIAL, n_channels=16, timing="timed")
     best = baselines.optimum(env)

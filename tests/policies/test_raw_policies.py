@@ -19,6 +19,7 @@ UNKNOWN |= {"timing": "slotted", "dt": 1, "horizon": 200}
     ("p", "cost", "value"),
     [(0.75, 0, 0.75), (0.85, 0, 0.85), (0.95, 0, 0.95), (0.3, 0, 0.7), (0.9, 0.1, 0.81)],
 )
+@pytest.mark.slow
 def test_bayes_earns_the_optimum_on_a_pattern(p, cost, value):
     env = gym.make(RAW, chain=Chain.pattern(16, p, np.arange(16) * 7 % 16), switch_cost=cost)
     best = baselines.optimum(env)
