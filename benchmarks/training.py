@@ -1,4 +1,4 @@
-"""Score the training recipes over five seeds: python benchmarks/training.py
+"""Measure the training recipes over five seeds: python benchmarks/training.py
 
 With a word such as ppo, only that agent's. The recipes were tuned on seeds from 100 up, which are
 not used here.
@@ -43,21 +43,21 @@ def run(algo, env_id, n, cost, seed):
         agent = agents.train(env, algo, seed=seed)
     elapsed = time.perf_counter() - start
     result = baselines.evaluate(agent, env, DURATION, FIRST_JUDGING_SEED + seed)
-    return result, baselines.score(result, env), elapsed
+    return result, baselines.optimality(result, env), elapsed
 
 
 def main():
     os.environ.update(NUMBA_NUM_THREADS="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     context = multiprocessing.get_context("spawn")
-    print_header("agent", "task", "median reward", "median score", "lowest score", "seconds")
+    print_header("agent", "task", "median reward", "median optimality", "lowest", "seconds")
     with concurrent.futures.ProcessPoolExecutor(mp_context=context) as pool:
         futures = [[pool.submit(run, *task, seed) for seed in SEEDS] for task in TASKS]
         for (algo, env_id, n, cost), runs in zip(TASKS, futures, strict=True):
-            results, scores, times = zip(*(future.result() for future in runs), strict=True)
+            results, shares, times = zip(*(future.result() for future in runs), strict=True)
             middle = sorted(results, key=lambda result: result.reward)[len(results) // 2]
             figures = ["none", f"none; lowest reward {min(r.reward for r in results):.4f}"]
-            if None not in scores:
-                figures = [f"{statistics.median(scores):.3f}", f"{min(scores):.3f}"]
+            if None not in shares:
+                figures = [f"{statistics.median(shares):.3f}", f"{min(shares):.3f}"]
             print_row(
                 algo.replace("ppo", "PPO").replace("dqn", "DQN"),
                 f"{'full' if env_id == FULL else 'partial'}, n = {n}"

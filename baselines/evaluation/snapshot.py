@@ -30,8 +30,9 @@ _ATOMS = (str, int, float, bool, bytes, tuple, types.NoneType)
 _CONTAINERS = (list, dict, set, np.ndarray)
 _CODE = (type, types.FunctionType, types.ModuleType, property, staticmethod, classmethod)
 _CODE += (types.MemberDescriptorType, types.GetSetDescriptorType, functools.cached_property)  # type: ignore[assignment]
+_LOCKS = (type(threading.Lock()), type(threading.RLock()))
 # They hold nothing that a policy remembers, so runs may share them.
-_INERT = (World, enum.Enum, io.IOBase, np.memmap, type(threading.Lock()), type(threading.RLock()))
+_INERT = (World, gym.Space, enum.Enum, io.IOBase, np.memmap, *_LOCKS)
 _ONE_BINDING_AT_A_TIME = threading.RLock()
 
 
@@ -121,7 +122,7 @@ class Snapshot(pickle.Pickler):
         return trained or seeding.methods_of(item) is not None
 
     def _follow(self, code: Any) -> None:
-        """Put the variables of a function or a class on the list of what to copy."""
+        """What a shared item leads to, such as a function's variables, which are to be copied."""
         found: Any = ()
         if isinstance(code, types.FunctionType):
             found = variables.of_function(code)
@@ -129,6 +130,10 @@ class Snapshot(pickle.Pickler):
             found = variables.of_class(code)
         elif isinstance(code, property | staticmethod | classmethod):
             self.persistent_id(code.fget if isinstance(code, property) else code.__func__)
+        elif isinstance(code, gym.Space):  # to find the generators that it samples with
+            parts = getattr(code, "spaces", ())
+            for part in (code.np_random, *(parts.values() if isinstance(parts, dict) else parts)):
+                self.persistent_id(part)
         for variable, assigned in found:
             if variable.key not in self._variables:
                 self._variables[variable.key] = variable
@@ -146,8 +151,6 @@ class Snapshot(pickle.Pickler):
             return _view_of(item)
         if isinstance(item, Policy):
             return object.__new__, (type(item),), item.__getstate__(), None, None, _set_state
-        if isinstance(item, gym.Space):
-            _ = item.np_random  # it makes its generator on first use
         try:
             own = copyreg.dispatch_table.get(type(item))
             recipe = own(item) if own else item.__reduce_ex__(4)

@@ -12,6 +12,7 @@ import logging
 import pickle
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from channel_env import checks
@@ -67,6 +68,10 @@ class DaskPool(Pool):
                     return None
                 large[digest := hashlib.sha256(item).hexdigest() if is_file else item.digest] = item
                 return digest
+
+            def reducer_override(self, item: Any) -> Any:
+                """A worker cannot make a path of another operating system's class."""
+                return (Path, (item.as_posix(),)) if isinstance(item, Path) else NotImplemented
 
         Pickler(content).dump((function, cell))
         for digest in large.keys() - self._sent.keys():

@@ -220,6 +220,14 @@ def test_a_policy_samples_if_asked_to_with_a_seed_and_in_batches(draw):
     assert before[2] == random.getstate()
 
 
+def test_a_policy_that_holds_only_a_space_is_seeded_and_is_itself_played():
+    env, log = gym.make(RAW, **TWO_ARMS), []
+    space = env.action_space
+    first, again = (evaluate(lambda _: log.append(1) or space.sample(), env, 999) for _ in range(2))
+    assert_agrees(first, 0.5)
+    assert first == again and len(log) > 2 * 999
+
+
 def test_a_trained_agent_samples_if_asked_to():
     env = gym.make(RAW, **TWO_ARMS)
     run = {"algo": "ppo", "wrappers": [], "settings": {}}
