@@ -4,6 +4,7 @@ Trying it would not do, as a memory that seldom matters passes any trial. What i
 taken to remember, which is only slower.
 """
 
+import builtins
 import functools
 import numbers
 import types
@@ -65,7 +66,7 @@ def _parts(item: Any) -> list[Any] | None:
 
 
 def _reach(function: types.FunctionType) -> list[Any] | None:
-    names = function.__builtins__ | function.__globals__  # type: ignore[attr-defined]
+    names = vars(builtins) | function.__globals__
     reached = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
     cells = (variables.Variable(cell, "cell_contents") for cell in function.__closure__ or ())
     reached += [*vars(function).values(), *(cell.get() for cell in cells)]
