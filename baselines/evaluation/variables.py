@@ -80,7 +80,8 @@ def of_function(function: types.FunctionType) -> Iterator[tuple[Variable, bool]]
     assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         yield Variable(cell, "cell_contents"), name in assigned
-    has_attributes = vars(function) or any(step.argval == function.__name__ for step in steps)
+    loaded = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF")}
+    has_attributes = vars(function) or function.__name__ in loaded
     for name in ("__defaults__", "__kwdefaults__", "__dict__") if steps else ():
         if name != "__dict__" or has_attributes:
             yield Variable(function, name), False
