@@ -34,13 +34,12 @@ class Comparison:
 
     def by_timing(self) -> list["Comparison"]:
         """Rows in another timing are of another env. The advice goes with the baselines."""
-        tables: dict[str, Comparison] = {}
-        for row in self.rows:
-            new = Comparison(
-                self.in_timing(row["timing"]), [], self.best, None if tables else self.advice
-            )
-            tables.setdefault(row["timing"], new).rows.append(row)
-        return list(tables.values())
+        tables = []
+        for timing in dict.fromkeys(row["timing"] for row in self.rows):
+            rows = [row for row in self.rows if row["timing"] == timing]
+            tables.append(Comparison(self.in_timing(timing), rows, self.best))
+        tables[0].advice = self.advice
+        return tables
 
 
 def compare_baselines(

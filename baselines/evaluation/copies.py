@@ -141,12 +141,12 @@ class EnvCopies:
 def _native(wrapping: Wrapping, world: World, count: int) -> Any:
     if world.n_users:
         return SharedChannels(world, count)
-    if count == 1 and wrapping.max_steps is None:  # its step is several times as quick
-        env = ChannelSelectEnv(world.observation, **world.arguments())
-        return order_by_belief(env) if wrapping.ordered else env
     limit, mode = wrapping.max_steps, AutoresetMode.SAME_STEP
-    envs = ChannelSelectVectorEnv(world.observation, count, limit, mode, **world.arguments())
-    return order_by_belief(envs) if wrapping.ordered else envs
+    if count == 1 and limit is None:  # its step is several times as quick
+        env: Any = ChannelSelectEnv(world.observation, **world.arguments())
+    else:
+        env = ChannelSelectVectorEnv(world.observation, count, limit, mode, **world.arguments())
+    return order_by_belief(env) if wrapping.ordered else env
 
 
 def _users_beneath(env: Any) -> Any:

@@ -48,8 +48,10 @@ class IndependentRuns:
             request.warn(f"the half-width comes from only one run of the policy, as {obstacle}")
             return result
         short = totals.result()
-        long = self._plain_loop(whole) if changed else short
-        if not changed or not (totals.has_trend() or _differ(long, short, totals)):
+        if not changed:
+            return short
+        long = self._plain_loop(whole)
+        if not (totals.has_trend() or _differ(long, short, totals)):
             return short
         request.warn(
             f"the policy is still {'improving' if long.reward > short.reward else 'changing'}: "

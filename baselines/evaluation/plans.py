@@ -95,8 +95,9 @@ class Plan:
 
     def errors(self, totals: np.ndarray, switch_cost: float) -> np.ndarray:
         """Each span's share in the reward's error."""
-        runs = (totals * self.counts[..., None]).sum(axis=1) if self.by_run else None
-        return errors_of(totals[self.counts] if runs is None else runs, switch_cost)
+        if self.by_run:
+            return errors_of((totals * self.counts[..., None]).sum(axis=1), switch_cost)
+        return errors_of(totals[self.counts], switch_cost)
 
     def lead(self, first: np.ndarray, second: np.ndarray, cost: float) -> tuple[float, float]:
         """How much more the first totals earned than the second, and the half-width."""

@@ -90,7 +90,8 @@ def _check_progress(envs: EnvCopies, totals: Totals, steps: int) -> None:
         raise InputError(f"no episode has ended in {steps:,} steps: give the env a horizon")
     else:
         done = np.mean(totals.spans + 1) / totals.plan.ends.shape[1]
-    if steps > MAX_CALLS * (done := done * totals.share):
+    done *= totals.share
+    if steps > MAX_CALLS * done:
         raise InputError(
             f"this evaluation needs about {steps / max(done, 1e-200):.1g} calls of the policy, "
             f"past the limit of {MAX_CALLS:,}: ask for less, or lengthen dt or the policy's waits"

@@ -103,7 +103,8 @@ def compare(
                 result.rows.append(row | {"run": str(folder)})
         for table in result.by_timing():
             table.case.solve()
-        result.rows[:] = [result.in_timing(row["timing"]).rate(row) for row in result.rows]
+            for row in table.rows:
+                row |= table.case.rate(row)
         results.append(result)
     _report(results, comparison.recording_notes(base), as_json)
     if out is not None:

@@ -1,6 +1,7 @@
 """Read a list of policies, in which an agent is FILE.py:NAME,key=value,... or a table."""
 
 import ast
+import itertools
 import json
 import re
 from collections.abc import Iterable
@@ -30,9 +31,9 @@ def read_policies(given: Iterable[Any], folder: Path) -> dict[str, Entrant | Non
         label = entrant.label if entrant else one
         if found.setdefault(label, entrant) != entrant:
             raise InputError(f"two policies have the label {label}")
-        for other in (other for other in found.values() if other and entrant):
-            if other.label != label and entrant and other.settings == entrant.settings:
-                raise InputError(f"{other.label} and {label} are the same agent")
+    for first, second in itertools.combinations(filter(None, found.values()), 2):
+        if first.settings == second.settings:
+            raise InputError(f"{first.label} and {second.label} are the same agent")
     return found
 
 

@@ -42,7 +42,7 @@ class Cell:
 
     @property
     def learns(self) -> bool:
-        return self.entrant is None and learner_named(self.policy) is not None
+        return learner_named(self.policy) is not None
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:

@@ -135,9 +135,10 @@ def _draw_tasks(figure: Any, suite: Suite, quantity: str) -> None:
     axes.set_xlabel(_LABELS[quantity])
     if quantity == MEASURE:
         _mark_the_scale(axes)
+    shown = {row["task"] for row in means}
     for task, line in lines.items():
         axes.axhspan(line - 0.5, line + 0.5, color="black", alpha=0.05 * (line % 2), lw=0)
-        if task not in {row["task"] for row in means}:
+        if task not in shown:
             where = {"transform": axes.get_yaxis_transform(), "ha": "center", "va": "center"}
             axes.text(0.5, line, "nothing beats staying", color="grey", **where)
     marked = suite.open_tasks if quantity == MEASURE else ()
