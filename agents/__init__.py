@@ -3,6 +3,11 @@
 Loading and running a saved agent needs no torch. Training needs the `agents` extra.
 """
 
+from channel_env.compiled import fingerprints
+
+fingerprints.record(__name__)  # before any module that compiles
+
+# ruff: noqa: E402
 from agents.agent import Agent
 from agents.saving import load
 from agents.training import make_vec_env, train

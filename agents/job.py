@@ -27,6 +27,16 @@ def learner_named(name: Any) -> dict[str, Any] | None:
     return found and {"algo": found[1], "stack": int(found[2] or 1)}
 
 
+def recipe(algo: str, stack: int, kinds: list[str]) -> dict[str, Any]:
+    """An algorithm's settings, with the changes for each of these kinds of task."""
+    text = importlib.resources.files("agents").joinpath("defaults.toml").read_text("utf-8")
+    recipes = tomllib.loads(text)
+    settings: dict[str, Any] = recipes[algo] | {"stack": int(stack)}
+    for changes in (recipes.get(kind, {}).get(algo, {}) for kind in kinds):
+        settings |= changes | {"arguments": settings["arguments"] | changes.get("arguments", {})}
+    return settings
+
+
 @dataclasses.dataclass(frozen=True)
 class Job:
     """What to train. Making one checks it, and loads no torch."""
@@ -62,14 +72,8 @@ class Job:
         return self.world.has_beliefs and not self.world.raw
 
     def settings(self) -> dict[str, Any]:
-        text = importlib.resources.files("agents").joinpath("defaults.toml").read_text("utf-8")
-        recipes = tomllib.loads(text)
-        settings: dict[str, Any] = recipes[self.algo] | {"stack": int(self.stack)}
         view = self.world.observation if self.ordered else "raw"
-        for kind in [view] + ["users"] * bool(self.world.n_users):
-            changes = recipes.get(kind, {}).get(self.algo, {})
-            arguments = settings["arguments"] | changes.get("arguments", {})
-            settings |= changes | {"arguments": arguments}
+        settings = recipe(self.algo, self.stack, [view] + ["users"] * bool(self.world.n_users))
         if self.max_episode_steps is not None:
             settings["max_episode_steps"] = self.max_episode_steps
         return settings | {"steps": int(self.steps or settings["steps"])}

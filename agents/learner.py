@@ -1,6 +1,8 @@
 """One Stable-Baselines3 run, from a `Job` to an `Agent`."""
 
+import contextlib
 import importlib.metadata
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -39,6 +41,44 @@ def learning_world(world: World, shortest_tick: float) -> World:
     return world.replace(timing="event", dt=tick, horizon=horizon)
 
 
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """So that a result does not depend on the machine's cores."""
+    with ONE_AT_A_TIME:
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
+
+
+def new_model(algo: str, settings: dict[str, Any], env: VecEnv, channels: int, seed: int) -> Any:
+    stack, extra = settings["stack"], dict(settings["arguments"])
+    # Env i takes seed + i, so neighbouring seeds are spread first.
+    sequence = np.random.SeedSequence(int(seed), spawn_key=(_TRAINING_STREAM,))
+    if "buffer_size" in extra:  # at most about 400 MB
+        extra["buffer_size"] = min(extra["buffer_size"], 10_000_000 // channels // stack)
+    activation = _ACTIVATIONS[settings["activation"]]
+    network = {"net_arch": settings["hidden"], "activation_fn": activation}
+    algorithm: Any = sb3.DQN if algo == "dqn" else sb3.PPO
+    if recurrent := algo == "recurrent-ppo":
+        algorithm = importlib.import_module("sb3_contrib").RecurrentPPO
+        network["lstm_hidden_size"] = settings["lstm"]
+    model = algorithm(
+        "MlpLstmPolicy" if recurrent else "MlpPolicy",
+        VecFrameStack(env, stack) if stack > 1 else env,
+        gamma=settings["discount"],
+        learning_rate=lambda remaining: settings["learning_rate"] * max(remaining, 0.02),
+        policy_kwargs=network,
+        seed=int(sequence.generate_state(1)[0]),
+        device="cpu",
+        **extra,
+    )
+    model.set_logger(Logger(None, []))  # the default one leaves a folder behind
+    return model
+
+
 class Learner(BaseCallback):
     def __init__(self, job: Job, progress: Progress | None = None) -> None:
         super().__init__()
@@ -51,13 +91,8 @@ class Learner(BaseCallback):
         self.steps = 0
 
     def learn(self) -> None:
-        with ONE_AT_A_TIME:
-            threads = torch.get_num_threads()
-            torch.set_num_threads(1)  # the result then does not depend on the machine's cores
-            try:
-                self._new_model().learn(self._settings["steps"], callback=self)
-            finally:
-                torch.set_num_threads(threads)
+        with one_thread():
+            self._new_model().learn(self._settings["steps"], callback=self)
         self._add_to_curve()
         self._finished = True
 
@@ -67,34 +102,11 @@ class Learner(BaseCallback):
         env_id, scale = ENV_IDS[world.observation], max(world.channels.correlation_time, world.dt)
         envs = wrapped_envs(env_id, settings["n_envs"], self._job.ordered, centre=True, **arguments)
         factor = settings["reward_scale"] / scale
-        env: VecEnv = NativeVecEnv(TransformReward(envs, lambda r: r.astype(np.float32) * factor))
-        env = VecFrameStack(env, self._job.stack) if self._job.stack > 1 else env
-        # Env i takes seed + i, so neighbouring seeds are spread first.
-        sequence = np.random.SeedSequence(int(self._job.seed), spawn_key=(_TRAINING_STREAM,))
-        extra = dict(settings["arguments"])
-        if "buffer_size" in extra:  # at most about 400 MB
-            most = 10_000_000 // world.n // self._job.stack
-            extra["buffer_size"] = min(extra["buffer_size"], most)
-        activation = _ACTIVATIONS[settings["activation"]]
-        network = {"net_arch": settings["hidden"], "activation_fn": activation}
-        algorithm: Any = sb3.DQN if self._job.algo == "dqn" else sb3.PPO
-        if self._job.recurrent:
-            algorithm = importlib.import_module("sb3_contrib").RecurrentPPO
-            network["lstm_hidden_size"] = settings["lstm"]
-        model = algorithm(
-            "MlpLstmPolicy" if self._job.recurrent else "MlpPolicy",
-            env,
-            gamma=settings["discount"],
-            learning_rate=lambda remaining: settings["learning_rate"] * max(remaining, 0.02),
-            policy_kwargs=network,
-            seed=int(sequence.generate_state(1)[0]),
-            device="cpu",
-            **extra,
-        )
+        env = NativeVecEnv(TransformReward(envs, lambda r: r.astype(np.float32) * factor))
+        model = new_model(self._job.algo, settings, env, world.n, self._job.seed)
         if "head_start" in settings and self._job.ordered and not world.channels.holds_for_slot:
             with torch.no_grad():  # in the ordered view, to stay and to try the best other channel
                 model.policy.action_net.bias[:2] += torch.tensor(settings["head_start"])
-        model.set_logger(Logger(None, []))  # the default one leaves a folder behind
         return model
 
     def _on_step(self) -> bool:

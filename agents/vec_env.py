@@ -124,7 +124,8 @@ class NativeVecEnv(VecEnv):
 
 def wrapped_envs(env_id: Any, n_envs: int, order: bool, centre: bool, **arguments: Any) -> Any:
     """What a `NativeVecEnv` takes."""
-    spec: Any = env_id
+    if (spec := env_id) is None:
+        raise InputError("env_id is None, as is the spec of a sealed env, which has no copies")
     if isinstance(env_id, str):  # an id that is not registered is for Gymnasium to explain
         spec = gym.registry.get(env_id.rpartition(":")[2])
     if spec is None or (spec.kwargs | arguments).get("n_users") is None:

@@ -26,7 +26,7 @@ from channel_env.envs.counting import (
     Counter,
 )
 from channel_env.world import World
-from channel_env.wrappers.layers import inside, layers, worker_call
+from channel_env.wrappers.layers import inside, layers, refuse_sealed, worker_call
 
 
 class Curve(NamedTuple):
@@ -51,6 +51,7 @@ class Meter:
     """
 
     def __init__(self, env: Any) -> None:
+        refuse_sealed(env)
         ends = {id(layer): layer for layer in layers(env) if not inside(layer)}.values()
         for end in ends:
             call = worker_call(end)

@@ -8,13 +8,21 @@ ENV_IDS = {
     "raw": "ChannelSelect-Raw-v0",
 }
 
-for _observation, _id in ENV_IDS.items():
-    gym.register(
-        _id,
-        entry_point="channel_env.single:ChannelSelectEnv",
-        vector_entry_point="channel_env.vector:ChannelSelectVectorEnv",
-        kwargs={"observation": _observation},
-        # The env enforces the order itself, and each wrapper would add a fifth to a step.
-        order_enforce=False,
-        disable_env_checker=True,
-    )
+_FAMILIES = "bernoulli gilbert-elliott continuous pattern groups hidden-chain jammer primary-users"
+FAMILY_IDS = {
+    name: f"ChannelSelect-{name.title().replace('-', '')}-v0" for name in _FAMILIES.split()
+}
+
+
+def _register(env_id: str, single: str, vector: str, **arguments: object) -> None:
+    # The env enforces the order itself, and each wrapper would add a fifth to a step.
+    bare = {"order_enforce": False, "disable_env_checker": True}
+    gym.register(env_id, single, vector_entry_point=vector, kwargs=arguments, **bare)  # type: ignore[arg-type]
+
+
+_PLAIN = "channel_env.single:ChannelSelectEnv", "channel_env.vector:ChannelSelectVectorEnv"
+_INSTANCE = "channel_env.envs.instances:InstanceEnv", "channel_env.envs.instances:InstanceVectorEnv"
+for _name, _id in ENV_IDS.items():
+    _register(_id, *_PLAIN, observation=_name)
+for _name, _id in FAMILY_IDS.items():
+    _register(_id, *_INSTANCE, family=_name, instance=0)

@@ -29,6 +29,10 @@ class Scale:
     optimum: Optimum
     reference: scales.Reference
 
+    @classmethod
+    def of(cls, stored: dict[str, Any]) -> "Scale":
+        return cls(Optimum(**stored["optimum"]), scales.Reference(**stored["reference"]))
+
     def read(self, reward: float) -> dict[str, Any]:
         return {
             "optimality": self.optimum.optimality(reward),

@@ -49,8 +49,14 @@ def worker_call(layer: Any) -> Callable[..., Any] | None:
     return layer.env_method if "SubprocVecEnv" in bases else None
 
 
+def refuse_sealed(env: Any) -> None:
+    if any(role(layer) == "sealed" for layer in layers(env)):
+        raise InputError("this env is sealed: under the online protocol its model is not told")
+
+
 def worlds_of(env: Any) -> list[World]:
     """The world of each env under `env`."""
+    refuse_sealed(env)
     worlds: list[Any] = []
     for layer in layers(env):
         if call := worker_call(layer):

@@ -58,8 +58,8 @@ def compare(
     from agents.job import learner_named
     from baselines import catalogue
     from channel_lab import comparison
-    from channel_lab.entrants.entrant import AgentError
     from channel_lab.entrants.names import read_policies
+    from channel_lab.entrants.own import AgentError
 
     saved = {folder: agents.load(folder) for folder in agent or ()}
     only_printed = not (as_json or out or train or policy or saved)
@@ -86,6 +86,9 @@ def compare(
     for name in set(catalogue.NAMES) & set(names):  # a baseline that fits has its row anyway
         if all(reasons := [catalogue.CATALOGUE[name].refusal(case.world) for case in cases]):
             raise InputError(reasons[-1])
+    for case, entrant in itertools.product(cases, entrants):
+        if reason := entrant.obstacle(_for_learner(case, env.timing or "event").world):
+            raise InputError(reason)
     jobs = {}
     for case, algo in itertools.product(cases, algorithms):
         training.require_extra()

@@ -1,1 +1,1 @@
-"""A user's own agent: how it is named, the files that it needs, and how it is run."""
+"""An agent with a `train`: how it is named, the files that it needs, and how it is run."""

@@ -1,18 +1,11 @@
-"""Train a user's agent, count its steps, and measure the policy that it returns."""
+"""An agent that is a function `train`: train it, count its steps, and measure what it returns."""
 
 import contextlib
 import dataclasses
-import importlib.util
-import json
-import multiprocessing
-import random
-import sys
-import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
+from agents import reference
 from agents.job import ONE_AT_A_TIME
 from baselines.evaluation.evaluate import measure
 from baselines.evaluation.request import Request
@@ -22,60 +15,52 @@ from channel_env.envs.counting import Training
 from channel_env.world import World
 from channel_env.wrappers.layers import differences
 from channel_lab.cases import Case, make_env
-from channel_lab.entrants.project import Project
-from channel_lab.entrants.watch import Watch, stamp
-
-_USE_TORCH = {"torch", "stable_baselines3", "sb3_contrib"}
 
 
-class AgentError(Exception):
-    """Its message is a traceback that starts in the user's file."""
+@dataclasses.dataclass
+class Loaded:
+    train: Callable[..., Any]
+    # These tell what has happened since it was loaded.
+    started_python: Callable[[], bool] = bool
+    unlisted_files: Callable[[], dict[str, str | None]] = dict
 
 
 @dataclasses.dataclass(frozen=True)
 class Entrant:
-    name: str  # FILE.py:NAME
+    """By itself, the reference learner of this name. `OwnEntrant` is a user's agent."""
+
     label: str
-    function: str
-    options: dict[str, Any]
-    project: Project
 
     @property
     def settings(self) -> dict[str, str]:
         """What its results depend on."""
-        options = {"options": json.dumps(self.options, sort_keys=True)} if self.options else {}
-        return {"policy": self.name, "source": self.project.digest, **options}
+        return {"policy": self.label}
 
     def is_current(self, result: dict[str, Any]) -> bool:
-        """Whether the unlisted files that it read for this result are still the same."""
-        folder, stamps = self.project.entry.parent, result.get("unlisted_files", {})
-        return all(stamp(folder / name) == value for name, value in stamps.items())
+        """Whether a stored result still holds."""
+        return True
+
+    def obstacle(self, world: World) -> str | None:
+        return reference.obstacle(self.label, world)
+
+    @contextlib.contextmanager
+    def loaded(self, seed: int) -> Iterator[Loaded]:
+        with ONE_AT_A_TIME:
+            yield Loaded(reference.module_of(self.label).train)
 
     def run(self, case: Case, seed: int, steps: int | None, duration: float | None) -> Any:
         """Train in the case's practice world, and measure in the other. Returns its row."""
-        with contextlib.ExitStack() as stack:
-            for context in (ONE_AT_A_TIME, contextlib.redirect_stdout(sys.stderr), _own_children()):
-                stack.enter_context(context)
-            project = stack.enter_context(self.project.on_disk())
-            stack.enter_context(self._blame(project))
-            had_torch, watch = _seed_all(seed, project), stack.enter_context(Watch())
-            module = stack.enter_context(project.imported())
-            if not had_torch and (torch := sys.modules.get("torch")):
-                torch.manual_seed(seed % 2**64)
-            if not callable(train := getattr(module, self.function, None)):
-                raise InputError(f"{self.project.entry} has no function {self.function}")
-            watch.started_python = False  # by a library, while it was imported
+        with self.loaded(seed) as agent:
             with Training(seed) as training:
                 env = make_env(case.practice)
                 env.reset(seed=seed)
-                answer = train(env, seed=seed, steps=steps, **self.options)
-            counted = not (training.started_processes() or watch.started_python)
+                answer = agent.train(env, seed=seed, steps=steps)
+            counted = not (training.started_processes() or agent.started_python())
             policy, wrapping = self._returned(answer, env, case.practice)
             request = Request(wrapping, case.world, duration, seed)
             row = case.row(self.label, measure(policy, request))
             row |= {"steps_taken": training.steps, "all_steps_counted": counted}
-            unlisted = watch.unlisted_files(project) if project is self.project else {}
-            return row | {"warnings": request.warnings, "unlisted_files": unlisted}
+            return row | {"warnings": request.warnings, "unlisted_files": agent.unlisted_files()}
 
     def _returned(self, answer: Any, env: Any, practice: World) -> tuple[Any, Wrapping]:
         if answer is None:
@@ -86,45 +71,3 @@ class Entrant:
         if changed := differences(practice, wrapping.world):
             raise InputError(f"{self.label} returned an env that differs in {changed}")
         return answer[0], wrapping
-
-    @contextlib.contextmanager
-    def _blame(self, project: Project) -> Iterator[None]:
-        try:
-            yield
-        except (Exception, SystemExit) as error:
-            frames = error.__traceback__
-            while frames is not None and frames.tb_frame.f_code.co_filename != str(project.entry):
-                frames = frames.tb_next
-            text = "".join(traceback.format_exception(type(error), error, frames)).rstrip()
-            if project is not self.project:
-                for copy, path in zip(project.files, self.project.files, strict=True):
-                    text = text.replace(str(copy), str(path))
-                if isinstance(error, FileNotFoundError | ModuleNotFoundError):
-                    text += (
-                        "\nIt ran from a copy, which has only what it imports or lists in files."
-                    )
-            raise AgentError(text) from None
-
-
-def _seed_all(seed: int, project: Project) -> bool:
-    """Returns whether torch is among them. It is slow to import, so only where it will be."""
-    if project.imports & _USE_TORCH and importlib.util.find_spec("torch"):
-        importlib.import_module("torch")
-    if torch := sys.modules.get("torch"):
-        torch.manual_seed(seed % 2**64)
-    random.seed(seed)
-    np.random.seed(seed % 2**32)
-    return torch is not None
-
-
-@contextlib.contextmanager
-def _own_children() -> Iterator[None]:
-    """A Dask worker is a daemon, which may start no process, lest that outlive it."""
-    process, others = multiprocessing.current_process(), set(multiprocessing.active_children())
-    daemon, process.daemon = process.daemon, False
-    try:
-        yield
-    finally:
-        process.daemon = daemon
-        for child in set(multiprocessing.active_children()) - others if daemon else ():
-            child.terminate()

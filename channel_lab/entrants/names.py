@@ -8,11 +8,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from agents import reference
 from agents.job import ALGORITHMS, learner_named
 from baselines import catalogue
 from channel_env import checks
 from channel_env.checks import InputError
 from channel_lab.entrants.entrant import Entrant
+from channel_lab.entrants.own import OwnEntrant
 from channel_lab.entrants.project import Project
 
 _KEYS = ("agent", "label", "files", "options")
@@ -21,13 +23,14 @@ _NEXT_OPTION = re.compile(r"""(?:"[^"]*"|'[^']*'|[^,])*(?:,(?!\s*[\w-]+\s*=)[^,]
 
 
 def read_policies(given: Iterable[Any], folder: Path) -> dict[str, Entrant | None]:
-    """Each checked label, with its entrant unless it is a baseline's or a learner's name."""
+    """Each checked label, with its entrant unless it names a baseline or a recipe."""
     found: dict[str, Entrant | None] = {}
     for one in given:
         is_file = isinstance(one, str) and (":" in one or ".py" in one.lower())
         entrant = _entrant(one, folder) if is_file or isinstance(one, dict) else None
         if entrant is None and not learner_named(one):
-            checks.choice("policy", one, (*catalogue.NAMES, *ALGORITHMS))
+            checks.choice("policy", one, (*catalogue.NAMES, *ALGORITHMS, *reference.NAMES))
+            entrant = Entrant(one) if one in reference.NAMES else None
         label = entrant.label if entrant else one
         if found.setdefault(label, entrant) != entrant:
             raise InputError(f"two policies have the label {label}")
@@ -65,7 +68,7 @@ def _entrant(given: Any, folder: Path) -> Entrant:
     if label in catalogue.NAMES or learner_named(label):
         raise InputError(f"the label {label} is taken by a policy of ours")
     project = Project.read(folder, file, [one.strip() for one in files if one])
-    return Entrant(name, label, function, options, project)
+    return OwnEntrant(label, name, function, options, project)
 
 
 def _split(text: str, name: str) -> dict[str, str]:

@@ -28,7 +28,9 @@ def plot_summary(suite: Suite, quantity: str, path: Path) -> None:
 
 
 def plot_report(suite: Suite, path: Path) -> None:
-    names = [f"{_wrapped(row['policy'])}{_remarks(suite, row)}" for row in suite.overall]
+    names = [
+        f"{wrapped(suite.heading(row['policy']))}{_remarks(suite, row)}" for row in suite.overall
+    ]
     lines = max(name.count("\n") + 1.2 for name in names)
     source = textwrap.fill(printable(suite.provenance()), 130, max_lines=3)
     heights = (1.3 + _LINE * lines * len(names), _height(suite))
@@ -49,7 +51,7 @@ def plot_report(suite: Suite, path: Path) -> None:
     save(figure, path)
 
 
-def _wrapped(name: str, width: int = 48) -> str:
+def wrapped(name: str, width: int = 48) -> str:
     """Broken after a separator where there is one, as names are often paths."""
     lines = re.findall(rf".{{1,{width}}}$|.{{1,{width - 1}}}[ /:,_-]|.{{{width}}}", printable(name))
     return "\n".join(lines)
@@ -67,20 +69,24 @@ def _remarks(suite: Suite, row: dict[str, Any]) -> str:
 
 def _legend(suite: Suite) -> tuple[list[str], int, float]:
     """The names, the columns that they fit in, and the height that they take."""
-    names = [_wrapped(name) for name in suite.policies]
+    names = [wrapped(suite.heading(name)) for name in suite.policies]
     longest = max(len(line) for name in names for line in name.splitlines())
     columns = max(1, min(5, 112 // (longest + 8)))
     lines = max(name.count("\n") + 1.4 for name in names)
     return names, columns, _LINE * lines * -(-len(names) // columns)
 
 
+def legend_height(suite: Suite) -> float:
+    return _legend(suite)[2]
+
+
 def _height(suite: Suite) -> float:
     tasks = suite.tasks[:_MAX_TASKS]
-    text = _LINE * max(_wrapped(task, 32).count("\n") + 1 for task in tasks)
-    return 1.4 + max(0.14 + 0.05 * len(suite.policies), text) * len(tasks) + _legend(suite)[2]
+    text = _LINE * max(wrapped(task, 32).count("\n") + 1 for task in tasks)
+    return 1.4 + max(0.14 + 0.05 * len(suite.policies), text) * len(tasks) + legend_height(suite)
 
 
-def _style(number: int) -> dict[str, Any]:
+def style_of(number: int) -> dict[str, Any]:
     marker, colour = MARKERS[number % len(MARKERS)], _COLOURS[number % len(_COLOURS)]
     return {"marker": marker, "color": colour, "markersize": 4.5, "linestyle": "none"}
 
@@ -89,8 +95,8 @@ def _draw(axes: Any, number: int, means: list[Any], seeds: list[Any]) -> None:
     """A mean is (value, place, half-width), and a seed (value, place)."""
     if means:
         values, places, errors = zip(*means, strict=True)
-        axes.errorbar(values, places, xerr=errors, elinewidth=0.8, **_style(number))
-        axes.plot(*zip(*seeds, strict=True), **_style(number) | {"marker": "|", "markersize": 6})
+        axes.errorbar(values, places, xerr=errors, elinewidth=0.8, **style_of(number))
+        axes.plot(*zip(*seeds, strict=True), **style_of(number) | {"marker": "|", "markersize": 6})
 
 
 def _mark_the_scale(axes: Any) -> None:
@@ -142,14 +148,18 @@ def _draw_tasks(figure: Any, suite: Suite, quantity: str) -> None:
             where = {"transform": axes.get_yaxis_transform(), "ha": "center", "va": "center"}
             axes.text(0.5, line, "nothing beats staying", color="grey", **where)
     marked = suite.open_tasks if quantity == MEASURE else ()
-    names = [_wrapped(task, 32) + " ≥" * (task in marked) for task in lines]
+    names = [wrapped(task, 32) + " ≥" * (task in marked) for task in lines]
     axes.set_yticks(range(len(lines)), names, parse_math=False, fontsize=9)
     axes.set_ylim(len(lines) - 0.5, -0.5)
     cut = f" (the first {_MAX_TASKS} tasks)" if len(suite.tasks) > _MAX_TASKS else ""
     title = f"Means with 95% intervals, and a tick for each seed{cut}"
     axes.set_title(title, loc="left", fontsize=11)
+    add_legend(figure, suite)
+
+
+def add_legend(figure: Any, suite: Suite) -> None:
     names, columns, _ = _legend(suite)
-    marks = [Line2D([], [], **_style(number)) for number in range(len(names))]
+    marks = [Line2D([], [], **style_of(number)) for number in range(len(names))]
     names = [" " + name.replace("$", r"\$") for name in names]
     figure.legend(
         marks, names, loc="outside lower center", ncols=columns, frameon=False, fontsize=9

@@ -1,7 +1,6 @@
 """Read a sweep's TOML spec, check it whole, and list its cells."""
 
 import dataclasses
-import importlib.resources
 import itertools
 import math
 import tomllib
@@ -9,23 +8,26 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from baselines import catalogue
 from channel_env import checks
 from channel_env.checks import InputError
+from channel_env.families import FAMILIES, instance_arguments
 from channel_env.recordings.reader import read_quietly
 from channel_env.recordings.reading import Options
 from channel_env.recordings.trace import Trace
 from channel_env.world import ALL_ARGUMENTS, RAW_ARGUMENTS, from_stored
 from channel_lab import output
-from channel_lab.cases import Case, make_case
 from channel_lab.documents import read_text
 from channel_lab.entrants.entrant import Entrant
 from channel_lab.entrants.names import read_policies
+from channel_lab.sweeps import references
 from channel_lab.sweeps.cell import Cell
+from channel_lab.sweeps.life import Life
 from channel_lab.sweeps.selection import MAX_CELLS, Overrides, task_names
 
-_BLOCK_KEYS = (*ALL_ARGUMENTS, "name")
-_KEYS = ("policies", "seeds", "duration", "steps", "env")
+_SUITES = ("standard", "challenge", "online")
+_PROTOCOLS: dict[str, type[Cell]] = {"offline": Cell, "online": Life}
+_BLOCK_KEYS = (*ALL_ARGUMENTS, "name", "family")
+_KEYS = ("policies", "seeds", "duration", "steps", "protocol", "env")
 _MAX_BYTES = 2**22
 
 
@@ -46,9 +48,13 @@ def read_spec(
         raise InputError(f"{path}: {error}") from None
 
 
+def is_suite(path: Path) -> bool:
+    return str(path) in _SUITES and not path.is_file()
+
+
 def _text(path: Path) -> str:
-    if str(path) in ("standard", "challenge") and not path.is_file():
-        return importlib.resources.files(__package__).joinpath(f"{path}.toml").read_text("utf-8")
+    if is_suite(path):
+        return (references.FOLDER / f"{path}.toml").read_text("utf-8")
     return read_text(path, _MAX_BYTES)
 
 
@@ -72,28 +78,49 @@ def _cells(
     names = names or read_policies(_axis("policies", spec["policies"]), folder)
     seeds = [checks.whole_number("seed", seed) for seed in _axis("seeds", spec.get("seeds", 0))]
     duration = checks.positive("duration", spec["duration"]) if "duration" in spec else None
-    steps = checks.whole_number("steps", spec["steps"], 1) if "steps" in spec else None
+    kind = _PROTOCOLS[checks.choice("protocol", spec.get("protocol", "offline"), _PROTOCOLS)]
+    kind.check_keys([*spec, *itertools.chain(*blocks)])
+    steps = (
+        checks.whole_number("steps", spec["steps"], 1) if "steps" in spec else kind.default_steps
+    )
     count = sum(math.prod(map(len, axes.values())) for axes in blocks) * len(names) * len(seeds)
     if count > MAX_CELLS:
         raise InputError(f"it has {count:,} cells, past the limit of {MAX_CELLS:,}")
 
-    cases = itertools.chain(*(_cases(axes, folder) for axes in blocks))
-    envs = [Cell(case, "", 0, duration, steps, labels) for case, labels in cases]
-    tasks = task_names([env.settings | env.labels | {"env": env.task.key} for env in envs])
+    def by_seed(arguments: dict[str, Any], trace: Trace | None, labels: Any) -> dict[int, Cell]:
+        """A cell without its policy. In a family, seed s plays instance s."""
+
+        def cell(seed: int) -> Cell:
+            drawn = instance_arguments(family, seed) if (family := labels["family"]) else {}
+            case = kind.case_of(drawn | arguments, trace, steps)
+            chain = case.world.arguments().get("chain")
+            return kind(case, "", seed, duration, steps, labels | {"chain": chain and str(chain)})
+
+        shared = None if labels["family"] else cell(0)
+        return {seed: shared or cell(seed) for seed in seeds}
+
+    envs = [by_seed(*env) for axes in blocks for env in _envs(axes, folder)]
+    firsts = (env[seeds[0]] for env in envs)
+    tasks = task_names([env.settings | env.labels | {"env": env.task.key} for env in firsts])
     chosen = overrides.chosen(tasks)
     cells: dict[str, Cell] = {}
     obstacles, fit = {}, set()
     for (env, task), (name, entrant) in itertools.product(
         zip(envs, tasks, strict=True), names.items()
     ):
-        labels = env.labels | {"task": task, "policy": name}
-        cell = dataclasses.replace(env, policy=name, labels=labels, entrant=entrant)
-        if not entrant and (reason := _obstacle(cell)):
+        given: Any = {"policy": name, "entrant": entrant}
+        labels = {"task": task, "policy": name}
+        own = [
+            dataclasses.replace(cell, seed=seed, labels=cell.labels | labels, **given)
+            for seed, cell in env.items()
+        ]
+        distinct = {id(cell.case): cell for cell in own}.values()
+        if reason := next(filter(None, (cell.obstacle() for cell in distinct)), None):
             obstacles[name] = reason
             continue
         fit.add(name)
-        for seed in seeds if task in chosen else ():
-            cells.setdefault((one := dataclasses.replace(cell, seed=seed)).key, one)
+        for cell in own if task in chosen else ():
+            cells.setdefault(cell.key, cell)
     for name in obstacles.keys() - (fit if cells else set()):
         raise InputError(obstacles[name])
     if overrides.steps and not any(cell.settings["steps"] for cell in cells.values()):
@@ -113,12 +140,15 @@ def _axes(block: Any) -> dict[str, list[Any]]:
         axes["gamma_range"] = [block["gamma_range"]]  # a pair is one value
     if not isinstance(block.get("name", ""), str):
         raise InputError("an env's name must be text")
-    if axes.keys() & RAW_ARGUMENTS:
+    for family in axes.get("family", ()):
+        checks.choice("family", family, FAMILIES)
+    if axes.keys() & RAW_ARGUMENTS and "family" not in axes:
         axes.setdefault("observation", ["raw"])
     return axes
 
 
-def _cases(axes: dict[str, list[Any]], folder: Path) -> Iterator[tuple[Case, dict[str, Any]]]:
+def _envs(axes: dict[str, list[Any]], folder: Path) -> Iterator[tuple[Any, Trace | None, Any]]:
+    """The arguments, the recording and the labels of each env of a block."""
     traces = [_recording(one, folder) for one in axes.get("trace", ())]
     axes = axes | {"trace": traces or [(None, None)]}
     for values in itertools.product(*axes.values()):
@@ -126,10 +156,9 @@ def _cases(axes: dict[str, list[Any]], folder: Path) -> Iterator[tuple[Case, dic
         if arguments.get("horizon") in ("none", math.inf):  # TOML has no null
             arguments["horizon"] = None
         label, trace = arguments.pop("trace")
-        labels = {"trace": label, "name": arguments.pop("name", None)}
-        case = make_case(arguments, trace)
-        chain = case.world.arguments().get("chain")
-        yield case, labels | {"chain": chain and str(chain)}
+        name, family = arguments.pop("name", None), arguments.pop("family", None)
+        name = " ".join(filter(None, [name, family])) or name
+        yield arguments, trace, {"trace": label, "name": name, "family": family}
 
 
 def _recording(given: Any, folder: Path) -> tuple[str | None, Trace | None]:
@@ -143,18 +172,3 @@ def _recording(given: Any, folder: Path) -> tuple[str | None, Trace | None]:
     for line in trace.account:
         output.note(f"{path}: {line}")
     return " ".join([path, *(f"{key}={value}" for key, value in options.items())]), trace
-
-
-def _obstacle(cell: Cell) -> str | None:
-    world = cell.case.world
-    if cell.policy == "optimal" and not (
-        world.channels.replayed or (world.n_users and world.partial)
-    ):
-        return None  # until a worker has found the optimum
-    if not cell.learns:
-        return catalogue.CATALOGUE[cell.policy].refusal(world)
-    try:
-        cell.job()
-    except InputError as error:
-        return str(error)
-    return None

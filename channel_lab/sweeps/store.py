@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import filelock
+import numpy as np
 
-from baselines.optima.bracket import Optimum
-from baselines.optima.scales import Reference
 from channel_env import storage
 from channel_env.checks import InputError
 from channel_lab.cases import Scale
@@ -71,7 +70,7 @@ class Store:
         """None if it must be found: it is missing, damaged, or another release's."""
         try:
             record = storage.read_record(self._task_path(task), _TASK_KIND, TASK_VERSION)
-            scale = Scale(Optimum(**record["optimum"]), Reference(**record["reference"]))
+            scale = Scale.of(record)
             scale.read(0.0)
         except (ValueError, KeyError, TypeError, ZeroDivisionError):
             return None
@@ -98,6 +97,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any], bool]:
         and isinstance(settings.get("policy"), str)
         and result.keys() >= set(RESULT_KEYS)
         and all(isinstance(result[key], float) for key in ("reward", "half_width"))
+        and ("protocol" not in settings or _is_curve(result.get("curve"), settings.get("steps")))
         and all(isinstance(result.get(key, kind()), kind) for key, kind in _OPTIONAL.items())
     ):
         raise InputError(f"{path} is damaged: it lacks its settings or its result{advice}")
@@ -106,10 +106,18 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any], bool]:
     return settings, result, "quick_try" in record
 
 
+def _is_curve(curve: Any, steps: Any) -> bool:
+    try:
+        points = np.array([curve["steps"], curve["total_reward"]], float)
+        return bool(np.isfinite(points).all() and points[0, -1] == steps)
+    except (ValueError, KeyError, TypeError, IndexError):
+        return False
+
+
 def _difference(settings: dict[str, Any], cells: list[Cell]) -> str:
     """How a stored cell differs from the nearest one in the spec."""
     differences = (
-        [key for key, value in cell.settings.items() if settings.get(key) != value]
+        [key for key in cell.settings | settings if settings.get(key) != cell.settings.get(key)]
         for cell in cells
     )
     keys = min(differences, key=len)

@@ -8,16 +8,31 @@ from channel_lab import output
 from channel_lab.sweeps import runner
 from channel_lab.sweeps.cell import Cell, find_scale, run_cell
 from channel_lab.sweeps.pools import Pool
+from channel_lab.sweeps.references import References
 from channel_lab.sweeps.store import Store
 
 
 class Study:
-    def __init__(self, cells: list[Cell], folder: Store, any_policy: bool) -> None:
+    """The `references` give what they have of the scales, and of the `offered` cells.
+
+    Those cells are the report's reference columns, whether or not they are among its own.
+    """
+
+    def __init__(
+        self,
+        cells: list[Cell],
+        folder: Store,
+        any_policy: bool,
+        references: References,
+        offered: list[Cell],
+    ) -> None:
         self._cells, self._folder, self.failures = cells, folder, 0
         self.results = folder.finished(cells, any_policy)
+        self.packaged = {cell.key: cell for cell in references.covered(offered, self.results)}
+        self.results |= {key: references.results[key] for key in self.packaged}
         self._tasks = {cell.task.key: cell.task for cell in cells}
         stored = ((key, folder.scale(task)) for key, task in self._tasks.items())
-        self.scales = {key: scale for key, scale in stored if scale is not None}
+        self.scales = references.scales | {key: scale for key, scale in stored if scale is not None}
 
     @property
     def cells(self) -> list[Cell]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import statistics
 from collections.abc import Callable
 from typing import Any
 
@@ -9,14 +10,20 @@ import numpy as np
 
 from channel_lab import output
 from channel_lab.sweeps.aggregates import STATISTICS, aggregate
+from channel_lab.sweeps.life import EARLY
 from channel_lab.sweeps.store import RELEASE
 
 MEASURE, HEADLINE = "optimality", "clipped_mean"
 OVERALL_KEYS = ("policy", "tasks", "seeds", "bound")
 OVERALL_KEYS += tuple(f"{n}{end}" for n in (*STATISTICS, HEADLINE) for end in ("", "_half_width"))  # type: ignore[assignment]
 _MOST_SEEDS_SHOWN = 20
+_BLIND = ("stay", "random", "round-robin")  # baselines that make no use of the model
 _MEANING = "Optimality: 0 is never switching, and 1 is the optimum of the task."
-_LATEX = {"±": r"$\pm$", "≥": r"$\geq$", "≈": r"$\approx$", "≤": r"$\leq$"}
+_ONLINE_MEANING = (
+    "Optimality over one whole life: 0 is never switching from a channel picked at random, and 1 "
+    "is the optimum of an agent that is given the model. Regret is the reward lost against that."
+)
+_LATEX = {"†": r"\dag{}", "±": r"$\pm$", "≥": r"$\geq$", "≈": r"$\approx$", "≤": r"$\leq$"}
 _LATEX |= {"γ": r"$\gamma$", "λ": r"$\lambda$", "…": r"\dots{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "|": r"\textbar{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}"}
@@ -29,6 +36,9 @@ _REMARKS: dict[str, Callable[[Row], Any]] = {
     "! marks training steps over the budget": lambda row: row["over_budget"],
     "it started other processes, whose steps could not be counted": (
         lambda row: row["all_steps_counted"] is False
+    ),
+    "it is given the model, so it is no learner": (
+        lambda row: "curve" in row and not row["trains"] and row["policy"] not in _BLIND
     ),
     "some cells were stored without their steps": (
         lambda row: row["trains"] and row["steps_taken"] is None
@@ -64,6 +74,10 @@ class Suite:
         return sorted({row["seed"] for row in self.rows})
 
     @property
+    def online(self) -> bool:
+        return "curve" in self.rows[0]
+
+    @property
     def scored_tasks(self) -> int:
         return len({row["task"] for row in self.summary if row[MEASURE] is not None})
 
@@ -71,20 +85,30 @@ class Suite:
     def open_tasks(self) -> set[str]:
         return {row["task"] for row in self.summary if row["closed"] is False}
 
+    def heading(self, policy: str) -> str:
+        packaged = any(row["packaged"] for row in self.summary if row["policy"] == policy)
+        return policy + " †" * packaged
+
     def table(self) -> tuple[list[str], list[list[str]], list[list[str]]]:
-        """The header, a line for each task, and the lines over all tasks."""
-        cells = {(row["task"], row["policy"]): _cell(row) for row in self.summary}
-        body = [[task, *(cells.get((task, p), "") for p in self.policies)] for task in self.tasks]
+        """The header, the lines for each task, and the lines over all tasks."""
+        rows, body = {(row["task"], row["policy"]): row for row in self.summary}, []
+        early = f"after {EARLY:,} slots"
+        for task in self.tasks:
+            for title, text in {task: _cell, f"… {early}": _early, "… regret": _regret}.items():
+                cells = [text(rows[task, p]) if (task, p) in rows else "" for p in self.policies]
+                body += [[title, *cells]] * any(cells)
         foot = [["mean, none below 0", *(_measure(row, HEADLINE) for row in self.overall)]]
+        if any(firsts := [output.figure(row["early"], 3).strip("-") for row in self.overall]):
+            foot.append([f"… {early}", *firsts])
         for seed in self.seeds[:_MOST_SEEDS_SHOWN] if len(self.seeds) > 1 else ():
             means = (row["by_seed"].get(seed) for row in self.overall)
             foot.append([f"seed {seed}", *("" if one is None else f"{one:.3f}" for one in means)])
         counts = (f"{row['tasks']} of {self.scored_tasks}" for row in self.overall)
         foot.append(["tasks in the mean", *counts])
-        if any(row["trains"] for row in self.rows):
-            own = ([row for row in self.rows if row["policy"] == p] for p in self.policies)
+        if any(row["trains"] for row in self.rows) and not self.online:
+            own: Any = ([row for row in self.rows if row["policy"] == p] for p in self.policies)
             foot.append(["training steps", *map(_steps, own)])
-        return ["task", *self.policies], body, foot
+        return ["task", *map(self.heading, self.policies)], body, foot
 
     def provenance(self) -> str:
         seeds = ", ".join(map(str, self.seeds))
@@ -92,10 +116,13 @@ class Suite:
             seeds = f"{self.seeds[0]} to {self.seeds[-1]}"
         text = f"channel-select {RELEASE}, seed{'s' * (len(self.seeds) > 1)} {seeds}"
         if budget := next((row["steps"] for row in self.rows if row["steps"]), None):
-            text += f", a budget of {budget:,} steps"
+            text += (
+                f", lives of {budget:,} slots" if self.online else f", a budget of {budget:,} steps"
+            )
         if overrides := self.rows[0]["overrides"]:
             text += f". Not the spec as it stands: made with {overrides}"
-        return f"{text}."
+        marked = any(row["packaged"] for row in self.summary)
+        return f"{text}." + " † marks reference results, which come with the package." * marked
 
     def remarks(self) -> list[str]:
         """What a reader must know of single policies."""
@@ -109,10 +136,13 @@ class Suite:
         return list(found.values())
 
     def caption(self) -> str:
-        text = f"{self.provenance()} {_MEANING} Means over the seeds, with 95% half-widths. "
+        meaning = _ONLINE_MEANING if self.online else _MEANING
+        text = f"{self.provenance()} {meaning} Means over the seeds, with 95% half-widths. "
         text += "In the mean over tasks, a result below 0 counts as 0."
         if len(self.seeds) > 1:
             text += " Where some runs collapse, a few seeds give too narrow an interval: see each."
+        elif self.online:
+            text += " With one seed, intervals hold only the noise within that life."
         else:
             text += " With one seed, intervals hold the error of evaluation but not of training."
         if self.open_tasks:
@@ -134,7 +164,9 @@ class Suite:
         lines = [line(header), "|---|" + "--:|" * len(self.policies), *map(line, body)]
         lines += [line(foot[0], "**"), *map(line, foot[1:])]
         text = map(_as_markdown, (self.caption(), *self.remarks()))
-        return "\n\n".join(["\n".join(lines), *text, "![The same as a picture](report.png)\n"])
+        pictures = ["![The same as a picture](report.png)"]
+        pictures += ["![Regret against time](regret.png)"] * self.online
+        return "\n\n".join(["\n".join(lines), *text, *pictures]) + "\n"
 
     def latex(self) -> str:
         def escape(text: str) -> str:
@@ -183,6 +215,8 @@ def _overall(policy: str, rows: list[Row]) -> Row:
         values, half_widths = np.maximum(whole[0], 0), np.where(whole.sum(axis=0) > 0, whole[1], 0)
         found[HEADLINE], found[f"{HEADLINE}_half_width"] = aggregate("mean", values, half_widths)
         found["by_seed"] = dict(zip(seeds, values.mean(axis=1).tolist(), strict=True))
+    early = [row["early_optimality"] for row in rows if row["task"] in tasks]
+    found["early"] = statistics.fmean(np.maximum(early, 0)) if early and None not in early else None
     return found | {"closed": "≥ " not in signs}
 
 
@@ -194,6 +228,17 @@ def _cell(row: Row) -> str:
     return text + " !" * row["above_bound"]
 
 
+def _early(row: Row) -> str:
+    return _measure(row, "early_optimality")
+
+
+def _regret(row: Row) -> str:
+    if row["regret"] is None:
+        return ""
+    digits = 0 if row["regret_half_width"] >= 3 else 1 if row["regret_half_width"] >= 0.3 else 3
+    return "≤ " * (not row["closed"]) + _interval(row["regret"], row["regret_half_width"], digits)
+
+
 def _measure(row: Row, name: str) -> str:
     if row[name] is None:
         return ""
@@ -201,8 +246,8 @@ def _measure(row: Row, name: str) -> str:
     return sign + _interval(row[name], row[f"{name}_half_width"])
 
 
-def _interval(value: float, half_width: float) -> str:
-    return f"{value:z.3f} ± {half_width:.3f}"
+def _interval(value: float, half_width: float | None, digits: int = 3) -> str:
+    return f"{value:z.{digits}f}" + ("" if half_width is None else f" ± {half_width:.{digits}f}")
 
 
 def _steps(rows: list[Row]) -> str:
