@@ -109,7 +109,8 @@ class Life(Cell):
         """One life may be lucky, so no result is marked as above the bound."""
         best, curve = scale.optimum, result["curve"]
         blind = max(_mean_stay(self.case.world), 0.0)
-        best = dataclasses.replace(best, stay=blind) if blind < best.stay - 1e-9 else best
+        if abs(blind - best.stay) > 1e-9:  # else rounding could make up a gain
+            best = dataclasses.replace(best, stay=blind)
         time = np.multiply(curve["steps"], self.case.world.dt)
         regrets = (best.high * time - curve["total_reward"]).tolist()
         rates = dict(zip(curve["steps"], (curve["total_reward"] / time).tolist(), strict=True))

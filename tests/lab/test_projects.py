@@ -310,8 +310,8 @@ def test_a_scheduler_that_never_has_a_worker(sweep, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("example", sorted(path.name for path in ROOT.glob("examples/*.py")))
-def test_every_example_runs_on_the_raw_env(sweep, in_this_process, example):
+@pytest.mark.parametrize("example", ["recurrent_ppo.py", "stacked_ppo.py", "tabular.py"])
+def test_every_offline_example_runs_on_the_raw_env(sweep, in_this_process, example):
     shutil.copy(ROOT / "examples" / example, "mine.py")
     spec = "duration = 2000\n[env]\nchain = { n_channels = 3, advance = 0.9 }\nswitch_cost = 0"
     sweep("--policy mine.py:train --steps 60000", spec)

@@ -45,6 +45,14 @@ def test_a_version_2_sweep(command):
     assert row["optimality"] == pytest.approx((row["reward"] - 0.4) / 0.216)
 
 
+def test_a_version_2_sweep_of_lives(command):
+    # One channel is always good. Thompson sampling lost a slot each time that it tried the other.
+    done = command("sweep online-sweep-2/spec.toml --out online-sweep-2 --json")
+    assert "1 finished, 0 to run" in done.err
+    (row,) = done.json
+    assert 0 < row["regret"] == pytest.approx(1000 * (1 - row["reward"]))
+
+
 def test_a_version_2_run(command):
     # Recurrent PPO on two channels that take turns, which it has learnt to follow.
     assert command("evaluate run-2 --json --duration 1000").json["good_fraction"] == 1
