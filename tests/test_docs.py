@@ -53,6 +53,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
         ("model", "stay 4.0 Mbit/s\ncool-off 6.7 Mbit/s"),
         ("environments", "channel 2 |"),
         ("baselines", "0.600909825"),
+        pytest.param("online", "p = 0.751 has the optimum 0.751", marks=pytest.mark.slow),
         pytest.param("measuring", "10000 steps, reward 0.5", marks=pytest.mark.slow),
     ],
 )

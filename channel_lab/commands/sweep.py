@@ -82,7 +82,7 @@ def sweep(
         if not study.cells:
             raise InputError("no optimal policy is known in any of the spec's envs")
         report.write(study, out, as_json, str(overrides))
-        if recompute and is_suite(spec):
+        if is_suite(spec) and (recompute or not (policy or str(overrides))):
             References(study.scales, study.results).write(out / f"{spec}.json")
     if study.failures:
         output.note(f"{study.failures} cell(s) failed. The same command tries them again")

@@ -85,18 +85,9 @@ def _row(cell: Cell, study: Study) -> Row:
 
 def _summarise(rows: list[Row]) -> Row:
     """In a family each seed has its own env. Of what differs, only the bracket is averaged."""
+    alike = (*ENV_KEYS, "policy", "task", "reference", *_ENV_FIGURES, *_LABELS, "overrides")
     found: Row = {}
-    for key in (
-        *ENV_KEYS,
-        "policy",
-        "task",
-        "reference",
-        *_ENV_FIGURES,
-        *_LABELS,
-        "overrides",
-        *SLOT_KEYS,
-        "packaged",
-    ):
+    for key in (*alike, *SLOT_KEYS, "packaged"):
         first, *others = values = [row[key] for row in rows]
         found[key] = first if all(value == first for value in others) else None
         if found[key] is None and key in _ENV_FIGURES and None not in values:

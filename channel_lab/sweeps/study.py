@@ -31,8 +31,8 @@ class Study:
         self.packaged = {cell.key: cell for cell in references.covered(offered, self.results)}
         self.results |= {key: references.results[key] for key in self.packaged}
         self._tasks = {cell.task.key: cell.task for cell in cells}
-        stored = ((key, folder.scale(task)) for key, task in self._tasks.items())
-        self.scales = references.scales | {key: scale for key, scale in stored if scale is not None}
+        known = ((k, folder.scale(t) or references.scales.get(k)) for k, t in self._tasks.items())
+        self.scales = {key: scale for key, scale in known if scale is not None}
 
     @property
     def cells(self) -> list[Cell]:

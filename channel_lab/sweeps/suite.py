@@ -98,8 +98,8 @@ class Suite:
                 cells = [text(rows[task, p]) if (task, p) in rows else "" for p in self.policies]
                 body += [[title, *cells]] * any(cells)
         foot = [["mean, none below 0", *(_measure(row, HEADLINE) for row in self.overall)]]
-        if any(firsts := [output.figure(row["early"], 3).strip("-") for row in self.overall]):
-            foot.append([f"… {early}", *firsts])
+        if any(row["early"] is not None for row in self.overall):
+            foot.append([f"… {early}", *(output.figure(row["early"], 3) for row in self.overall)])
         for seed in self.seeds[:_MOST_SEEDS_SHOWN] if len(self.seeds) > 1 else ():
             means = (row["by_seed"].get(seed) for row in self.overall)
             foot.append([f"seed {seed}", *("" if one is None else f"{one:.3f}" for one in means)])
