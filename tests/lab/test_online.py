@@ -197,22 +197,30 @@ def test_an_entrant_stands_among_the_references_and_waits_for_no_solver(
 ):
     monkeypatch.setattr("channel_lab.cases.solve", None)
     shutil.copy(ROOT / "examples/online.py", "mine.py")
-    line = "sweep online --task hidden-chain --policy mine.py:train,label=dqn2 --out out --json"
+    line = "sweep online --task hidden-chain --policy mine.py:train,label=mine --out out --json"
     (row,) = command(f"{line} --seeds 0,1").json
     assert row["optimality"] > 0.5 and not row["packaged"]
     header = Path("out/report.md").read_text("utf-8").splitlines()[0]
-    assert header.startswith("| task | dqn2 | thompson † | q-learning † | model-based † | ppo †")
+    assert header.startswith("| task | mine | thompson † | q-learning † | model-based † | ppo †")
     assert {row["packaged"] for row in rows("out/references.csv")} == {"True"}
     assert "No reference results" in command(f"{line} --seeds 0 --steps 100").err
     assert "†" not in Path("out/report.md").read_text("utf-8")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("suite", "least"), [("online", 0.8), ("challenge", 0.9)])
-def test_a_suite_comes_whole_with_the_package(command, suite, least):
-    assert "finished, 0 to run" in command(f"sweep {suite} --out out").err
+def test_the_online_suite_comes_whole_with_the_package(command):
+    assert "560 finished, 0 to run" in command("sweep online --out out").err
     means = {row["policy"]: float(row["clipped_mean"]) for row in rows("out/overall.csv")}
-    assert means["model-based"] > max(least, means["q-learning"])
+    assert means["bayes"] > means["model-based"] > means["q-learning"]
+    assert Path("out/online.json").read_bytes() == (references.FOLDER / "online.json").read_bytes()
+
+
+def test_model_based_mostly_solves_the_challenge():
+    cells = read_spec(Path("challenge"), ["model-based"])
+    found = [
+        cell.read(PACKAGED.results[cell.key], PACKAGED.scales[cell.task.key]) for cell in cells
+    ]
+    assert np.mean([row["optimality"] for row in found]) >= 0.9
 
 
 @pytest.mark.slow
@@ -229,13 +237,13 @@ def test_a_sample_of_the_packaged_results_is_computed_anew(
     command, in_this_process, monkeypatch, suite, sample
 ):
     assert command(f"sweep {suite} {sample} --recompute --out out").status == 0
-    shutil.copy(references.FOLDER / f"{suite}.toml", "out")
+    cells = read_spec(Path(suite))
     monkeypatch.setattr(references, "FOLDER", Path("out"))
     fresh = References.packaged()
     ((key, scale),) = fresh.scales.items()
     assert vars(scale.optimum) == pytest.approx(vars(PACKAGED.scales[key].optimum), abs=1e-6)
     assert len(fresh.results) == sample.count("--policy")
-    for cell in (cell for cell in read_spec(Path(suite)) if cell.key in fresh.results):
+    for cell in (cell for cell in cells if cell.key in fresh.results):
         new, old = fresh.results[cell.key], PACKAGED.results[cell.key]
         # Where floats break ties, another processor may take another path.
         exact = cell.policy in ("thompson", "q-learning", "adaptive")
