@@ -160,11 +160,14 @@ def test_the_instances_of_the_ten_seeds_never_change():
 
 
 def test_the_packaged_optima_are_the_known_ones():
+    def jammer(p):
+        """Hop to a safe channel after 5 moves, or after 6 to the one that it is about to leave."""
+        return 1 - min(0.2 * p / 5, (0.2 * p + 1 - p) / 6)
+
     formulas = {
         "bernoulli": lambda channels: max(channels.p01),
         "pattern": lambda channels: channels.chain.transitions.max(),
-        # After 6 moves the jammer is back at the channel that it has just left.
-        "jammer": lambda channels: 1 - 0.2 * channels.chain.transitions[0, 1] / 6,
+        "jammer": lambda channels: jammer(channels.chain.transitions[0, 1]),
         "primary-users": lambda channels: 1,
     }
     for cell in read_spec(Path("online"), ["thompson"]):
