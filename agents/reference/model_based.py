@@ -214,7 +214,7 @@ def _joint(seen: np.ndarray, generator: np.random.Generator) -> Model:
     moves = (
         generator.random((states, states)) ** 2
         if states > len(patterns)
-        else 1 + 0 * np.eye(states)
+        else np.ones((states, states))
     )
     moves = _normalised(_normalised(moves) + 0.1 * np.eye(states))
     return Model(np.full((1, states), 1 / states), moves[None], good[None])

@@ -52,9 +52,11 @@ def sweep(
     overrides = Overrides(task or (), seeds, steps)
     cells = read_spec(spec, policy or (), overrides)
     references, offered = References() if recompute else References.packaged(), []
-    if is_suite(spec):  # a policy that is named is run, and the suite's others stand beside it
-        named = {cell.policy for cell in cells if policy}
-        offered = [cell for cell in read_spec(spec, (), overrides) if cell.policy not in named]
+    if is_suite(spec) and not recompute:
+        offered = cells
+        if policy:  # one that is named is run, and the suite's others stand beside it
+            named = {cell.policy for cell in cells}
+            offered = [cell for cell in read_spec(spec, (), overrides) if cell.policy not in named]
     pool = pools.LocalPool(workers) if scheduler is None else cluster.DaskPool(scheduler)
     with store.Store(out, quick_try=bool(str(overrides))) as folder:
         study = Study(cells, folder, bool(policy), references, offered)

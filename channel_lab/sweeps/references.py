@@ -31,8 +31,9 @@ class References:
             found.results.update(record["cells"])
         return found
 
-    def has(self, suite: Path) -> bool:
-        return bool(self.results) and (FOLDER / f"{suite}.json").is_file()
+    @staticmethod
+    def has(suite: Path) -> bool:
+        return (FOLDER / f"{suite}.json").is_file()
 
     def covered(self, cells: list[Cell], own: dict[str, Any]) -> list[Cell]:
         """The cells of each policy whose results are all here, unless they are all in `own`."""
