@@ -3,6 +3,7 @@
 The peer is Python's csv module, which only splits the same file into cells.
 """
 
+import csv
 import tempfile
 from pathlib import Path
 
@@ -19,27 +20,49 @@ MEASURE = """
 """
 
 
-def write(path, samples, powers):
-    generator = np.random.default_rng(0)
-    states = np.cumsum(generator.random((BLOCK, 16)) < 0.1, axis=0) % 2
-    values = np.round(generator.normal(-40 - 50 * states, 5), 2) if powers else states
-    rows = [",".join(map(str, row)) for row in values.tolist()]
-    with open(path, "w") as file:
-        file.write("time," + ",".join(f"c{k}" for k in range(16)) + "\n")
-        for low in range(0, samples, BLOCK):
-            ticks = 10 * np.arange(low, low + BLOCK)
-            if powers:
-                ticks = (ticks + generator.integers(8, size=BLOCK)).astype("datetime64[ms]")
-            stamps = ticks.astype(str).tolist()
-            file.writelines(f"{stamp},{row}\n" for stamp, row in zip(stamps, rows, strict=True))
+def states(generator):
+    return np.cumsum(generator.random((BLOCK, 16)) < 0.1, axis=0) % 2
 
 
-print_header("file", "samples", "seconds", "against csv alone", "peak MB")
-for samples, powers in ((10**6, False), (10**7, False), (10**6, True)):
+def wide(generator, low):
+    return [(10 * (low + k), *row) for k, row in enumerate(states(generator).tolist())]
+
+
+def dated_powers(generator, low):
+    ticks = 10 * np.arange(low, low + BLOCK) + generator.integers(8, size=BLOCK)
+    powers = np.round(generator.normal(-40 - 50 * states(generator), 5), 2).tolist()
+    stamps = ticks.astype("datetime64[ms]").astype(str).tolist()
+    return [(stamp, *row) for stamp, row in zip(stamps, powers, strict=True)]
+
+
+def long(generator, low):
+    flat = states(generator).ravel()[:BLOCK].tolist()
+    return [(*divmod(low + k, 16), state) for k, state in enumerate(flat)]
+
+
+def intervals(generator, low):
+    starts = (low + np.sort(generator.random(BLOCK)) * BLOCK).round(4).tolist()
+    lengths = generator.exponential(8, BLOCK).round(4).tolist()
+    return zip(starts, generator.integers(16, size=BLOCK).tolist(), lengths, strict=True)
+
+
+NAMES = "time," + ",".join(f"c{k}" for k in range(16))
+FILES = [
+    ("wide, 0/1", wide, NAMES, None, 10**6),
+    ("wide, 0/1", wide, NAMES, None, 10**7),
+    ("wide, powers at uneven ISO times", dated_powers, NAMES, -65, 10**6),
+    ("long, 0/1", long, "time,channel,state", None, 10**7),
+    ("busy intervals", intervals, "start,channel,duration", None, 10**6),
+]
+
+print_header("file", "lines", "seconds", "against csv alone", "peak MB")
+for kind, block, header, threshold, lines in FILES:
     with tempfile.TemporaryDirectory() as folder:
-        path = str(Path(folder, "recording.csv"))
-        write(path, samples, powers)
-        code = MEASURE.format(path=path, threshold=-65 if powers else None)
+        path, generator = str(Path(folder, "recording.csv")), np.random.default_rng(0)
+        with open(path, "w", newline="") as file:
+            file.write(header + "\n")
+            for low in range(0, lines, BLOCK):
+                csv.writer(file, lineterminator="\n").writerows(block(generator, low))
+        code = MEASURE.format(path=path, threshold=threshold)
         ours, peer, memory = map(float, in_new_process(code, PYTHONPATH=str(Path(__file__).parent)))
-    kind = "powers, uneven ISO times" if powers else "0/1, even times"
-    print_row(kind, f"{samples:,}", f"{ours:.1f}", f"{ours / peer:.1f} ×", f"{memory:.0f}")
+    print_row(kind, f"{lines:,}", f"{ours:.1f}", f"{ours / peer:.1f} ×", f"{memory:.0f}")

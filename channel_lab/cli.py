@@ -4,7 +4,6 @@ import contextlib
 import importlib.metadata
 import io
 import os
-import re
 import signal
 import sys
 import threading
@@ -19,13 +18,9 @@ import typer
 from channel_env.checks import InputError
 from channel_lab import output
 from channel_lab.commands import compare, evaluate, fit, reproduce, sweep, train
-from channel_lab.options import with_option_groups
+from channel_lab.options import as_flags, with_option_groups
 
 INTERRUPTED = 130
-_ARGUMENT = re.compile(
-    r"\b(threshold|sample_period|channels|date_order|sort_times|encoding|overwrite|layout|pause"
-    r"|time_column|channel_column|value_column|high_is_good)=(True)?(\S?)"
-)
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _module in (compare, reproduce, train, evaluate, fit, sweep):
@@ -59,7 +54,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1
     except (InputError, ModuleNotFoundError) as error:
-        _fail(_ARGUMENT.sub(_as_flag, str(error).replace("high_is_good=False", "--low-is-good")))
+        _fail(as_flags(str(error)))
+    except MemoryError:
+        _fail("there is not enough memory for this")
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except Exception as error:
@@ -87,12 +84,6 @@ def _safe_interrupts() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-def _as_flag(match: re.Match[str]) -> str:
-    """A hint that names a Python argument, reworded for the command line."""
-    is_value = match[3].isalnum() or match[3] == "-"
-    return f"--{match[1].replace('_', '-')}{' ' if is_value else ''}{match[3]}"
 
 
 def _fail(message: str) -> NoReturn:

@@ -11,11 +11,14 @@ from baselines import catalogue
 from baselines.evaluation.evaluate import lead
 from baselines.optima.solvers import clairvoyant
 from baselines.policies.stay import STAY
+from channel_env.recordings.check import large_missing_share
+from channel_env.recordings.exact import ExactTrace
 from channel_env.recordings.fitting import fit_trace
 from channel_env.recordings.trace import MISSING, Trace
 from channel_env.world import World
 from channel_lab import output
 from channel_lab.cases import Case
+from channel_lab.options import as_flags
 
 _SELECTION_SEED = 2**128 + 2  # apart from the seeds that users pick
 _FEWEST_TO_HOLD_OUT = 40
@@ -62,7 +65,7 @@ def compare_baselines(
     trace = None if world.n_users else _trace(world)
     # With a penalty, the simple policies can be far from the optimum.
     has_advice = world.n_actions == world.n and not world.channels.equal
-    if trace or (world.channels.exact_beliefs and has_advice):
+    if not _held_values(case) and (trace or (world.channels.exact_beliefs and has_advice)):
         comparison.best = best_baseline(case.practice)
         _recommend(comparison, duration, seed)
     if trace:
@@ -72,6 +75,16 @@ def compare_baselines(
 
 def _trace(world: World) -> Trace | None:
     return world.arguments().get("trace")
+
+
+def _held_values(case: Case) -> str | None:
+    """Says where a replay holds the last known state for a large share of the samples."""
+    for half, world in (("second", case.world), ("first", case.practice)):
+        if (trace := _trace(world)) and (
+            found := large_missing_share(trace.samples, trace.names, f"the {half} half")
+        ):
+            return found
+    return None
 
 
 def _needless(world: World) -> tuple[str, ...]:
@@ -138,18 +151,22 @@ def recording_notes(case: Case) -> list[str]:
     if first is None or rest is None:
         return []
     notes = [
-        f"Models and thresholds come from the first {len(first.times):,} samples alone. "
+        "Models and thresholds come from the first half alone. "
         "best-fixed and clairvoyant use hindsight, so no radio can run them."
     ]
-    notes += [f"In the first half: {note}" for note in fit_trace(first).notes]
+    with output.progress_bar("fitting", after=1.0) as advance:
+        notes += [f"In the first half: {note}" for note in fit_trace(first, advance).notes]
+    if held := _held_values(case):
+        doubt = "These figures hold its last known state there, so do not rely on them"
+        notes.append(f"No recommendation. {held}. {doubt}. Pick the other channels with channels=.")
     if len(rest.times) < _SHORT_RECORDING:
         notes.append(
-            f"{len(rest.times)} samples are too few to trust these figures or their "
+            f"{rest.extent} are too few to trust these figures or their "
             "half-widths: record for longer."
         )
-    if not case.world.slotted:
+    if not case.world.slotted and not isinstance(rest, ExactTrace):
         notes.append(
             "Here a sample holds until the next, and the radio may try several channels within "
             "one. For one choice per sample, give --timing slotted."
         )
-    return notes
+    return list(map(as_flags, notes))

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -43,7 +44,9 @@ class ReadingOptions:
     encoding: Annotated[str | None, _text("NAME", "The file's code page, such as cp1251.")] = None
     layout: Annotated[
         str | None,
-        _text("NAME", "wide, long, rtl_power, hackrf_sweep, rtl_power_fftw or rf_explorer."),
+        _text(
+            "NAME", "wide, long, intervals, rtl_power, hackrf_sweep, rtl_power_fftw or rf_explorer."
+        ),
     ] = None
     time_column: Annotated[str | None, _text("COLUMN", "Its name or position, or none.")] = None
     channel_column: Annotated[str | None, _text("COLUMN", "In a long table, the labels.")] = None
@@ -53,16 +56,64 @@ class ReadingOptions:
         Option("--high-is-good/--low-is-good", help="Which values are good.", show_default=False),
     ] = None
     pause: Annotated[float | None, Option(help="Leave out longer gaps than this.")] = None
+    header_line: Annotated[str | None, _text("N|none", "The header's line, from 1.")] = None
+    transpose: Annotated[
+        bool | None, Option(help="Whether each row is a channel.", show_default=False)
+    ] = None
+    where: Annotated[
+        list[str] | None, _text("COLUMN=VALUE", "Keep only such rows. It may be repeated.")
+    ] = None
+    merge: Annotated[
+        str | None, _text("max|min|mean|none", "Join the rows of a channel at one time.")
+    ] = None
+    end_column: Annotated[str | None, _text("COLUMN", "For busy intervals, their ends.")] = None
+    length_column: Annotated[str | None, _text("COLUMN", "Or their lengths.")] = None
+    length: Annotated[float | None, Option(help="Or the length of all, as of packets.")] = None
+    length_unit: Annotated[
+        float | None, Option(help="One unit of the lengths, in that of the times.")
+    ] = None
+    variable: Annotated[str | None, _text("NAME", "The array in a .npz or .mat file.")] = None
 
     def read(self, path: Path, aside: bool) -> "Trace":
         """Read the recording, and say how: first in the output, or `aside` from it."""
+        from channel_env.recordings.options import Options
         from channel_env.recordings.reader import read_quietly
-        from channel_env.recordings.reading import Options
 
         trace, _ = read_quietly(path, Options(**dataclasses.asdict(self)))
         for line in trace.account:
-            (output.note if aside else output.say)(line)
+            (output.note if aside else output.say)(as_flags(line))
         return trace
+
+
+_HINT = re.compile(
+    rf"(?<![\w=])({'|'.join(ReadingOptions.__annotations__)}|overwrite)=(True|False|[^\s,]*[^\s,.):]|)"
+)
+_NEGATIONS = {"high_is_good": "--low-is-good", "transpose": "--no-transpose"}
+
+
+def as_flags(text: str) -> str:
+    """The text, with the hints that name a Python argument reworded for the command line."""
+
+    def flag(hint: re.Match[str]) -> str:
+        name, value = hint.groups()
+        if value == "False":
+            return _NEGATIONS[name]
+        return f"--{name.replace('_', '-')} {'' if value == 'True' else value}".rstrip()
+
+    return _HINT.sub(flag, text)
+
+
+def as_keys(text: str) -> str:
+    """The same, for a spec."""
+
+    def key(hint: re.Match[str]) -> str:
+        name, value = hint.groups()
+        is_bare = re.fullmatch(r"True|False|inf|[-\d.e]+", value)
+        return (
+            f"{name} = {value.lower() if is_bare else repr(value)}" if value else f"the key {name}"
+        )
+
+    return _HINT.sub(key, text)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from rich import box
@@ -111,16 +112,20 @@ def interval(value: float, half_width: float) -> str:
 
 
 @contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Advance]:
-    """A bar on standard error, from the first report on. A log gets only its last state."""
+def progress_bar(label: str, after: float = 0.0) -> Iterator[Advance]:
+    """A bar on standard error, from the first report that comes `after` so many seconds.
+
+    A log gets only its last state.
+    """
     columns = (TextColumn(label, markup=False), BarColumn(), TaskProgressColumn())
     console = Console(stderr=True)
     bar = Progress(*columns, TimeElapsedColumn(), console=console, redirect_stdout=False)
-    task = bar.add_task(label, total=1)
+    task, began = bar.add_task(label, total=1), monotonic()
 
     def advance(done: float, total: float = 1) -> None:
         bar.update(task, completed=done / total)
-        bar.start()
+        if monotonic() >= began + after:
+            bar.start()
 
     try:
         yield advance

@@ -13,6 +13,7 @@ from channel_env.channels.markov import checked_laws, law_arguments, law_subset
 from channel_env.channels.model import SAMPLES_SHOWN, ChannelModel
 from channel_env.checks import InputError
 from channel_env.core.sources.recording import Recording
+from channel_env.recordings.exact import ExactTrace
 from channel_env.recordings.trace import SAMPLES_PER_EPISODE, Trace
 
 
@@ -51,9 +52,7 @@ class RecordedChannels(ChannelModel):
         return law_arguments(self) | {"trace": self.trace}
 
     def subset(self, channels: np.ndarray) -> dict[str, Any]:
-        trace, names = self.trace, [self.trace.names[channel] for channel in channels]
-        part = Trace(trace.samples[:, channels], trace.times, names, trace.period, trace.breaks)
-        return law_subset(self, channels) | {"trace": part}
+        return law_subset(self, channels) | {"trace": self.trace.of_channels(channels)}
 
     @property
     def default_dt(self) -> float:
@@ -65,8 +64,8 @@ class RecordedChannels(ChannelModel):
 
     def source(self, horizon: float, slack: float) -> Recording:
         trace, (flips, bounds, starts_good) = self.trace, self.trace.flips
-        count = max(1, np.searchsorted(trace.times, trace.duration - horizon + slack, "right"))
-        return Recording(flips, bounds, starts_good.astype(int), trace.times[:count], trace.period)
+        starts = trace.starts(trace.duration - horizon + slack)
+        return Recording(flips, bounds, starts_good.astype(int), starts, trace.period)
 
     @property
     def resolution(self) -> float:
@@ -89,7 +88,7 @@ class RecordedChannels(ChannelModel):
         return float(most * min(1.0, dt / self.duration))
 
     def __str__(self) -> str:
-        return f"the last {len(self.trace.times):,} samples of {self.n} channels"
+        return f"the last {self.trace.extent} of {self.n} channels"
 
     def name(self, channel: int) -> str:
         # A control character would steer the terminal.
@@ -103,10 +102,12 @@ class RecordedChannels(ChannelModel):
         return law_arguments(self)
 
     def stored_arrays(self) -> dict[str, Any]:
-        parts = ("times", "samples", "names", "period", "breaks")
-        return {name: getattr(self.trace, name) for name in parts}
+        return {name: getattr(self.trace, name) for name in self.trace.PARTS}
 
     @classmethod
     def from_stored_arrays(cls, arrays: dict[str, np.ndarray]) -> Trace:
         names, period = arrays["names"].tolist(), float(arrays["period"])
-        return Trace(arrays["samples"], arrays["times"], names, period, arrays.get("breaks", ()))
+        parts = arrays["samples"], arrays["times"], names, period
+        if "duration" in arrays:
+            return ExactTrace(*parts, float(arrays["duration"]))
+        return Trace(*parts, arrays.get("breaks", ()))

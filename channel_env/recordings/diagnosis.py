@@ -9,6 +9,7 @@ from channel_env.two_state import belief
 FALSE_ALARMS = 0.01  # the chance of any, over all channels of a recording that follows the model
 _LONG_PAST = 32
 _SMALLEST_MISFIT = 0.005  # χ² per flip; a long recording shows misfits too small to matter
+_SMALLEST_DISTANCE = 0.05  # the same, between distributions
 _STRONG_CORRELATION = 0.2
 _MAX_PAIRED_CHANNELS, _MAX_PAIRED_SAMPLES = 256, 50_000
 
@@ -32,6 +33,20 @@ def fits_badly(
     flips = np.count_nonzero(states[1:] != states[:-1])
     significant = special.chdtrc(max(1, large.sum()), statistic) < FALSE_ALARMS / channels
     return bool(significant and statistic > _SMALLEST_MISFIT * flips)
+
+
+def spells_fit_badly(states: np.ndarray, lengths: np.ndarray, channels: int) -> bool:
+    """In the model, the whole spells of each state are exponential: a Kolmogorov–Smirnov test."""
+    for state in (0, 1):
+        spells = np.sort(lengths[1:-1][states[1:-1] == state])
+        if (count := len(spells)) < 2:
+            continue
+        shares = -np.expm1(-spells / spells.mean())
+        distance = abs(shares - (np.arange(count) + 0.5) / count).max() + 0.5 / count
+        significant = special.smirnov(count, distance) < FALSE_ALARMS / (4 * channels)
+        if significant and distance > _SMALLEST_DISTANCE:
+            return True
+    return False
 
 
 def linked_pair(trace: Trace) -> tuple[str, str, float] | None:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,8 @@ import numpy as np
 from channel_env import limits, storage
 from channel_env.checks import InputError
 from channel_env.recordings import diagnosis
-from channel_env.recordings.likelihood import Likelihood
+from channel_env.recordings.exact import ExactTrace
+from channel_env.recordings.likelihood import ExactLikelihood, Likelihood
 from channel_env.recordings.trace import MISSING, SAMPLES_PER_EPISODE, Trace
 
 VERSION = 1
@@ -26,7 +27,7 @@ EXPLANATIONS = {
     "independent, which gives only a lower bound",
     WEAK_MEMORY: "keep little memory from one sample to the next (correlation below 0.25), so the "
     "two-state model explains little of them and their rates are rough",
-    FITS_BADLY: "fit the two-state model badly: the longer past foretells their next sample, "
+    FITS_BADLY: "fit the two-state model badly: the longer past foretells their next state, "
     "which the model rules out",
 }
 _WEAK_CORRELATION = 0.25
@@ -72,11 +73,12 @@ def load_env_arguments(path: Path) -> dict[str, Any]:
     return {key: arguments[key] for key in keys}
 
 
-def fit_trace(trace: Trace) -> Model:
+def fit_trace(trace: Trace, progress: Callable[[float], None] | None = None) -> Model:
     """Fit each channel's γ and recovery rate by maximum likelihood.
 
     Args:
         trace: From `read_trace`. Rates are in its unit of time.
+        progress: Called with the share of the channels that are done.
 
     Returns:
         The `channels` with their 95% intervals, `notes` on the fit, and `env_arguments`.
@@ -86,13 +88,16 @@ def fit_trace(trace: Trace) -> Model:
     """
     if not isinstance(trace, Trace):
         raise InputError(f"trace must come from read_trace, not be {trace!r:.60}")
-    if len(trace.times) < 2:
+    if len(trace.times) < 2 and not isinstance(trace, ExactTrace):
         raise InputError(
             "cannot fit a single sweep or sample: it shows each channel once, and rates need "
             "changes over time. Record many sweeps"
         )
-    named = zip(trace.names, _channels(trace), strict=True)
-    channels = [_fit_channel(name, *channel, trace) for name, channel in named]
+    channels = []
+    for name, channel in zip(trace.names, _channels(trace), strict=True):
+        channels.append(_fit_channel(name, *channel, trace))
+        if progress is not None:
+            progress(len(channels) / trace.n_channels)
     notes = [
         f"{count} of {len(channels)} channels {explanation}."
         for note, explanation in EXPLANATIONS.items()
@@ -112,17 +117,18 @@ def fit_trace(trace: Trace) -> Model:
 @functools.lru_cache(maxsize=4)
 def belief_model(trace: Trace) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """A γ and a recovery rate for every channel, also where the fit has none to report."""
-    believed = (_believed(states, fit, trace.period) for states, _, fit in _channels(trace))
+    believed = (_believed(states, fit, trace) for states, _, fit in _channels(trace))
     gammas, rates = zip(*believed, strict=True)
     return gammas, rates
 
 
 def _believed(
-    states: np.ndarray, likelihood: Likelihood | None, period: float
+    states: np.ndarray, likelihood: Likelihood | None, trace: Trace
 ) -> tuple[float, float]:
-    forgetting = _FASTEST_FORGETTING / period
+    forgetting = _FASTEST_FORGETTING / trace.period
     if likelihood is None:
-        gamma = (int(states.sum()) + 0.5) / (len(states) + 1)
+        weight = trace.duration / trace.period if isinstance(trace, ExactTrace) else 1
+        gamma = (weight * int(states.sum()) + 0.5) / (weight * len(states) + 1)
     else:
         gamma = likelihood.gamma
         fitted = likelihood.rate / gamma
@@ -132,6 +138,9 @@ def _believed(
 
 def _channels(trace: Trace) -> Iterator[tuple[np.ndarray, np.ndarray, Likelihood | None]]:
     """Each channel's known states, the gaps between them, and its likelihood if it flips."""
+    if isinstance(trace, ExactTrace):
+        yield from _spells(trace)
+        return
     # Nothing is remembered across a pause, so it counts as a gap as long as the whole recording.
     pauses = np.bincount(trace.breaks, minlength=len(trace.times)).cumsum()
     times = trace.times + pauses * trace.duration
@@ -145,6 +154,15 @@ def _channels(trace: Trace) -> Iterator[tuple[np.ndarray, np.ndarray, Likelihood
         else:
             counts, mean_gaps = Likelihood.summarise(states, gaps)
             yield states, gaps, _likelihood(counts.tobytes(), mean_gaps.tobytes(), int(states[0]))
+
+
+def _spells(trace: ExactTrace) -> Iterator[tuple[np.ndarray, np.ndarray, Likelihood | None]]:
+    """As `_channels`, with the state and the length of each spell."""
+    flips, bounds, first_states = trace.flips
+    for first, own in zip(first_states, np.split(flips, bounds[1:-1]), strict=True):
+        states = (int(first) + np.arange(len(own))) % 2
+        lengths = np.diff(own[:-1], prepend=0, append=trace.duration)
+        yield states, lengths, ExactLikelihood(states, lengths) if len(own) > 1 else None
 
 
 @functools.lru_cache(maxsize=1024)  # a short scan has many bins, but few patterns
@@ -161,13 +179,12 @@ def _fit_channel(
     if likelihood is None:
         return ChannelFit(name, float(states[0]), None, None, None, len(states), 0, (NEVER_FLIPS,))
     gamma, rate = likelihood.gamma, likelihood.rate
-    notes = []
-    if not likelihood.shows_memory:
-        notes.append(TOO_SLOW)
-    elif np.exp(-rate / gamma * gaps).mean() < _WEAK_CORRELATION:
-        notes.append(WEAK_MEMORY)
-    if diagnosis.fits_badly(states, gaps, gamma, rate, trace.n_channels):
-        notes.append(FITS_BADLY)
+    if isinstance(likelihood, ExactLikelihood):
+        notes = [FITS_BADLY] * diagnosis.spells_fit_badly(states, gaps, trace.n_channels)
+    else:
+        is_weak = np.exp(-rate / gamma * gaps).mean() < _WEAK_CORRELATION
+        notes = [WEAK_MEMORY] * int(is_weak) if likelihood.shows_memory else [TOO_SLOW]
+        notes += [FITS_BADLY] * diagnosis.fits_badly(states, gaps, gamma, rate, trace.n_channels)
     (low, high), flips = likelihood.rate_interval, int(np.count_nonzero(np.diff(states)))
     intervals = likelihood.gamma_interval, (low, high if high < math.inf else None)
     shown = rate if likelihood.shows_memory else None

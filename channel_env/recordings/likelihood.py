@@ -107,6 +107,25 @@ class Likelihood:
         return limit if excess(limit) > 0 else optimize.brentq(excess, centre, limit, xtol=1e-5)
 
 
+class ExactLikelihood(Likelihood):
+    """Of a path whose every flip is known: a rate for each flip, and its survival in between."""
+
+    shows_memory = True
+
+    def __init__(self, states: np.ndarray, lengths: np.ndarray) -> None:
+        """The state and the length of each spell. The log cuts the first and the last one short."""
+        self._times, self._first_state = np.bincount(states, lengths), int(states[0])
+        self._leaves = np.bincount(states[:-1], minlength=2)
+        slowest, fastest = 1e-3 / self._times.sum(), 40 * len(states) / self._times.min()
+        self._forgetting = np.linspace(math.log(slowest), math.log(fastest), _GRID)
+
+    def _at(self, logit: float, log_forgetting: np.ndarray | float) -> np.ndarray:
+        log_shares = special.log_expit([-logit, logit])
+        log_rates = np.add.outer(log_forgetting, log_shares[::-1])  # of leaving each state
+        flips_and_survival = log_rates @ self._leaves - np.exp(log_rates) @ self._times
+        return np.asarray(log_shares[self._first_state] + flips_and_survival)
+
+
 def _maximise(function: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
     found = optimize.minimize_scalar(
         lambda value: -function(value), bounds=(low, high), options={"xatol": 1e-7}

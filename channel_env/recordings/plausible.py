@@ -1,12 +1,13 @@
-"""The one check that every table and array passes: can these columns be channels?"""
+"""Can these columns of a table or an array be channels? Their first values tell."""
 
 import numpy as np
 
 from channel_env.checks import InputError
-from channel_env.recordings.reading import Options
+from channel_env.recordings import titles
+from channel_env.recordings.options import Options
 
 _LARGEST_VALUE, _FEWEST_ROWS = 1e6, 8
-_OVERRULE = "If it is a channel after all, give layout=wide"
+CHECKED_COLUMNS = 512
 
 
 def label_period(column: np.ndarray) -> int | None:
@@ -17,27 +18,47 @@ def label_period(column: np.ndarray) -> int | None:
     return period if cycles and np.mean(column[period:] == column[:-period]) > 0.7 else None
 
 
-def check(values: np.ndarray, names: list[str], picked: list[int], options: Options) -> None:
-    """`values` are the first rows, with a column for each name."""
-    if options.layout == "wide":
-        return
-    columns = [column[np.isfinite(column)] for column in values.T[:512]]
+def check(
+    values: np.ndarray, names: list[str], picked: list[int], options: Options, keys: list[str]
+) -> list[str]:
+    """Refuses, or with layout=wide gives notes. `values` are the first rows, and `keys` are
+    what an option calls each column."""
+    columns = [column[np.isfinite(column)] for column in values.T[:CHECKED_COLUMNS]]
     in_decibels = any(len(column) and np.median(column) < 0 for column in columns)
+    notes = []
     for place, column in enumerate(columns):
-        name, distinct = repr(names[place]), set(column[:1000].tolist())
+        name, distinct = names[place], set(column[:1000].tolist())
         if not distinct or (distinct <= {0, 1} and not in_decibels):
             continue
         labels = min(distinct) >= 0 and (all(value % 1 == 0 for value in distinct) or in_decibels)
-        if labels and (label_period(column) or 0) >= 3 - in_decibels:
-            raise InputError(
-                f"column {name} cycles through {label_period(column)} labels, so it is no channel: "
-                f"if it says which channel a row holds, give channel_column=. {_OVERRULE}"
+        found = None
+        cure = (
+            f"if it says which channel a row holds, give channel_column={keys[place]}, and if it "
+            f"says which link or device, keep one with where={keys[place]}={column[0]:g}"
+        )
+        if labels and (period := label_period(column) or 0) >= 3 - in_decibels:
+            found = f"cycles through {period} labels"
+        elif (
+            labels and len(columns) == 1 and len(name) > 1 and titles.LABEL.fullmatch(name.lower())
+        ):
+            found = "is named like a channel's label"
+            cure = "if each row is a packet, give its time on air with length=, and no threshold"
+        elif place in picked:
+            found = fault(column, in_decibels and labels)
+            cure = (
+                "name it with time_column= or channel_column=, or leave it out with channels=. If "
+                "it holds frequencies, give header_line=1 for a row of them, or transpose=True"
             )
-        if place in picked and (found := fault(column, in_decibels and labels)):
-            raise InputError(
-                f"column {name} {found}, so it is no channel: name it with time_column= or "
-                f"channel_column=, or leave it out with channels=. {_OVERRULE}"
-            )
+        if found is None:
+            continue
+        may_be = not (in_decibels and place in picked and abs(column).max() >= _LARGEST_VALUE)
+        if options.layout != "wide" or not may_be:
+            overrule = ". If it is a channel after all, give layout=wide" * may_be
+            raise InputError(f"column {name!r} {found}, so it is no channel: {cure}{overrule}")
+        notes += [f"Column {name!r} {found}, but layout=wide makes it a channel."] * (
+            place in picked
+        )
+    return notes[:3]
 
 
 def fault(column: np.ndarray, unlike_the_others: bool) -> str | None:

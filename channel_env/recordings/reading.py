@@ -1,49 +1,11 @@
-"""What a layout's reader is given, and what it hands back."""
+"""What a layout's reader hands back."""
 
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
 
-from channel_env import checks, limits
-from channel_env.checks import InputError
-
-DATE_ORDERS = ("dmy", "mdy")
-
-
-@dataclasses.dataclass(frozen=True)
-class Options:
-    """Those of `read_trace`. None leaves the matter to the reader."""
-
-    threshold: float | None = None
-    sample_period: float | None = None
-    channels: Any = None
-    date_order: str | None = None
-    sort_times: bool = False
-    encoding: str | None = None
-    layout: str | None = None
-    time_column: str | int | None = None
-    channel_column: str | int | None = None
-    value_column: str | int | None = None
-    high_is_good: bool | None = None
-    pause: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.threshold is not None:
-            checks.number("threshold", self.threshold, -math.inf)
-        if self.sample_period is not None:
-            checks.number("sample_period", self.sample_period, limits.MIN_TIME, limits.MAX_TIME)
-        if self.pause is not None:
-            checks.number("pause", self.pause, limits.MIN_TIME, finite=False)
-        if self.date_order is not None:
-            checks.choice("date_order", self.date_order, DATE_ORDERS)
-        if self.high_is_good not in (None, True, False):
-            raise InputError(f"high_is_good must be true or false, not {self.high_is_good!r}")
-
-    def refuse(self, layout: str, *names: str) -> None:
-        for name in (name for name in names if getattr(self, name) is not None):
-            raise InputError(f"{name}= does not apply to {layout}: leave it out, or give layout=")
+from channel_env.recordings.classifier import Classifier
 
 
 @dataclasses.dataclass
@@ -61,15 +23,39 @@ class Stamps:
 
 
 @dataclasses.dataclass
+class Clues:
+    """What a layout saw beside the samples, for the check of the finished recording."""
+
+    titles: list[str] = dataclasses.field(default_factory=list)  # of the values
+    preamble: str = ""  # the lines above the samples
+    time_title: str = ""
+    time_column: int = 0
+    first_times: np.ndarray | None = None  # if a single column of numbers holds them
+    by_columns: bool = False  # a column is a channel, so the file may be transposed
+    by_rows: bool = False  # a row is one channel's sample, so it may be a packet
+    own_times: bool = False  # the rows of a sweep do not share their time
+    has_lengths: bool = False  # a column is named like an interval's end or length
+    kind: str | None = None  # COLUMN=VALUE, where a column tells the rows of one time apart
+    reordered: bool = False
+
+
+@dataclasses.dataclass
 class Reading:
     layout: str
-    samples: np.ndarray
+    samples: np.ndarray  # states, or the values while rows are still to be merged
     names: list[str]
-    stamps: Stamps | None
-    good: str  # which values count as good
+    stamps: Stamps | None  # with sample_period=, they only tell which rows share a time
+    classifier: Classifier
     notes: list[str] = dataclasses.field(default_factory=list)  # what was left out or mended
+    clues: Clues = dataclasses.field(default_factory=Clues)
     in_sweeps: bool = False  # whether neighbouring samples may share a time
+    repeated: np.ndarray | None = None  # the samples in which a channel comes again at one time
+    end: float | None = None  # of exact times, at which each sample is a change
 
     def keep(self, channels: Any) -> "Reading":
         self.samples, self.names = self.samples[:, channels], [self.names[k] for k in channels]
         return self
+
+    def take(self, rows: np.ndarray) -> None:
+        self.samples, self.stamps = self.samples[rows], self.stamps and self.stamps.of_rows(rows)
+        self.repeated = None if self.repeated is None else self.repeated[rows]

@@ -4,17 +4,20 @@ from collections.abc import Iterator
 
 from channel_env.checks import InputError
 from channel_env.recordings import cells
-from channel_env.recordings.columns import Heading
-from channel_env.recordings.reading import Options, Stamps
+from channel_env.recordings.columns import Heading, rows_where
+from channel_env.recordings.options import Options
+from channel_env.recordings.reading import Clues, Stamps
 from channel_env.recordings.source import Row, Sheet
-from channel_env.recordings.times import TimeColumn
+from channel_env.recordings.times import SharedTimes, TimeColumn
+
+_MOST_NOTES = 8
 
 
 class Body:
     def __init__(self, sheet: Sheet, heading: Heading, options: Options) -> None:
         self._sheet, self._heading, self._options = sheet, heading, options
-        self._clock: TimeColumn | None = None
-        self.notes = [
+        self._clock: TimeColumn | SharedTimes | None = None
+        self.notes = heading.notes + [
             f"Column {heading.title(k)} is an index or a second time, and is left out."
             for k in heading.indices
         ]
@@ -27,22 +30,74 @@ class Body:
             while last and rows and heading.width > 1 and _is_footer(rows[-1].cells):
                 rows.pop()
             rows = [row for row in rows if row.cells != heading.header]  # joined files repeat it
-            if not rows:
-                continue
             _check_widths(rows, heading.width)
-            if heading.time_columns and self._options.sample_period is None:
-                stamps = _stamps(rows, heading)
+            if not (rows := rows_where(rows, heading.where)):
+                continue
+            if heading.time_columns:
+                stamps = time_cells(rows, heading, heading.time_columns)
                 if self._clock is None:
-                    self._clock = TimeColumn(stamps[0], _commas_group_digits(sheet, stamps))
+                    is_read = self._options.sample_period is None
+                    self._clock = time_column(sheet, stamps) if is_read else SharedTimes()
                 self._clock.add(stamps, [row.line for row in rows])
             empty = False
             yield rows
+        if empty and heading.where:
+            seen = (f"{heading.title(k)} holds {heading.columns[k][0]!r}" for k in heading.where)
+            raise InputError(f"where= keeps no row. For example, column {' and '.join(seen)}")
         if empty:
             raise InputError("it has no whole row of samples")
 
     def stamps(self) -> Stamps | None:
         title = "column " + " and ".join(map(self._heading.title, self._heading.time_columns))
         return self._clock.finish(self._options.date_order, title) if self._clock else None
+
+    def left_out(self, spare: list[int]) -> list[str]:
+        """A note on each column that is not read."""
+        heading, notes = self._heading, []
+        for k in spare[:_MOST_NOTES]:
+            notes.append(f"Column {heading.title(k)} is left out.")
+            if self._holds_labels(k) and self._options.merge is None:
+                notes[-1] += (
+                    f" If it tells links or devices apart, keep one with where={self._first(k)}."
+                )
+        if (more := len(spare) - _MOST_NOTES) > 0:
+            notes.append(f"So are {more} more. If each row is a channel, give transpose=True.")
+        return notes
+
+    def _holds_labels(self, column: int) -> bool:
+        heading, own = self._heading, self._heading.columns[column]
+        are_whole = heading.is_text(column) or all(cells.tidy(cell).isdecimal() for cell in own)
+        return are_whole and 1 < len(set(own)) <= max(3, len(own) / 6)
+
+    def _first(self, column: int) -> str:
+        """The condition that keeps the rows like the first."""
+        heading = self._heading
+        return f"{heading.key(column)}={cells.tidy(heading.columns[column][0])}"
+
+    def clues(self, values: list[int], spare: list[int], label: int | None = None) -> Clues:
+        """`spare` columns are left out, but one may tell the rows of a channel and time apart."""
+        heading, times = self._heading, self._heading.time_columns
+        clues = Clues([heading.titles[k] for k in values], heading.preamble)
+        if len(times) == 1 and heading.form(times[0]) == "number":
+            clues.time_title, clues.time_column = heading.titles[times[0]], times[0]
+            clues.first_times = heading.numbers(times[0])
+
+        def count(*columns: int) -> int:
+            return len(set(zip(*(heading.columns[k] for k in columns), strict=True)))
+
+        labels, rows = [] if label is None else [label], len(heading.columns[0])
+        recurring = [
+            k for k in spare[:32] if self._holds_labels(k) and count(k, *labels) <= rows / 2
+        ]
+        best = max(recurring, key=lambda k: (count(k, *labels, *times), -count(k)), default=None)
+        if best is not None and times:
+            before, after = (rows - count(*more, *labels, *times) for more in ([], [best]))
+            clues.kind = self._first(best) if after < before / 2 else None
+        return clues
+
+
+def time_column(sheet: Sheet, first_cells: list[str]) -> TimeColumn:
+    return TimeColumn(first_cells[0], _commas_group_digits(sheet, first_cells))
 
 
 def _is_footer(row: list[str]) -> bool:
@@ -55,8 +110,9 @@ def _check_widths(rows: list[Row], width: int) -> None:
             raise InputError(f"line {line} has {len(row)} cell(s), but the table has {width}")
 
 
-def _stamps(rows: list[Row], heading: Heading) -> list[str]:
-    *whole, last = columns = heading.time_columns
+def time_cells(rows: list[Row], heading: Heading, columns: list[int]) -> list[str]:
+    """Each row's time as one cell, where its date, time of day and fraction stand apart."""
+    *whole, last = columns
     if not whole:
         return [row.cells[last] for row in rows]
     if cells.moment(heading.columns[last][0]):

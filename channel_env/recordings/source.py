@@ -7,6 +7,7 @@ import functools
 import gzip
 import io
 import itertools
+import json
 import re
 import zlib
 from collections.abc import Callable, Iterator
@@ -15,7 +16,7 @@ from typing import IO, NamedTuple
 
 from channel_env import limits
 from channel_env.checks import InputError
-from channel_env.recordings import cells
+from channel_env.recordings import cells, titles
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _HEAD_LINES, _HEAD_CHARACTERS = 300, 2_000_000
@@ -31,12 +32,20 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WAY_IN = 'is not read. Save its samples as an array [sample, channel]: np.save("samples.npy", {})'
+_HDF5 = _WAY_IN.format("h5py.File(PATH)[NAME][:]")
 _OTHER_KINDS = {
-    b"PK\x03\x04": "a zip archive or a workbook",
-    b"\xd0\xcf\x11\xe0": "a workbook",
-    b"\xfd7zXZ": "an xz archive",
-    b"BZh9": "a bzip2 archive",
+    b"PK\x03\x04": "a zip archive or a workbook: save or unpack it as CSV",
+    b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
+    b"\xfd7zXZ": "an xz archive: unpack it",
+    b"BZh9": "a bzip2 archive: unpack it",
+    b"\x89HDF": f"HDF5, which {_HDF5}",
+    b"MATLAB 7.3": f"a MATLAB 7.3 file, which is HDF5 and {_HDF5[:-1]}.T)",
+    b"PAR1\x15": "Parquet, which "
+    + _WAY_IN.format("pandas.read_parquet(PATH)[COLUMNS].to_numpy()"),
 }
+_JSON_START = re.compile(r'\{\s*"|\[\s*([\[{"]|-?[\d.]+\s*[,\]])')
+_CELL = re.compile("([^\x1f]*)\x1f")
 
 
 class Row(NamedTuple):
@@ -47,6 +56,10 @@ class Row(NamedTuple):
 def by_line(rows: list[Row]) -> Callable[[int, int], str]:
     """What names a cell of these rows in an error."""
     return lambda row, column: f"line {rows[row].line}"
+
+
+def trimmed(row: list[str]) -> list[str]:
+    return list(itertools.dropwhile(lambda cell: not cells.tidy(cell), row[::-1]))[::-1]
 
 
 def is_comment(row: list[str]) -> bool:
@@ -63,7 +76,7 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
         raise InputError("it is not a file" if path.exists() else "there is no such file")
     try:
         with open(path, "rb") as file:
-            _check_size(path.stat().st_size)
+            check_size(path.stat().st_size)
             if file.peek(2)[:2] != b"\x1f\x8b":
                 yield file
                 return
@@ -71,7 +84,7 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
                 if path.stat().st_size * _BEST_GZIP_RATIO > limits.MAX_TRACE_BYTES:
                     size = 0
                     while block := unpacked.read(2**22):
-                        _check_size(size := size + len(block))
+                        check_size(size := size + len(block))
                     unpacked.seek(0)
                 yield unpacked  # type: ignore[misc]
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
@@ -80,7 +93,16 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"it cannot be read: {error.strerror}") from None
 
 
-def _check_size(size: int) -> None:
+def check_lines(file: IO[bytes]) -> None:
+    """Each line takes memory, so they are counted before any is read."""
+    feeds = returns = 0
+    while block := file.read(2**22):
+        feeds, returns = feeds + block.count(b"\n"), returns + (0 if feeds else block.count(b"\r"))
+        if max(feeds, returns) > limits.MAX_TRACE_ROWS:
+            raise InputError(f"it is past the limit of {limits.MAX_TRACE_ROWS:,} lines")
+
+
+def check_size(size: int) -> None:
     if size > limits.MAX_TRACE_BYTES:
         raise InputError(f"it is past the limit of {limits.MAX_TRACE_BYTES / 2**30:g} GiB unpacked")
 
@@ -92,33 +114,62 @@ def likely_encodings(start: bytes) -> list[str]:
             return [encoding]
     for magic, kind in _OTHER_KINDS.items():
         if start.startswith(magic):
-            raise InputError(f"it is {kind}: save or unpack it as CSV")
+            raise InputError(f"it is {kind}")
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 8 * min(even, odd):
         return ["utf-16-le" if odd > even else "utf-16-be"]
     if even or odd:
-        raise InputError("it is not a text file or a NumPy .npy file")
+        raise InputError("it is not a text file or a .npy, .npz or .mat file")
     return ["utf-8", "cp1252", "latin-1"]  # a code page can change only the channels' names
 
 
 class Sheet:
     """The rows of a text file that are not blank. `head` holds the first few, comments too."""
 
-    def __init__(self, text: io.TextIOBase) -> None:
+    def __init__(self, text: io.TextIOBase, header_line: int = 1) -> None:
         lines = iter(functools.partial(text.readline, _LONGEST_LINE), "")
         first: list[str] = []
         filled = size = 0
         for line in lines:
             first.append(line)
-            filled, size = filled + bool(line.strip()), size + len(line)
+            filled, size = (
+                filled + (len(first) >= header_line and bool(line.strip())),
+                size + len(line),
+            )
             if filled >= _HEAD_LINES or size >= _HEAD_CHARACTERS:
                 break
+        _refuse_json("".join(first).strip())
         self.delimiter = max(_DELIMITERS, key=lambda delimiter: _fitness(first, delimiter))
         self.head = list(_rows(iter(first), self.delimiter))
         if not self.head:
             raise InputError("it is empty")
         self._last_line = ""
         self._rows = _rows(self._noting_last(itertools.chain(first, lines)), self.delimiter)
+
+    def transpose(self) -> bool:
+        """Make each column a row, without comments and any title above the table.
+
+        Returns whether the corner cell says that the first column names the channels.
+        """
+        sizes = [len(trimmed(row.cells)) for row in self.head if not is_comment(row.cells)]
+        width = max(sizes, default=0)
+        joined: list[str] = []
+        has_labels = False
+        rows = (row for row in self._rows if not is_comment(row.cells))
+        for line, row in itertools.dropwhile(
+            lambda row: 2 * len(trimmed(row.cells)) <= width, rows
+        ):
+            if len(row) < width or len(trimmed(row)) > width:
+                raise InputError(f"line {line} has {len(row)} cell(s), but the table has {width}")
+            if not joined and width > 1 and titles.LABEL.fullmatch(cells.tidy(row[0]).lower()):
+                row[0] = "time" if cells.is_value(row[1]) else "sweep"
+                has_labels = True
+            joined.append("\x1f".join(row[:width]) + "\x1f")  # far smaller than a list of cells
+        columns = enumerate(zip(*map(_CELL.finditer, joined), strict=False), 1)
+        turned = (Row(line, [cell[1] for cell in column]) for line, column in columns)
+        self.head = list(itertools.islice(turned, 2 + min(_HEAD_LINES, 10**6 // (1 + len(joined)))))
+        self._rows, self._last_line = itertools.chain(self.head, turned), "\n"
+        return has_labels
 
     def _noting_last(self, lines: Iterator[str]) -> Iterator[str]:
         for self._last_line in lines:
@@ -141,6 +192,23 @@ class Sheet:
             following = list(itertools.islice(rows, size))
             yield chunk, not following
             chunk = following
+
+
+def _refuse_json(text: str) -> None:
+    """A table may still stand under a title in JSON."""
+    if not _JSON_START.match(text):
+        return
+    try:
+        rest = text[json.JSONDecoder().raw_decode(text)[1] :].lstrip()
+    except json.JSONDecodeError as error:  # in the last line, if the text is only its start
+        rest = text[error.pos :].partition("\n")[2]
+    except RecursionError:
+        rest = ""
+    if not rest:
+        raise InputError("it is JSON, which " + _WAY_IN.format("json.load(open(PATH))[KEY]"))
+    if _JSON_START.match(rest):
+        values = "[json.loads(line)[KEY] for line in open(PATH)]"
+        raise InputError("it is JSON Lines, which " + _WAY_IN.format(values))
 
 
 def _rows(lines: Iterator[str], delimiter: str) -> Iterator[Row]:

@@ -21,6 +21,7 @@ class Sweeps:
         self._overlaps = overlaps
         self._first: dict[int, int] = {}
         self._current: dict[int, int] = {}
+        self._size_before = 0
 
     def place(self, key: Hashable, fresh: bool = False) -> tuple[int, int]:
         """A row's sweep, and its key's number. A `fresh` row starts a sweep in any case."""
@@ -30,6 +31,7 @@ class Sweeps:
             fresh = number == 0 or (self.count > 1 and times >= self._first.get(number, 1))
         if fresh or not self.count or (times and not self._overlaps):
             self._first = self._current if self.count == 1 else self._first
+            self._size_before = len(self._current)
             self.count, self._current, times = self.count + 1, {}, 0
         self._current[number] = times + 1
         return self.count - 1, number
@@ -41,7 +43,7 @@ class Sweeps:
 
     def finished(self, notes: list[str]) -> int:
         """How many sweeps count. The scanner may have been stopped in the last."""
-        if self.count > 1 and len(self._current) < len(self.keys):
+        if len(self._current) < self._size_before:
             notes.append("The last sweep is unfinished, and is left out.")
             return self.count - 1
         return self.count

@@ -3,24 +3,29 @@
 import numpy as np
 
 from channel_env.checks import InputError
-from channel_env.recordings.reading import Options, Reading, Stamps
+from channel_env.recordings.reading import Reading, Stamps
 
 _HOUR, _DAY = 3600, 86_400
 _GAPS_IN_A_PAUSE = 10
 
 
-def _usual_gap(times: np.ndarray) -> float:
+def _usual_gap(gaps: np.ndarray) -> float:
     """The upper quartile, so that random gaps all but never pass for pauses."""
-    gaps = np.diff(times)
-    return float(np.quantile(gaps[gaps > 0], 0.75, method="lower")) if (gaps > 0).any() else 0.0
+    rises = gaps[gaps > 0]
+    return (
+        float(np.quantile(rises, 0.75, method="lower", overwrite_input=True)) if len(rises) else 0.0
+    )
 
 
 def mend_clock(stamps: Stamps, notes: list[str]) -> None:
     """Undo a change to or from summer time, and the midnight of times without a date."""
-    gaps, usual = np.diff(stamps.values), _usual_gap(stamps.values)
-    if not stamps.clock or not 0 < usual <= _HOUR:
+    if not stamps.clock:
         return
-    hours = stamps.values[:-1] % _DAY / _HOUR
+    gaps = np.diff(stamps.values)
+    if not 0 < (usual := _usual_gap(gaps)) <= _HOUR:
+        return
+    odd = np.flatnonzero((gaps < 0) | (gaps >= _HOUR) | (usual == _HOUR))
+    gaps, hours = gaps[odd], stamps.values[odd] % _DAY / _HOUR
     jumps = {
         "went back an hour": (_HOUR, (gaps < 0) | (usual == _HOUR) & (gaps == 0)),
         "went forward an hour": (-_HOUR, (usual <= _HOUR / 2) & ((hours < 3) | (hours >= 23))),
@@ -32,43 +37,35 @@ def mend_clock(stamps: Stamps, notes: list[str]) -> None:
         places = np.flatnonzero(may & (mended >= 0) & (mended <= min(2 * usual + 1, _HOUR)))
         shifts[places] = shift
         if len(places):
-            where = f"line {stamps.lines[places[0] + 1]}"
+            where = f"line {stamps.lines[odd[places[0]] + 1]}"
             more = f" and {len(places) - 1} more" * (len(places) > 1)
             found.append(f"The clock {name} at {where}{more}, which is mended.")
     if (gaps + shifts >= 0).all():  # else the rows are out of order, and these prove nothing
-        stamps.values = stamps.values + np.append(0, shifts.cumsum())
+        if found:
+            spans = np.diff(odd + 1, prepend=0, append=len(stamps.values))
+            stamps.values += np.append(0, shifts.cumsum()).repeat(spans)
         stamps.clock = False
         notes += found
 
 
-def put_in_order(reading: Reading, options: Options) -> np.ndarray:
-    """Mend and sort the reading, and return its times, which rise."""
+def sort(reading: Reading) -> np.ndarray:
+    """Put the rows in order of time, and return that order."""
     assert reading.stamps is not None
-    mend_clock(reading.stamps, reading.notes)
-    times, lines = reading.stamps.values, reading.stamps.lines
-    if options.sort_times:
-        order = np.argsort(times, kind="stable")
-        times, lines, reading.samples = times[order], lines[order], reading.samples[order]
-    refuse_backwards(times, lines)
-    times = _spread_ties(times) if reading.in_sweeps else times
-    for bad in np.flatnonzero(np.diff(times) == 0)[:1]:
-        raise InputError(
-            f"line {lines[bad + 1]}: the time repeats that of line {lines[bad]}. If a row "
-            "holds one channel, name the column that says which with channel_column=. If it "
-            "holds them all, remove one, or ignore the times with sample_period="
-        )
-    return times
+    order = np.argsort(reading.stamps.values, kind="stable").astype(np.uint32)
+    reading.take(order)
+    return order
 
 
-def refuse_backwards(times: np.ndarray, lines: np.ndarray) -> None:
-    for bad in np.flatnonzero(np.diff(times) < 0)[:1]:
+def refuse_backwards(stamps: Stamps) -> None:
+    for bad in np.flatnonzero(stamps.values[1:] < stamps.values[:-1])[:1]:
         raise InputError(
-            f"line {lines[bad + 1]}: time runs backwards. If the clock was reset, keep the rows' "
+            f"line {stamps.lines[bad + 1]}: time runs backwards. If another link or device begins "
+            "there, keep one with where=COLUMN=VALUE. If the clock was reset, keep the rows' "
             "order with sample_period=. If the rows are only out of order, give sort_times=True"
         )
 
 
-def _spread_ties(times: np.ndarray) -> np.ndarray:
+def spread_ties(times: np.ndarray) -> np.ndarray:
     """Fast sweeps share a time stamp. Space them up to the next one, or at the usual pace."""
     firsts = np.flatnonzero(np.diff(times, prepend=np.nan))
     if len(firsts) in (1, len(times)):
@@ -89,7 +86,7 @@ def without_pauses(
     if pause is None:
         # In a log with a row for each change, a long gap is a long spell.
         logs_changes = len(gaps) > 50 and ((samples[1:] != samples[:-1]).sum(axis=1) == 1).all()
-        pause = np.inf if logs_changes else _GAPS_IN_A_PAUSE * _usual_gap(times)
+        pause = np.inf if logs_changes else _GAPS_IN_A_PAUSE * _usual_gap(gaps)
     long = gaps > pause
     if long.all() and len(gaps):
         raise InputError(f"pause={pause:g} makes every gap a pause")

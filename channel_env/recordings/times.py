@@ -3,18 +3,20 @@
 import datetime
 import math
 import re
+from array import array
 from collections.abc import Sequence
 
 import numpy as np
 from dateutil import parser as date_parser
 
 from channel_env.checks import InputError
-from channel_env.recordings import cells
-from channel_env.recordings.reading import DATE_ORDERS, Stamps
+from channel_env.recordings import cells, titles
+from channel_env.recordings.options import DATE_ORDERS
+from channel_env.recordings.reading import Stamps
 
 _DAY = 86_400
-_UNITS = {"ms": "ms|msecs?|millis\\w*", "µs": "us|µs|usecs?|micros\\w*", "ns": "ns|nanos\\w*"}
-_UNITS |= {"s": "s|secs?|seconds?", "min": "mins?|minutes?", "h": "h|hrs?|hours?", "days": "days?"}
+_DAY_NUMBERS = (20_000, 80_000)  # a spreadsheet's, from 1954 to 2119
+_FIRST_STEPS = 100_000
 _UNIX_UNITS = {"s": 1e9, "ms": 1e12, "µs": 1e15, "ns": 1e18}
 _BEYOND_MICROSECONDS = re.compile(r"[.,]\d{7}")
 _THOUSANDS = re.compile(r"\s*[1-9]\d{0,2}(,\d{3})+\s*")
@@ -27,23 +29,22 @@ class TimeColumn:
     def __init__(self, example: str, commas_group_digits: bool = False) -> None:
         self._numeric = cells.moment(example) is None
         self._commas_group_digits = commas_group_digits
-        self._seconds: list[np.ndarray] = []
-        self._days: list[np.ndarray] = []
-        self._lines: list[np.ndarray] = []
+        # These grow in place, so a long column is never held twice.
+        self._seconds, self._days, self._lines = array("d"), array("i"), array("I")
         self._dates: dict[str | None, tuple[int, int]] = {}  # its number, and its first line
         self._form: tuple[bool, bool] | None = None
 
     def add(self, column: Sequence[str], lines: Sequence[int]) -> None:
-        self._lines.append(np.array(lines, dtype=np.uint32))
+        self._lines.extend(lines)
         if not self._numeric and (offsets := _iso_offsets(column)) is not None:
             day, seconds = self._moment(column[0], lines[0])
-            self._days.append(np.full(len(column), day, dtype=np.int32))
-            self._seconds.append(seconds + offsets)
+            self._days.extend([day] * len(column))
+            self._seconds.frombytes((seconds + offsets).tobytes())
             return
         if not self._numeric:
             parsed = [self._moment(cell, line) for cell, line in zip(column, lines, strict=True)]
-            self._days.append(np.array([day for day, _ in parsed], dtype=np.int32))
-            self._seconds.append(np.array([seconds for _, seconds in parsed]))
+            self._days.extend(day for day, _ in parsed)
+            self._seconds.extend(seconds for _, seconds in parsed)
             return
         try:
             values = np.fromiter(map(float, column), np.float64, len(column))
@@ -51,7 +52,7 @@ class TimeColumn:
             values = np.array([self._number(cell) for cell in column])
         for bad in np.flatnonzero(~np.isfinite(values))[:1]:
             raise InputError(_unreadable(column[bad], lines[bad]))
-        self._seconds.append(values)
+        self._seconds.frombytes(values.tobytes())
 
     def _number(self, cell: str) -> float:
         if self._commas_group_digits and _THOUSANDS.fullmatch(cell):
@@ -86,12 +87,43 @@ class TimeColumn:
         fraction = float("." + part[1:]) if part else 0.0
         return self._dates[date][0], 3600 * hours + 60 * minutes + seconds + fraction
 
+    def lengths(self) -> np.ndarray:
+        """The cells as lengths of time: numbers as they stand, and 0:01:30 in seconds."""
+        return np.asarray(self._seconds)
+
     def finish(self, date_order: str | None, title: str) -> Stamps:
-        times, lines = np.concatenate(self._seconds), np.concatenate(self._lines)
+        times, lines = np.asarray(self._seconds), np.asarray(self._lines)
         if self._numeric:
             return in_their_unit(times, lines, title)
-        times += _DAY * _day_numbers(self._dates, date_order)[np.concatenate(self._days)]
+        times += (_DAY * _day_numbers(self._dates, date_order))[np.asarray(self._days)]
         return Stamps(times, lines, title, clock=not (self._form and self._form[1]))
+
+
+class SharedTimes:
+    """Stands in for a `TimeColumn` that is not to be read. It numbers the runs of equal cells."""
+
+    def __init__(self) -> None:
+        self._runs, self._lines = array("I"), array("I")
+        self._last: str | None = None
+
+    def add(self, column: Sequence[str], lines: Sequence[int]) -> None:
+        run = self._runs[-1] if self._runs else 0
+        for cell in column:
+            run, self._last = run + (cell != self._last), cell
+            self._runs.append(run)
+        self._lines.extend(lines)
+
+    def finish(self, date_order: str | None, title: str) -> Stamps:
+        return Stamps(np.asarray(self._runs), np.asarray(self._lines), title)
+
+
+def from_spreadsheet(date: str, time: str) -> tuple[str, str]:
+    """A date and a time of day as text, where a spreadsheet turned either into a number of days."""
+    if not cells.moment(date) and _DAY_NUMBERS[0] < cells.number_or_nan(date) < _DAY_NUMBERS[1]:
+        date = str(datetime.date(1899, 12, 30) + datetime.timedelta(int(cells.number(date))))
+    if not cells.moment(time) and 0 <= cells.number_or_nan(time) < 1:
+        time = str(datetime.timedelta(seconds=min(round(cells.number(time) * _DAY), _DAY - 1)))
+    return date, time
 
 
 def unix_unit(value: float) -> str | None:
@@ -101,11 +133,10 @@ def unix_unit(value: float) -> str | None:
 
 def in_their_unit(times: np.ndarray, lines: np.ndarray, title: str) -> Stamps:
     """Numbers keep the unit that they have. Only a spreadsheet's days become seconds."""
-    words = re.findall(r"[a-zµ]+", re.sub("([a-z])([A-Z])", r"\1 \2", title).lower())
-    units = (unit for unit, form in _UNITS.items() if any(re.fullmatch(form, w) for w in words))
-    named = next(units, None)
-    step = abs(float(np.median(np.diff(times)))) if len(times) > 1 else 0.0
-    if named in (None, "days") and 20_000 < times.min() <= times.max() < 80_000 and step < 1:
+    words, named = titles.words(title), titles.unit(title)
+    step = abs(float(np.median(np.diff(times[:_FIRST_STEPS])))) if len(times) > 1 else 0.0
+    as_days = _DAY_NUMBERS[0] < times.min() <= times.max() < _DAY_NUMBERS[1]
+    if named in (None, "days") and as_days and step < 1:
         steps = np.diff(times)[np.diff(times) > 0]
         odd = len(steps) > 0 and abs(steps * 1e4 - np.rint(steps * 1e4)).max() > 1e-4
         seconds = (times - math.floor(times[0])) * _DAY

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Trace:
     """
 
     account: tuple[str, ...] = ()
+    PARTS = ("samples", "times", "names", "period", "breaks")
 
     def __init__(
         self, samples: Any, times: Any, names: Sequence[str], period: float, breaks: Any = ()
@@ -52,7 +53,7 @@ class Trace:
             raise InputError("a trace's times must be finite and rise")
 
     def __repr__(self) -> str:
-        return f"<Trace: {len(self.times):,} samples of {self.n_channels} channels>"
+        return f"<Trace: {self.extent} of {self.n_channels} channels>"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Trace) and self.digest == other.digest
@@ -61,7 +62,7 @@ class Trace:
         return hash(self.digest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Trace, (self.samples, self.times, self.names, self.period, self.breaks)
+        return type(self), tuple(getattr(self, name) for name in self.PARTS)
 
     def __deepcopy__(self, memo: Any) -> "Trace":
         return self  # Gymnasium copies an env's arguments
@@ -74,6 +75,20 @@ class Trace:
         digest.update(self.times.data)
         digest.update(self.breaks.data)
         return digest.hexdigest()
+
+    def of_channels(self, channels: Any) -> Self:
+        parts = {name: getattr(self, name) for name in self.PARTS}
+        parts.update(samples=self.samples[:, channels], names=[self.names[k] for k in channels])
+        return type(self)(**parts)
+
+    @property
+    def extent(self) -> str:
+        """How long it is, in words."""
+        return f"{len(self.times):,} samples"
+
+    def starts(self, latest: float) -> np.ndarray:
+        """The times at which an episode may start."""
+        return self.times[: max(1, np.searchsorted(self.times, latest, "right"))]
 
     @property
     def n_channels(self) -> int:

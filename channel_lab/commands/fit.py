@@ -19,7 +19,12 @@ _BARS, _SPANS = "▁▂▃▄▅▆▇█", 12
 
 def fit(
     reading: ReadingOptions,
-    file: Annotated[Path, Argument(metavar="FILE", help="A table, a scan or a .npy file.")],
+    file: Annotated[
+        Path,
+        Argument(
+            metavar="FILE", help="A table, a scan, a log of busy intervals, or an array file."
+        ),
+    ],
     out: Annotated[
         Path | None, Option(help="A folder for model.json, model.csv and occupancy.png.")
     ] = None,
@@ -29,7 +34,8 @@ def fit(
     from channel_env.recordings.fitting import fit_trace
 
     trace = reading.read(file, as_json)
-    model = fit_trace(trace)
+    with output.progress_bar("fitting", after=1.0) as advance:
+        model = fit_trace(trace, advance)
     if out is not None:
         _write(trace, model, out, file)
     if as_json:

@@ -23,9 +23,9 @@ def plot_occupancy(trace: Trace, model: Model, path: Path) -> None:
     picture = left.imshow(shares, interpolation=smoothing, **colours, **frame)
     labelled = range(0, n, -(-n // _MAX_LABELS))
     left.set_yticks(labelled, [printable(trace.names[k])[:24] for k in labelled], parse_math=False)
-    left.set_xlabel("time since the first sample")
+    left.set_xlabel("time since the recording began")
     left.set_title("Occupancy of each channel", loc="left", fontsize=11)
-    label = "share of samples that are good (idle); white has no sample"
+    label = "share that is good (idle); white has no sample"
     figure.colorbar(picture, ax=left, location="bottom", label=label, shrink=0.6, aspect=40)
 
     gammas = np.array([fit.gamma for fit in model.channels], dtype=float)

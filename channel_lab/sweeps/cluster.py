@@ -64,7 +64,7 @@ class DaskPool(Pool):
         class Pickler(pickle.Pickler):
             def persistent_id(self, item: Any) -> str | None:
                 is_file = type(item) is bytes and len(item) > _LARGE_FILE
-                if not (is_file or type(item) is Trace):
+                if not (is_file or isinstance(item, Trace)):
                     return None
                 large[digest := hashlib.sha256(item).hexdigest() if is_file else item.digest] = item
                 return digest

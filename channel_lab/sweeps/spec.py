@@ -11,14 +11,15 @@ from typing import Any
 from channel_env import checks
 from channel_env.checks import InputError
 from channel_env.families import FAMILIES, instance_arguments
+from channel_env.recordings.options import Options
 from channel_env.recordings.reader import read_quietly
-from channel_env.recordings.reading import Options
 from channel_env.recordings.trace import Trace
 from channel_env.world import ALL_ARGUMENTS, RAW_ARGUMENTS, from_stored
 from channel_lab import output
 from channel_lab.documents import read_text
 from channel_lab.entrants.entrant import Entrant
 from channel_lab.entrants.names import read_policies
+from channel_lab.options import as_keys
 from channel_lab.sweeps import references
 from channel_lab.sweeps.cell import Cell
 from channel_lab.sweeps.life import Life
@@ -168,7 +169,10 @@ def _recording(given: Any, folder: Path) -> tuple[str | None, Trace | None]:
         raise InputError("trace must be the path of a file, or a table with a path and options")
     for key in options:
         checks.choice("trace option", key, [field.name for field in dataclasses.fields(Options)])
-    trace, _ = read_quietly(folder / path, Options(**options))
+    try:
+        trace, _ = read_quietly(folder / path, Options(**options))
+    except InputError as error:
+        raise InputError(as_keys(str(error))) from None
     for line in trace.account:
-        output.note(f"{path}: {line}")
+        output.note(f"{path}: {as_keys(line)}")
     return " ".join([path, *(f"{key}={value}" for key, value in options.items())]), trace

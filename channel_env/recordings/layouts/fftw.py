@@ -1,13 +1,16 @@
 """`rtl_power_fftw`: a frequency and a power on each line, under comments with the time."""
 
+import array
 import re
 
 import numpy as np
 
 from channel_env.checks import InputError
 from channel_env.recordings import cells
+from channel_env.recordings.classifier import Classifier
 from channel_env.recordings.layouts import long
-from channel_env.recordings.reading import Options, Reading
+from channel_env.recordings.options import Options
+from channel_env.recordings.reading import Reading
 from channel_env.recordings.source import Sheet, by_line, is_comment
 from channel_env.recordings.sweeps import Sweeps
 from channel_env.recordings.times import TimeColumn
@@ -20,10 +23,10 @@ def claims(sheet: Sheet, options: Options) -> bool:
 
 
 def read(sheet: Sheet, options: Options) -> Reading:
-    options.refuse("an rtl_power_fftw scan", "time_column", "channel_column", "value_column")
-    classifier, clock = cells.Classifier(options), TimeColumn("0:00")
+    options.only("an rtl_power_fftw scan")
+    classifier, clock = Classifier(options), TimeColumn("0:00")
     starts: list[int] = []  # of each acquisition, in rows
-    frequencies: list[float] = []
+    frequencies = array.array("d")
     states, notes = [], []
     for chunk, last in sheet.chunks(0, 2, comments=True):
         if last and sheet.ends_abruptly and not _is_whole(chunk[-1].cells, chunk[-2:][0].cells):
@@ -46,7 +49,7 @@ def read(sheet: Sheet, options: Options) -> Reading:
     of_each_row = np.arange(len(starts)).repeat(np.diff(starts, append=len(frequencies)))
     stamps = clock.finish(options.date_order, "the comments").of_rows(of_each_row)
     timed, samples = stamps if options.sample_period is None else None, np.concatenate(states)[:, 0]
-    reading = Reading("an rtl_power_fftw scan", samples, [], timed, classifier.good, notes)
+    reading = Reading("an rtl_power_fftw scan", samples, [], timed, classifier, notes)
     labels, keys = np.unique(frequencies, return_inverse=True)
     return long.gather(reading, labels, keys, options, Sweeps(overlaps=True))
 

@@ -1,40 +1,37 @@
 """A table with a row for each measurement: perhaps a time, then a channel's label and a value."""
 
-import dataclasses
+import array
 import re
 
 import numpy as np
 
+from channel_env import limits
 from channel_env.checks import InputError
-from channel_env.recordings import cells, plausible, selection, timeline
+from channel_env.recordings import cells, plausible, repeats, selection, timeline, titles
+from channel_env.recordings.classifier import Classifier
 from channel_env.recordings.columns import Heading, are_frequencies, read_heading
-from channel_env.recordings.reading import Options, Reading
+from channel_env.recordings.options import MERGES, TABLE_OPTIONS, Options
+from channel_env.recordings.reading import Reading
 from channel_env.recordings.rows import Body
 from channel_env.recordings.source import Sheet, by_line
 from channel_env.recordings.sweeps import Sweeps, frequency_names
 
-_LABEL_NAME = re.compile(
-    r"((cent(er|re)|wifi|rf)[ _]?)?(ch|chan|channel|kanal|canal|f|freq\w*|band|bin|link|[kmg]?hz)"
-    r"([ _]?(id|no\.?|nr\.?|num|number|index|name|\W?[kmg]?hz\W?))?"
-)
-_VALUE_NAME = re.compile(r"rssi?|power|pwr|dbm?\b|level|signal|amplitude|energy|psd")
-_BUSY_NAME = re.compile(r"(is[ _]?)?(busy|occupied)")
-_STATE_WORDS = {"busy", "occupied", "idle", "free"}
+_ROWS_PER_BLOCK = 2**16
 
 
 def claims(sheet: Sheet, options: Options) -> bool:
     given = options.channel_column is not None or options.value_column is not None
-    return given or _label_column(read_heading(sheet.head, options)) is not None
+    return given or label_column(read_heading(sheet.head, options)) is not None
 
 
-def _label_column(heading: Heading) -> int | None:
+def label_column(heading: Heading) -> int | None:
     """Named as one, or a cycle of words, or the frequencies beside a single column of values."""
     if len(heading.others) < 2:
         return None
-    for k in heading.others[:8]:
+    for k in sorted(heading.others[:16], key=heading.where.__contains__):
         column, title = heading.columns[k], heading.titles[k].lower()
         # Under a name as short as "f", a wide table may have a channel.
-        if _LABEL_NAME.fullmatch(title) and (len(title) > 1 or are_frequencies(column)):
+        if titles.LABEL.fullmatch(title) and (len(title) > 1 or are_frequencies(column)):
             alike = sum(other.lower().startswith(title) for other in heading.titles)
             if alike == 1 or not all(map(cells.is_state, column)):
                 return k
@@ -47,97 +44,164 @@ def _label_column(heading: Heading) -> int | None:
 
 def _columns(heading: Heading, options: Options) -> tuple[int, int]:
     given = options.channel_column
-    label = _label_column(heading) if given is None else heading.find("channel_column", given)
+    label = label_column(heading) if given is None else heading.find("channel_column", given)
     if label is None:
         raise InputError("no column says which channel a row holds: name it with channel_column=")
     if options.value_column is not None:
         return label, heading.find("value_column", options.value_column)
-    numeric = [k for k in heading.others if k != label and not heading.is_text(k)]
-    named = [k for k in numeric if _VALUE_NAME.search(heading.titles[k].lower())]
-    for found in (numeric, named):
-        if len(found) == 1:
-            return label, found[0]
-    raise InputError(
-        f"column {heading.title(label)} seems to say which channel a row holds: name the column of "
-        "values with value_column=. If each column is a channel, give layout=wide"
-    )
+    numeric = [k for k in spare_columns(heading, label) if not heading.is_text(k)]
+    named = [k for k in numeric if titles.POWER.search(heading.titles[k].lower())]
+    if len(numeric) != 1 and len(named) != 1:
+        raise InputError(
+            f"column {heading.title(label)} seems to say which channel a row holds: name the "
+            "column of values with value_column=. If each row is a packet, give its time on air "
+            "with length=. If it is a whole channel, give transpose=True. If each column is a "
+            "channel, give layout=wide"
+        )
+    (value,) = numeric if len(numeric) == 1 else named
+    values = {k: heading.numbers(k) for k in numeric}
+    fault = plausible.fault(values[value], False)
+    if (threshold := options.threshold) is not None and not fault:
+        split = [
+            k for k, own in values.items() if (own < threshold).any() and (own >= threshold).any()
+        ]
+        if split and value not in split:
+            fault = f"lies on one side of the threshold, unlike column {heading.title(split[0])}"
+    if fault:
+        raise InputError(
+            f"column {heading.title(value)} {fault}: name the values with value_column="
+        )
+    return label, value
+
+
+def spare_columns(heading: Heading, *used: int | None) -> list[int]:
+    return [k for k in heading.others if k not in used and k not in heading.where]
+
+
+class Labels:
+    """Collects the column that says which channel each row holds."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+        self._keys = array.array("i")
+
+    def add(self, column: list[str]) -> None:
+        numbers = self._numbers
+        self._keys.extend([numbers.setdefault(cell, len(numbers)) for cell in column])
+        if len(numbers) > limits.MAX_TRACE_CHANNELS:
+            raise InputError(
+                f"it names over {limits.MAX_TRACE_CHANNELS:,} channels: check channel_column="
+            )
+
+    def finish(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct labels, in order if they are numbers, and each row's place among them."""
+        spelt = [cells.tidy(label) for label in self._numbers]
+        if "" in spelt:
+            raise InputError(
+                "a row does not say which channel it holds: mend it, or give layout=wide"
+            )
+        if all(re.search(r"\d", label) and cells.is_number(label) for label in spelt):
+            labels, places = np.unique(
+                [cells.number(label) for label in spelt], return_inverse=True
+            )
+        else:
+            distinct = {label: place for place, label in enumerate(dict.fromkeys(spelt))}
+            labels, places = np.array(list(distinct)), np.array([distinct[one] for one in spelt])
+        keys = np.asarray(self._keys)
+        keys[:] = places.astype(np.int32)[keys]
+        return labels, keys
+
+
+def pick(labels: np.ndarray, options: Options) -> tuple[list[str], list[int]]:
+    """The channels' names, and those that channels= picks."""
+    centres = labels if labels.dtype.kind == "f" and labels.min() >= 1e6 else None
+    names = [f"{one:.10g}" if isinstance(one, float) else one for one in labels.tolist()]
+    names = names if centres is None else frequency_names(centres)
+    return names, selection.pick(options.channels, names, centres)
 
 
 def read(sheet: Sheet, options: Options) -> Reading:
+    options.only("a long table", *TABLE_OPTIONS, "channel_column", "value_column", "merge")
     heading = read_heading(sheet.head, options)
-    label, value = _columns(heading, options)
-    title, name = heading.title(value), heading.titles[value]
-    if options.value_column is None and (fault := plausible.fault(heading.numbers(value), False)):
-        raise InputError(f"column {title} {fault}: name the values with value_column=")
-    words = _STATE_WORDS & {cells.tidy(cell).lower() for cell in heading.columns[value]}
-    if _BUSY_NAME.fullmatch(name.lower()) and options.high_is_good is None and not words:
-        options = dataclasses.replace(options, high_is_good=False)
-    body, classifier = Body(sheet, heading, options), cells.Classifier(options, [name])
-    numbers: dict[str, int] = {}
-    keys, states = [], []
+    reading, labels = _read_rows(sheet, heading, *_columns(heading, options), options)
+    named = (one.lower() for one in heading.titles)
+    reading.clues.has_lengths = any(
+        titles.END.fullmatch(t) or titles.LENGTH.fullmatch(t) for t in named
+    )
+    reading.clues.by_rows = True
+    return gather(reading, *labels.finish(), options, Sweeps(overlaps=False))
+
+
+def _read_rows(
+    sheet: Sheet, heading: Heading, label: int, value: int, options: Options
+) -> tuple[Reading, Labels]:
+    body, classifier = Body(sheet, heading, options), Classifier(options, [heading.titles[value]])
+    labels, values = Labels(), array.array("d" if options.merge in MERGES else "b")
     for rows in body:
-        keys.append([numbers.setdefault(row.cells[label], len(numbers)) for row in rows])
-        states.append(classifier.read([(row.cells[value],) for row in rows], by_line(rows)))
+        labels.add([row.cells[label] for row in rows])
+        block = classifier.read([(row.cells[value],) for row in rows], by_line(rows))
+        values.frombytes(block.tobytes())
     classifier.finish()
-    unused = [k for k in heading.others if k not in (label, value)]
-    body.notes += [f"Column {heading.title(k)} is left out." for k in unused]
-    layout = f"a long table of column {title} by column {heading.title(label)}"
-    samples, stamps = np.concatenate(states)[:, 0], body.stamps()
-    reading = Reading(layout, samples, [], stamps, classifier.good, body.notes)
-    labels, places = _labels(list(numbers), np.concatenate(keys))
-    return gather(reading, labels, places, options, Sweeps(overlaps=False), doubtful=bool(unused))
-
-
-def _labels(spelt: list[str], keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct labels, in order if they are numbers, and each row's place among them."""
-    spelt = [cells.tidy(label) for label in spelt]
-    if "" in spelt:
-        raise InputError("a row does not say which channel it holds: mend it, or give layout=wide")
-    numeric = all(re.search(r"\d", label) and cells.is_number(label) for label in spelt)
-    if numeric:
-        labels, places = np.unique([cells.number(label) for label in spelt], return_inverse=True)
-        return labels, places[keys]
-    distinct = {label: place for place, label in enumerate(dict.fromkeys(spelt))}
-    return np.array(list(distinct)), np.array([distinct[label] for label in spelt])[keys]
+    spare = spare_columns(heading, label, value)
+    notes = body.notes + body.left_out(spare)
+    layout = f"a long table of column {heading.title(value)} by column {heading.title(label)}"
+    clues = body.clues([value], spare, label)
+    return Reading(layout, np.asarray(values), [], body.stamps(), classifier, notes, clues), labels
 
 
 def gather(
-    reading: Reading,
-    labels: np.ndarray,
-    keys: np.ndarray,
-    options: Options,
-    sweeps: Sweeps,
-    doubtful: bool = False,
+    reading: Reading, labels: np.ndarray, keys: np.ndarray, options: Options, sweeps: Sweeps
 ) -> Reading:
     """From a state and a time for each row, to those of each sweep."""
-    stamps, order, fresh = reading.stamps, np.arange(len(keys)), np.zeros(len(keys), bool)
-    in_blocks = np.count_nonzero(np.diff(keys)) == len(labels) - 1  # one channel after another
-    if stamps is not None:
-        timeline.mend_clock(stamps, reading.notes)
-        if in_blocks or options.sort_times:
-            order = np.argsort(stamps.values, kind="stable")
-        times = stamps.values[order]
-        timeline.refuse_backwards(times, stamps.lines[order])
-        fresh = np.diff(times, prepend=np.nan) != 0
-        twice = len(np.unique(fresh.cumsum() * len(labels) + keys[order])) < len(keys)
-        if twice and doubtful and not options.value_column:
-            raise InputError(
-                "a channel comes twice at one time, and another column may tell such rows apart: "
-                "keep one kind of row. If they are fast sweeps, name the values with value_column="
-            )
-        fresh &= not twice and fresh.sum() * len(labels) <= 1.5 * len(keys)  # a time for each sweep
-    elif in_blocks:
+    in_blocks = np.count_nonzero(keys[1:] != keys[:-1]) == len(labels) - 1  # a channel at a time
+    is_timed = reading.stamps is not None and options.sample_period is None
+    if is_timed:
+        keys = _in_order(reading, keys, in_blocks, options.sort_times)
+    keys = keys[repeats.settle(reading, options.merge, keys)]
+    fresh = np.zeros(len(keys), bool)
+    if reading.stamps is not None:
+        fresh[1:] = reading.stamps.values[1:] != reading.stamps.values[:-1]
+        times = 1 + np.count_nonzero(fresh)
+        shared = times * len(labels) <= 1.5 * len(keys)  # a time for each sweep
+        shared |= options.merge in MERGES and 1.5 * times <= len(keys)
+        reading.clues.own_times = reading.clues.by_rows and not (shared and len(labels) > 1)
+        fresh &= is_timed and shared and reading.repeated is None
+    if in_blocks and not is_timed:
         starts = np.flatnonzero(np.diff(keys, prepend=-1))
-        order = np.argsort(order - starts.repeat(np.diff(starts, append=len(keys))), kind="stable")
-    keys = keys[order]
-    places = np.array([sweep for sweep, _ in map(sweeps.place, keys.tolist(), fresh.tolist())])
+        ranks = np.arange(len(keys)) - starts.repeat(np.diff(starts, append=len(keys)))
+        reading.take(order := np.argsort(ranks, kind="stable"))
+        keys = keys[order]
+    places = np.empty(len(keys), np.int32)
+    blocks = [slice(low, low + _ROWS_PER_BLOCK) for low in range(0, len(keys), _ROWS_PER_BLOCK)]
+    for rows in blocks:
+        places[rows] = [
+            sweep for sweep, _ in map(sweeps.place, keys[rows].tolist(), fresh[rows].tolist())
+        ]
     samples = sweeps.new_table(len(labels))
-    samples[places, keys] = reading.samples[order]
-    count = sweeps.finished(reading.notes)
-    firsts = order[np.flatnonzero(np.diff(places, prepend=-1))][:count]
-    centres = labels if labels.dtype.kind == "f" and labels.min() >= 1e6 else None
-    names = [f"{one:.10g}" if isinstance(one, float) else one for one in labels.tolist()]
-    reading.names = names if centres is None else frequency_names(centres)
-    reading.samples, reading.stamps = samples[:count], stamps and stamps.of_rows(firsts)
+    for rows in blocks:
+        samples[places[rows], keys[rows]] = reading.samples[rows]
+    count, firsts = (
+        sweeps.finished(reading.notes),
+        np.flatnonzero(np.append(True, places[1:] != places[:-1])),
+    )
+    if reading.repeated is not None:
+        reading.repeated = np.logical_or.reduceat(reading.repeated, firsts)[:count]
+    reading.samples = samples[:count]
+    reading.stamps = reading.stamps and reading.stamps.of_rows(firsts[:count])
+    reading.names, picked = pick(labels, options)
     reading.in_sweeps = True
-    return reading.keep(selection.pick(options.channels, reading.names, centres))
+    return reading.keep(picked)
+
+
+def _in_order(reading: Reading, keys: np.ndarray, in_blocks: bool, sorts: bool) -> np.ndarray:
+    """Mend the clock, and sort the rows if they may be. Returns their keys."""
+    assert reading.stamps is not None
+    timeline.mend_clock(reading.stamps, reading.notes)
+    if in_blocks or sorts:
+        falls = reading.stamps.values[1:] < reading.stamps.values[:-1]
+        reading.clues.reordered = bool(
+            (falls & (keys[1:] == keys[:-1]) if in_blocks else falls).any()
+        )
+        keys = keys[timeline.sort(reading)]
+    timeline.refuse_backwards(reading.stamps)
+    return keys

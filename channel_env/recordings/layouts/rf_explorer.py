@@ -7,7 +7,8 @@ import numpy as np
 from channel_env.checks import InputError
 from channel_env.recordings import cells, selection
 from channel_env.recordings.layouts import wide
-from channel_env.recordings.reading import Options, Reading
+from channel_env.recordings.options import Options
+from channel_env.recordings.reading import Reading
 from channel_env.recordings.source import Sheet
 from channel_env.recordings.sweeps import frequency_names
 

@@ -13,11 +13,12 @@ import numpy as np
 
 from channel_env.checks import InputError
 from channel_env.recordings import cells, selection
-from channel_env.recordings.columns import trimmed
-from channel_env.recordings.reading import Options, Reading
-from channel_env.recordings.source import Row, Sheet, by_line
+from channel_env.recordings.classifier import Classifier
+from channel_env.recordings.options import Options
+from channel_env.recordings.reading import Reading
+from channel_env.recordings.source import Row, Sheet, by_line, trimmed
 from channel_env.recordings.sweeps import Sweeps, frequency_names
-from channel_env.recordings.times import TimeColumn, unix_unit
+from channel_env.recordings.times import TimeColumn, from_spreadsheet, unix_unit
 
 _FIRST_POWER = 6
 _LOWEST_FREQUENCY = 1000  # Hz; below it, the row is a table's
@@ -42,11 +43,18 @@ def _is_hackrfs(row: list[str]) -> bool:
     return is_quarter or bool(clock and clock["part"])
 
 
+def _time(row: list[str]) -> str | None:
+    """Its date and time of day, or its Unix time."""
+    date, time = from_spreadsheet(cells.tidy(row[0]), cells.tidy(row[1]))
+    if cells.moment(date) and cells.moment(time):
+        return f"{date} {time}"
+    return date if unix_unit(cells.number_or_nan(date)) else None
+
+
 def _hop(row: list[str], hackrf: bool) -> _Hop | None:
     if len(row) <= _FIRST_POWER or not all(map(cells.is_number, row[2:_FIRST_POWER])):
         return None
-    dated = cells.moment(row[0]) and cells.moment(row[1])
-    if not (dated or (cells.is_number(row[0]) and unix_unit(cells.number(row[0])))):
+    if _time(row) is None:
         return None
     low, high, step = map(cells.number, row[2:5])
     if not (low >= 0 and _LOWEST_FREQUENCY <= high < 1e15 and 1e-2 < step < 1.5 * (high - low)):
@@ -59,7 +67,9 @@ def _hop(row: list[str], hackrf: bool) -> _Hop | None:
         bins = max(bins, min(round(between), len(row) - _FIRST_POWER))  # the last may be missing
     if not between - doubt - 0.5 < bins < between + doubt + 4:
         return None
-    has_extra = bins > max(1, between + 0.5 - doubt) and (bins % 2 or round(between) == 1)
+    repeats_last = round(between) == bins - 1 and len(set(trimmed(row)[-2:])) == 1
+    is_twice = bins % 2 or round(between) == 1 or repeats_last
+    has_extra = bins > max(1, between + 0.5 - doubt) and is_twice
     if has_extra and not hackrf:
         bins -= 1
     step = (high - low) / bins if abs(bins - between) <= doubt else step
@@ -67,15 +77,15 @@ def _hop(row: list[str], hackrf: bool) -> _Hop | None:
 
 
 def read(sheet: Sheet, options: Options) -> Reading:
-    options.refuse("a scan", "time_column", "channel_column", "value_column")
+    options.only("a scan")
     first = next((row for row in sheet.head if _hop(row.cells, False)), None)
     if first is None:
         raise InputError(
             "it has no row of date, time, Hz low, Hz high, Hz step, samples and powers"
         )
     hackrf = options.layout == "hackrf_sweep" if options.layout else _is_hackrfs(first.cells)
-    dated, classifier = bool(cells.moment(first.cells[0])), cells.Classifier(options)
-    sweeps, clock, blocks, notes = Sweeps(overlaps=True), TimeColumn(first.cells[0]), [], []
+    classifier, clock = Classifier(options), TimeColumn(_time(first.cells) or "")
+    sweeps, blocks, notes = Sweeps(overlaps=True), [], []
     skipped = [line for line, row in sheet.head if line < first.line and len(row) > _FIRST_POWER]
     notes += [f"Line {line} is not a row of a scan, and is left out." for line in skipped[:3]]
     known: dict[tuple[str, ...], _Hop | None] = {}
@@ -98,7 +108,7 @@ def read(sheet: Sheet, options: Options) -> Reading:
         places = np.array(list(map(place, rows)), dtype=np.int32)
         starts = list(itertools.compress(rows, np.diff(places[:, 0], prepend=before)))
         if options.sample_period is None:
-            stamps = [" ".join(map(cells.tidy, row[: 1 + dated])) for _, row in starts]
+            stamps = [_time(row) or " ".join(row[:2]) for _, row in starts]
             clock.add(stamps, [row.line for row in starts])
         widest = int(places[:, 2].max())
         powers = [
@@ -114,7 +124,7 @@ def read(sheet: Sheet, options: Options) -> Reading:
     if options.sample_period is None:
         times = clock.finish(options.date_order, "each sweep's first row").of_rows(slice(count))
     layout = "a hackrf_sweep scan" if hackrf else "an rtl_power scan"
-    reading = Reading(layout, samples[:count], names, times, classifier.good, notes, in_sweeps=True)
+    reading = Reading(layout, samples[:count], names, times, classifier, notes, in_sweeps=True)
     return reading.keep(selection.pick(options.channels, names, centres))
 
 

@@ -1,0 +1,161 @@
+"""Find a table's header and its first rows of samples, under any title."""
+
+import collections
+import itertools
+import math
+
+from channel_env.checks import InputError
+from channel_env.recordings import cells
+from channel_env.recordings.source import Row, is_comment, trimmed
+from channel_env.recordings.titles import INDEX, TIME
+
+_ABOVE_ANY_POWER = 200  # in dB
+
+
+def find_table(
+    head: list[Row], header_line: int | str | None
+) -> tuple[list[str] | None, int, list[Row]]:
+    """The header if there is one, the line on which samples begin, and the first whole rows."""
+    rows = [row for row in head if not is_comment(row.cells)]
+    if isinstance(header_line, int):
+        full = [row for row in rows if row.line > header_line and has_value(row.cells)]
+    else:
+        full = [row for row in rows if _is_mostly_values(row.cells) and not _is_rule(row.cells)]
+    if not full:
+        raise InputError(
+            "it has no rows of samples: numbers, true/false, good/bad or idle/busy. If most of "
+            "its columns hold text, name the line of its header with header_line="
+        )
+    widths = collections.Counter(len(row.cells) for row in full)
+    width = max(widths, key=lambda size: (widths[size], size))
+    body = [row for row in full if len(row.cells) == width]
+    if header_line is None:
+        header, first_line = _find_header(head, body)
+    elif header_line == "none":
+        header, first_line = None, body[0].line
+    else:
+        header = next((_uncommented(row).cells for row in head if row.line == header_line), [])
+        if len(trimmed(header)) < max(1, min(len(trimmed(row.cells)) for row in body) - 1):
+            raise InputError(
+                f"line {header_line} has {len(trimmed(header))} cell(s), too few to head {width} "
+                "column(s): header_line= counts all lines, from 1"
+            )
+        first_line = full[0].line
+    if not (body := [row for row in body if row.line >= first_line]):
+        raise InputError("it has a header, but no rows of samples")
+    return header, first_line, body
+
+
+def doubt(body: list[Row], has_header: bool, time_columns: list[int]) -> str | None:
+    """Refuses a first row that looks like a header of numbers, or says that it may be one."""
+    (line, first), below = body[0], [row.cells for row in body[1:]]
+    columns = [k for k in range(len(trimmed(first))) if k not in time_columns]
+    columns = [k for k in columns if below and cells.is_number(below[0][k])]
+    labels = [cells.number_or_nan(first[k]) for k in columns]
+    if len(labels) < 2 or len(below) < 2 or not all(a < b for a, b in itertools.pairwise(labels)):
+        return None
+    cure = f"If it names the channels, give header_line={line}"
+    if any(not cells.tidy(first[k]) and cells.tidy(below[0][k]) for k in time_columns):
+        raise InputError(f"line {line}: the time is missing. {cure}. If not, mend it")
+    if has_header or not all(label >= 0 and label % 1 == 0 for label in labels) or labels[-1] < 2:
+        return None
+    return f"Line {line} is taken as a sample (header_line=none). {cure}."
+
+
+def _uncommented(row: Row) -> Row:
+    return (
+        Row(row.line, [row.cells[0].lstrip("#/ "), *row.cells[1:]])
+        if is_comment(row.cells)
+        else row
+    )
+
+
+def _is_rule(row: list[str]) -> bool:
+    """A line of dashes or of units, such as stands under a header."""
+    return len(row) > 1 and not has_value(row) and (bool(_texts(row)) or "-" in "".join(row))
+
+
+def _texts(row: list[str]) -> set[str]:
+    return {cell for cell in row if not cells.is_value(cell)}
+
+
+def _is_mostly_values(row: list[str]) -> bool:
+    filled = [cell for cell in row[:64] if cells.tidy(cell)]
+    return 2 * sum(map(cells.is_value, filled)) >= len(filled)
+
+
+def _find_header(head: list[Row], body: list[Row]) -> tuple[list[str] | None, int]:
+    """The header's cells, if there is one, and the line on which the samples begin."""
+    # A column of remarks is text in every row, and says nothing about which row is the header.
+    late = body[len(body) // 2 :]
+    width = len(body[0].cells)
+    checked = [k for k in range(min(width, 64)) if all(cells.is_value(r.cells[k]) for r in late)]
+    clean = [row for row in body if all(cells.is_value(row.cells[k]) for k in checked)]
+    first = (clean or body)[0]
+    needed = max(len(trimmed(row.cells)) for row in late)
+
+    above = [row for row in head if row.line < first.line]
+    fitting = [
+        _uncommented(Row(line, row))
+        for line, row in above
+        if (len(trimmed(row)) >= needed or (needed > 2 and len(_texts(row)) >= needed - 1))
+        and (not is_comment(row) or (line == above[-1].line and len(row) == width > 1))
+    ]
+    plain = [row for row in fitting if row in above] or fitting
+    named = [row for row in plain if not _is_mostly_values(row.cells) or _texts(row.cells[:1])]
+    remarks = set(range(min(width, 64))) - set(checked)
+    top, *below = (
+        [cell for k, cell in enumerate(row.cells) if k not in remarks or len(remarks) == width]
+        for row in body
+        if row.line >= first.line
+    )
+    offsets = _is_row_of_offsets(top, below)
+    numeric = offsets or _is_numeric_header(top, below)
+    frequencies = offsets or (numeric and cells.number(trimmed(top)[-1]) > _ABOVE_ANY_POWER)
+    if named and not frequencies:
+        header = max(reversed(named), key=lambda row: _likeness_to_header(row.cells, needed))
+        # Lines of units or dashes may follow. Any line with a value in it is a sample.
+        samples = [r for r in above if r.line > header.line and has_value(r.cells)]
+        samples = [row for row in samples if not is_comment(row.cells)]
+        return header.cells, (samples or [first])[0].line
+    if numeric:
+        return first.cells, first.line + 1
+    samples = [r for r in above if len(trimmed(r.cells)) > 1 and not _texts(r.cells[:1])]
+    return None, (samples or [first])[0].line
+
+
+def _likeness_to_header(row: list[str], width: int) -> tuple[bool, int]:
+    """A title may have as many cells as the header, but does not begin with a column's name."""
+    first = cells.tidy(row[0]).lower()
+    known = first == "t" or TIME.fullmatch(first) or INDEX.fullmatch(first or "?")
+    return bool(known), min(len(_texts(row)), width)
+
+
+def has_value(row: list[str]) -> bool:
+    return any(cells.is_value(cell) and cell.strip(" -") for cell in row)
+
+
+def _is_numeric_header(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a first row of numbers names the channels, as 0, 1, 2 or 2412, 2437 do."""
+    start = 0 if cells.tidy(row[0]) else 1
+    if not below or not all(map(cells.is_number, row)):
+        return False
+    labels = [cells.number(cell) for cell in trimmed(row)[start:]]
+    if len(labels) < 2 or not all(a < b for a, b in itertools.pairwise(labels)):
+        return False
+    rest = [cell for other in below[:20] for cell in other[1:64]]
+    if all(map(cells.is_state, rest)):
+        return labels[-1] > 1 or (start == 1 and all(cells.tidy(other[0]) for other in below))
+    powers = (cells.number(cell) for cell in rest if cells.is_number(cell))
+    highest = max(filter(math.isfinite, powers), default=0.0)
+    return labels[0] >= 0 > highest or labels[0] > 2 * abs(highest) + _ABOVE_ANY_POWER
+
+
+def _is_row_of_offsets(row: list[str], below: list[list[str]]) -> bool:
+    """Whether evenly spaced numbers stand beside an empty corner, above rows that have a time."""
+    labels = [cells.number_or_nan(cell) for cell in trimmed(row)[1:]]
+    steps = [b - a for a, b in itertools.pairwise(labels)]
+    has_corner = not cells.tidy(row[0]) and bool(below) and all(cells.tidy(one[0]) for one in below)
+    return (
+        has_corner and len(steps) > 1 and all(abs(one - steps[0]) < steps[0] / 100 for one in steps)
+    )

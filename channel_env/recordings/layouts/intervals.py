@@ -1,0 +1,167 @@
+"""A log of busy intervals or packets: a channel, a start, and an end or a length.
+
+A channel is busy within its intervals, which may overlap, and idle at all other times from the
+log's first start to its last end. Nothing is sampled, so the times stay exact.
+"""
+
+import dataclasses
+import re
+
+import numpy as np
+
+from channel_env.checks import InputError
+from channel_env.recordings import cells, check, exact, plausible, titles
+from channel_env.recordings.classifier import Classifier
+from channel_env.recordings.columns import Heading, read_heading
+from channel_env.recordings.layouts import long
+from channel_env.recordings.options import INTERVAL_OPTIONS, TABLE_OPTIONS, Options
+from channel_env.recordings.reading import Reading
+from channel_env.recordings.rows import Body
+from channel_env.recordings.source import Sheet, by_line
+from channel_env.recordings.spans import Spans
+from channel_env.recordings.trace import MISSING
+
+_DEEPEST_OVERLAP = 10  # intervals of a channel at a time, on average
+_TIMES = (titles.START, titles.END, titles.LENGTH)
+
+
+def claims(sheet: Sheet, options: Options) -> bool:
+    """By an option, or by its titles where the rows cannot be the samples of a long table."""
+    if any(getattr(options, name) is not None for name in INTERVAL_OPTIONS):
+        return True
+    heading = read_heading(sheet.head, options)
+    starts, ends, lengths = (_named(heading, pattern) for pattern in _TIMES)
+    if not (ends or lengths):
+        return False
+    label = _label(heading, options)
+    spare = long.spare_columns(heading, label, *starts, *ends, *lengths)
+    has_values = not all(map(heading.is_text, spare))
+    if label is None:
+        return bool(starts) and not has_values
+    in_sweeps = plausible.label_period(np.array(heading.columns[label]))
+    return (not has_values and options.value_column is None) or bool(starts and not in_sweeps)
+
+
+def _named(heading: Heading, pattern: re.Pattern[str]) -> list[int]:
+    return [k for k, title in enumerate(heading.titles) if pattern.fullmatch(title.lower())]
+
+
+def _label(heading: Heading, options: Options) -> int | None:
+    if options.channel_column is not None:
+        return heading.find("channel_column", options.channel_column)
+    return min(_named(heading, titles.LABEL), key=heading.where.__contains__, default=None)
+
+
+def _with_named_columns(heading: Heading, options: Options) -> Options:
+    """The options, with the columns of starts and of ends or lengths as their titles give them."""
+    given = [name for name in INTERVAL_OPTIONS[:3] if getattr(options, name) is not None]
+    if len(given) > 1:
+        raise InputError(f"give {given[0]}= or {given[1]}=, not both")
+    starts, ends, lengths = (_named(heading, pattern) for pattern in _TIMES)
+
+    def listed(columns: list[int]) -> str | int:
+        """A date is joined with the time of day after it."""
+        is_date = heading.form(columns[0]) == "date"
+        return ",".join(heading.titles[k] for k in columns[:2]) if is_date else columns[0]
+
+    if starts and options.time_column is None:
+        dates = [k for k in heading.time_columns if heading.form(k) == "date"]
+        columns = dates + starts if heading.form(starts[0]) == "time of day" else starts
+        options = dataclasses.replace(options, time_column=listed(columns))
+    if given:
+        return options
+    if ends:
+        return dataclasses.replace(options, end_column=listed(ends))
+    if lengths:
+        return dataclasses.replace(options, length_column=lengths[0])
+    raise InputError(
+        "no column says how long a row lasts: name it with end_column= or length_column=, or "
+        "give the length of all with length="
+    )
+
+
+def _refuse_unnamed_values(heading: Heading, spare: list[int], options: Options) -> None:
+    """Every row counts as busy, which must be what the file and the options mean."""
+    name_them = "with value_column= and give layout=intervals"
+    for k in spare:
+        title, column = heading.titles[k].lower(), heading.columns[k]
+        is_named = title in ("state", "status") or titles.BUSY.search(title)
+        says_idle = any(cells.is_state_word(cell) and cells.number(cell) for cell in column)
+        if says_idle or (is_named and len(set(column)) > 1):
+            raise InputError(
+                f"column {heading.title(k)} may say which rows are busy: name it {name_them}, or "
+                "keep those with where=COLUMN=VALUE"
+            )
+    for name in ("threshold", "high_is_good"):
+        if getattr(options, name) is not None:
+            raise InputError(
+                f"every row is a busy interval, so leave out {name}=. To count only the strong "
+                f"ones, name their powers {name_them}. If the rows are samples, give layout=long"
+            )
+
+
+def read(sheet: Sheet, options: Options) -> Reading:
+    taken = (*TABLE_OPTIONS, *INTERVAL_OPTIONS, "channel_column", "value_column")
+    options.only("busy intervals", *taken)
+    options = _with_named_columns(read_heading(sheet.head, options), options)
+    heading = read_heading(sheet.head, options)
+    spans, label = Spans(sheet, heading, options), _label(heading, options)
+    given = options.value_column
+    values = [] if given is None else [heading.find("value_column", given)]
+    spare = long.spare_columns(heading, label, *spans.columns, *values)
+    if label is None and spare:
+        raise InputError("no column says which channel a row holds: name it with channel_column=")
+    if not values:
+        _refuse_unnamed_values(heading, spare, options)
+    body = Body(sheet, dataclasses.replace(heading, time_columns=[]), options)
+    classifier = Classifier(options, [heading.titles[k] for k in values])
+    labels, idle = long.Labels(), bytearray()
+    for rows in body:
+        spans.add(rows)
+        labels.add(["channel0" if label is None else row.cells[label] for row in rows])
+        states = np.zeros(len(rows), np.int8)
+        for k in values:
+            states = classifier.read([(row.cells[k],) for row in rows], by_line(rows))
+        for row in np.flatnonzero(states == MISSING)[:1]:
+            raise InputError(f"line {rows[row].line} does not say whether it is busy")
+        idle += states.tobytes()
+    classifier.finish()
+    notes = body.notes + body.left_out(spare)
+    starts, lengths = spans.finish(notes)
+    log = Reading(
+        "", np.frombuffer(idle, np.int8), [], starts, classifier, notes, body.clues(values, [])
+    )
+    notes += filter(None, [check.busy_names(log, options)])
+    for k in values:
+        rule = f"in column {heading.title(k)} {classifier.good}"
+        notes.append(f"{np.count_nonzero(log.samples):,} row(s) are not busy, as {rule}.")
+    layout = f"{np.count_nonzero(log.samples == 0):,} busy interval(s) {spans}"
+    return _as_changes(dataclasses.replace(log, layout=layout), lengths, labels, options)
+
+
+def _as_changes(
+    log: Reading, lengths: np.ndarray, labels: long.Labels, options: Options
+) -> Reading:
+    """From a sample for each interval, to one for each change of state."""
+    assert log.stamps is not None
+    distinct, keys = labels.finish()
+    names, picked = long.pick(distinct, options)
+    starts = log.stamps.values - log.stamps.values.min()
+    ends = starts + lengths
+    if not (end := float(ends.max())) > 0:
+        raise InputError("its intervals take no time at all")
+    is_guessed = options.length_column is not None and options.length_unit is None
+    if is_guessed and lengths.sum() > _DEEPEST_OVERLAP * len(names) * end:
+        raise InputError(
+            "its intervals overlap many times over, as if the lengths were in another unit than "
+            "the starts: give one of their units in that of the starts with length_unit="
+        )
+    rounding = 4 * float(np.spacing(max(end, abs(log.stamps.values).max())))
+    order = np.lexsort((starts, keys))
+    order = order[((log.samples == 0) & (lengths > 0))[order]]
+    rows = np.split(order, np.searchsorted(keys[order], np.arange(1, len(names))))
+    flips = [exact.union(starts[rows[k]], ends[rows[k]], rounding) for k in picked]
+    times, states = exact.changes(flips, end - rounding)
+    stamps = dataclasses.replace(log.stamps, values=times, lines=np.zeros(0))
+    names = [names[k] for k in picked]
+    return Reading(log.layout, states, names, stamps, log.classifier, log.notes, end=end)
