@@ -11,7 +11,7 @@ MIN_TIME, MAX_TIME = 1e-18, 1e18
 MAX_COST = 1e18  # of a switch, and the penalty
 
 MAX_TRACE_BYTES = 2 * 2**30  # of a file, unpacked
-MAX_TRACE_ROWS = 50_000_000  # lines of a file, or either side of an array; up to 120 bytes each
+MAX_TRACE_ROWS = 100_000_000  # lines of a file, or either side of an array; 30 to 100 bytes each
 MAX_TRACE_CHANNELS = 2**22  # as read, before some are picked
 MAX_TRACE_CELLS = 1_000_000_000  # samples × channels
 

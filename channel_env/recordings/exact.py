@@ -93,10 +93,10 @@ def changes(flips: list[np.ndarray], last: float) -> tuple[np.ndarray, np.ndarra
     """The times up to `last` at which any channel changes, and all their states from each on."""
     times = np.unique(np.concatenate([[0.0], *flips]))
     times = times[: max(1, np.searchsorted(times, last))]
-    if len(times) > limits.MAX_TRACE_ROWS or len(times) * len(flips) > limits.MAX_TRACE_CELLS:
+    if len(times) * len(flips) > limits.MAX_TRACE_CELLS:
         raise InputError(
-            f"it is past the limit of {limits.MAX_TRACE_ROWS:,} changes, or of "
-            f"{limits.MAX_TRACE_CELLS:,} changes × channels: pick fewer with channels="
+            f"changes × channels is past the limit of {limits.MAX_TRACE_CELLS:,}: pick fewer "
+            "channels with channels="
         )
     states = np.empty((len(times), len(flips)), np.int8)
     for channel, own in enumerate(flips):

@@ -602,9 +602,8 @@ def test_the_hints_lead_to_the_right_reading(tmp_path, case):
 
 
 def test_every_refusal_that_names_an_option_is_followed(tmp_path):
-    hint = re.compile(
-        rf"\b({'|'.join(f.name for f in dataclasses.fields(Options))}|name}})=|{{cure|_unreadable"
-    )
+    options = "|".join(field.name for field in dataclasses.fields(Options))
+    hint = re.compile(rf"\b({options}|name}})=|{{cure|_unreadable")
     refusals = set()
     for path in (ROOT / "channel_env/recordings").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):

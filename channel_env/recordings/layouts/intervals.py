@@ -9,6 +9,7 @@ import re
 
 import numpy as np
 
+from channel_env import limits
 from channel_env.checks import InputError
 from channel_env.recordings import cells, check, exact, plausible, titles
 from channel_env.recordings.classifier import Classifier
@@ -125,6 +126,8 @@ def read(sheet: Sheet, options: Options) -> Reading:
         for row in np.flatnonzero(states == MISSING)[:1]:
             raise InputError(f"line {rows[row].line} does not say whether it is busy")
         idle += states.tobytes()
+        if 2 * len(idle) > limits.MAX_TRACE_ROWS:  # each makes two changes
+            raise InputError(f"it is past the limit of {limits.MAX_TRACE_ROWS // 2:,} intervals")
     classifier.finish()
     notes = body.notes + body.left_out(spare)
     starts, lengths = spans.finish(notes)
