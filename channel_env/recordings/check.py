@@ -37,12 +37,13 @@ def _time_axis(reading: Reading, options: Options) -> str | None:
     if one_channel or plausible.label_period(times):
         cure = f"If it says which channel a row holds, give channel_column={column}"
     cure += f". If it is the time, give time_column={column}"
+    if titles.TIME.fullmatch(title) or titles.SHORT_TIME.fullmatch(title):
+        return None
     if titles.LABEL.fullmatch(title) or title.startswith("freq") or "hz" in title:
         raise InputError(
             f"column {name!r} would be the time, but is named like a frequency. {cure}"
         )
-    is_named = titles.TIME.fullmatch(title) or titles.SHORT_TIME.fullmatch(title)
-    if is_named or options.threshold is None or len(times) < 2 or unix_unit(times[0]):
+    if options.threshold is None or len(times) < 2 or unix_unit(times[0]):
         return None
     if not times[0] > 10 * abs(np.median(np.diff(times))):  # times tend to begin near 0
         return None

@@ -44,7 +44,7 @@ class ExactTrace(Trace):
 
     @property
     def extent(self) -> str:
-        return f"{self.duration:g} units of time, with {len(self.times) - 1:,} changes,"
+        return f"{self.duration:g} units of time ({len(self.times) - 1:,} changes)"
 
     def starts(self, latest: float) -> np.ndarray:
         """Evenly spaced, since changes crowd where channels are busy."""

@@ -52,14 +52,16 @@ def doubt(body: list[Row], has_header: bool, time_columns: list[int]) -> str | N
     columns = [k for k in range(len(trimmed(first))) if k not in time_columns]
     columns = [k for k in columns if below and cells.is_number(below[0][k])]
     labels = [cells.number_or_nan(first[k]) for k in columns]
-    if len(labels) < 2 or len(below) < 2 or not all(a < b for a, b in itertools.pairwise(labels)):
-        return None
+    rising = len(labels) > 1 and all(a < b for a, b in itertools.pairwise(labels))
     cure = f"If it names the channels, give header_line={line}"
-    if any(not cells.tidy(first[k]) and cells.tidy(below[0][k]) for k in time_columns):
-        raise InputError(f"line {line}: the time is missing. {cure}. If not, mend it")
-    if has_header or not all(label >= 0 and label % 1 == 0 for label in labels) or labels[-1] < 2:
-        return None
-    return f"Line {line} is taken as a sample (header_line=none). {cure}."
+    lacks_time = any(not cells.tidy(first[k]) for k in time_columns)
+    if lacks_time and (not has_header or (rising and len(labels) > 2)):
+        other = "mend it" if has_header else "give header_line=none"
+        raise InputError(f"line {line}: the time is missing. {cure}. If not, {other}")
+    are_labels = rising and labels[-1] > 1 and all(one >= 0 and one % 1 == 0 for one in labels)
+    if are_labels and not has_header:
+        return f"Line {line} is taken as a sample (header_line=none). {cure}."
+    return None
 
 
 def _uncommented(row: Row) -> Row:

@@ -149,27 +149,31 @@ class Sheet:
     def transpose(self) -> bool:
         """Make each column a row, without comments and any title above the table.
 
-        Returns whether the corner cell says that the first column names the channels.
+        Returns whether a title says which column names the channels. That one comes first.
         """
         sizes = [len(trimmed(row.cells)) for row in self.head if not is_comment(row.cells)]
         width = max(sizes, default=0)
         joined: list[str] = []
-        has_labels = False
+        label = None
         rows = (row for row in self._rows if not is_comment(row.cells))
         for line, row in itertools.dropwhile(
             lambda row: 2 * len(trimmed(row.cells)) <= width, rows
         ):
             if len(row) < width or len(trimmed(row)) > width:
                 raise InputError(f"line {line} has {len(row)} cell(s), but the table has {width}")
-            if not joined and width > 1 and titles.LABEL.fullmatch(cells.tidy(row[0]).lower()):
-                row[0] = "time" if cells.is_value(row[1]) else "sweep"
-                has_labels = True
+            if not joined:
+                named = (titles.LABEL.fullmatch(cells.tidy(cell).lower()) for cell in row[:width])
+                label = next((k for k, match in enumerate(named) if match), None)
+            if label is not None:
+                row.insert(0, row.pop(label))
+                if not joined:  # its title named the other axis
+                    row[0] = "time" if all(map(cells.is_value, row[1:2])) else "sweep"
             joined.append("\x1f".join(row[:width]) + "\x1f")  # far smaller than a list of cells
         columns = enumerate(zip(*map(_CELL.finditer, joined), strict=False), 1)
         turned = (Row(line, [cell[1] for cell in column]) for line, column in columns)
         self.head = list(itertools.islice(turned, 2 + min(_HEAD_LINES, 10**6 // (1 + len(joined)))))
         self._rows, self._last_line = itertools.chain(self.head, turned), "\n"
-        return has_labels
+        return label is not None
 
     def _noting_last(self, lines: Iterator[str]) -> Iterator[str]:
         for self._last_line in lines:

@@ -358,6 +358,19 @@ CASES = {
         TRANSPOSE,
         samples(names=("1", "6", "11")),
     ),
+    "transposed, labels last": (
+        text((*range(COUNT), "MHz"), *((*POWERS[:, c], c) for c in range(3))),
+        DB | {"transpose": True},
+        samples(names=tuple("012")),
+    ),
+    "a link's ends": (
+        text(
+            ("time", "from", "to", "ch", "ok"),
+            *((k, 1, 2, c, IDLE[k, c]) for c in range(3) for k in range(COUNT)),
+        ),
+        {"value_column": "ok"},
+        samples(),
+    ),
     "a transposed array": (saved("npy", x=IDLE.T), {}, TRANSPOSE, samples()),
     "offsets": ("scan.csv,Created\nKHz\n" + OFFSETS, DB, samples(period=0.25)),
     "offsets under a wide title": (

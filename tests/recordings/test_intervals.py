@@ -104,10 +104,11 @@ def test_a_long_silence_is_said_and_may_be_left_out(read):
     ("row", "message"),
     [
         ("1,9,8", "line 10: the interval ends before"),
+        ("n/a,8,9", "'n/a' for its channel"),
         ("1,9,", "line 10: the time is missing; mend it$"),
     ],
 )
-def test_a_bad_interval_is_refused_by_its_line(read, row, message):
+def test_a_bad_interval_is_refused(read, row, message):
     with pytest.raises(ValueError, match=message):
         read(spells() + row + "\n")
 

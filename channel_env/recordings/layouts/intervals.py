@@ -44,7 +44,11 @@ def claims(sheet: Sheet, options: Options) -> bool:
 
 
 def _named(heading: Heading, pattern: re.Pattern[str]) -> list[int]:
-    return [k for k, title in enumerate(heading.titles) if pattern.fullmatch(title.lower())]
+    names = [title.lower() for title in heading.titles]
+    found = [k for k, name in enumerate(names) if pattern.fullmatch(name)]
+    if any(map(titles.TIME.fullmatch, names)):  # beside a time, these are the ends of a link
+        return [k for k in found if names[k] not in ("from", "to") or heading.form(k) != "number"]
+    return found
 
 
 def _label(heading: Heading, options: Options) -> int | None:

@@ -1,6 +1,7 @@
 """A table with a row for each measurement: perhaps a time, then a channel's label and a value."""
 
 import array
+import itertools
 import re
 
 import numpy as np
@@ -96,11 +97,14 @@ class Labels:
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct labels, in order if they are numbers, and each row's place among them."""
         spelt = [cells.tidy(label) for label in self._numbers]
-        if "" in spelt:
-            raise InputError(
-                "a row does not say which channel it holds: mend it, or give layout=wide"
-            )
-        if all(re.search(r"\d", label) and cells.is_number(label) for label in spelt):
+        numeric = [bool(re.search(r"\d", label)) and cells.is_number(label) for label in spelt]
+        for label in itertools.compress(spelt, np.logical_not(numeric)):
+            if not label or (any(numeric) and (cells.is_number(label) or label.startswith("#"))):
+                raise InputError(
+                    f"a row has {label!r} for its channel: mend it. If each column is a channel, "
+                    "give layout=wide"
+                )
+        if all(numeric):
             labels, places = np.unique(
                 [cells.number(label) for label in spelt], return_inverse=True
             )
