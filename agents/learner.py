@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecFrameStack
 
 from agents.agent import Agent, Layer
 from agents.job import ONE_AT_A_TIME, Job, Progress
-from agents.vec_env import NativeVecEnv, wrapped_envs
+from agents.vec_env import TrainingVecEnv, wrapped_envs
 from baselines.evaluation import control_variates
 from baselines.evaluation.evaluate import evaluate, rough_estimate
 from channel_env.registration import ENV_IDS
@@ -102,7 +102,7 @@ class Learner(BaseCallback):
         env_id, scale = ENV_IDS[world.observation], max(world.channels.correlation_time, world.dt)
         envs = wrapped_envs(env_id, settings["n_envs"], self._job.ordered, centre=True, **arguments)
         factor = settings["reward_scale"] / scale
-        env = NativeVecEnv(TransformReward(envs, lambda r: r.astype(np.float32) * factor))
+        env = TrainingVecEnv(TransformReward(envs, lambda r: r.astype(np.float32) * factor))
         model = new_model(self._job.algo, settings, env, world.n, self._job.seed)
         if "head_start" in settings and self._job.ordered and not world.channels.holds_for_slot:
             with torch.no_grad():  # in the ordered view, to stay and to try the best other channel

@@ -21,6 +21,7 @@ from channel_env.wrappers.layers import layers, world_of
 from channel_env.wrappers.ordering import order_by_belief
 
 _INFO_KEYS = ("time", "duration", "switched")
+_LIMIT = "TimeLimit.truncated"
 
 
 @with_arguments()
@@ -64,22 +65,27 @@ class NativeVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, rewards, _, ended, info = self.env.step(self._actions)
-        infos: list[dict[str, Any]] = [
-            {"time": now, "duration": duration, "switched": switched, "TimeLimit.truncated": False}
-            for now, duration, switched in zip(*(info[k].tolist() for k in _INFO_KEYS), strict=True)
-        ]
+        infos = self._infos(info)
         if self._monitors:
             self._returns += info["true_reward"]
             self._lengths += 1
+        for index in ended.nonzero()[0].tolist():
+            last = {key: info["final_info"][key][index].item() for key in _INFO_KEYS}
+            last |= {_LIMIT: True, "terminal_observation": info["final_obs"][index]}
+            if self._monitors:
+                last["episode"] = self._close_episode(index)
+            infos[index] = infos[index] | last
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        infos = [
+            {"time": now, "duration": duration, "switched": switched, _LIMIT: False}
+            for now, duration, switched in zip(*(info[k].tolist() for k in _INFO_KEYS), strict=True)
+        ]
+        if self._monitors:
             for one_info, reward in zip(infos, info["true_reward"].tolist(), strict=True):
                 one_info["true_reward"] = reward
-        for index in np.flatnonzero(ended):
-            infos[index] |= {key: info["final_info"][key][index].item() for key in _INFO_KEYS}
-            infos[index]["TimeLimit.truncated"] = True
-            infos[index]["terminal_observation"] = info["final_obs"][index]
-            if self._monitors:
-                infos[index]["episode"] = self._close_episode(int(index))
-        return observations, rewards.astype(np.float32), ended, infos
+        return infos
 
     def _close_episode(self, index: int) -> dict[str, float]:
         episode = {"r": float(self._returns[index]), "l": int(self._lengths[index])}
@@ -120,6 +126,13 @@ class NativeVecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         return [self._monitors and wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+
+class TrainingVecEnv(NativeVecEnv):
+    """For our recipes, which read only an episode's last info. The rest cost 3% of PPO's time."""
+
+    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        return [{}] * self.num_envs
 
 
 def wrapped_envs(env_id: Any, n_envs: int, order: bool, centre: bool, **arguments: Any) -> Any:

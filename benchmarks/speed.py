@@ -172,7 +172,7 @@ def second_start():
 
 def share_of_training():
     import agents
-    from agents.vec_env import NativeVecEnv
+    from agents.vec_env import TrainingVecEnv
     from channel_env.envs.vector import ChannelSelectVectorEnv
 
     spent = {"step": 0.0, "step_wait": 0.0}
@@ -190,7 +190,7 @@ def share_of_training():
         setattr(owner, name, run)
 
     agents.train(gym.make(PARTIAL), steps=1)
-    timed(ChannelSelectVectorEnv, "step"), timed(NativeVecEnv, "step_wait")
+    timed(ChannelSelectVectorEnv, "step"), timed(TrainingVecEnv, "step_wait")
     total = seconds(lambda: agents.train(gym.make(PARTIAL)))
     for case, name in (("the env", "step"), ("with both wrappers and the `VecEnv`", "step_wait")):
         share = f"{spent[name] / total:.1%}"

@@ -10,12 +10,23 @@ from channel_env.checks import InputError
 from channel_env.world import World
 
 NO_WAITS = np.empty(0)
+_INT64 = np.dtype(np.int64)
 
 
 def split_action(action: Any) -> tuple[Any, Any]:
     if not isinstance(action, tuple | list) or len(action) != 2:
         raise InputError(f"in timed mode an action is (channel, wait), not {_brief(action)}")
     return action[0], action[1]
+
+
+def is_plain(action: Any, count: int) -> bool:
+    """Whether a kernel can take this as it is. The kernel must then check its numbers."""
+    return (
+        type(action) is np.ndarray
+        and action.dtype is _INT64
+        and action.shape == (count,)
+        and action.flags.carray
+    )
 
 
 def as_channels(action: Any, count: int, n: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from channel_env.checks import InputError
+from channel_env.core import ordering
 from channel_env.envs import inputs
 from channel_env.envs.base import with_arguments
 from channel_env.world import World
@@ -50,17 +51,19 @@ class Ordering:
             observations = np.hstack([observations, np.tile(self._traits, (count, 1))])
         blocks = observations.reshape(count, -1, n)
         tie_break = blocks[:, 2] if self.world.partial else np.tile(self._good_spells, (count, 1))
-        channels = np.lexsort((-tie_break, -blocks[:, 0], -blocks[:, 1]))
-        block_starts = np.arange(0, blocks.size, n).reshape(count, -1, 1)
-        return blocks.take(block_starts + channels[:, None]).reshape(count, -1), channels
+        ordered, channels = np.empty(blocks.shape, blocks.dtype), np.empty((count, n), np.int64)
+        ordering.sort(blocks, np.ascontiguousarray(tie_break), channels, ordered)
+        return ordered.reshape(count, -1), channels
 
     def restore(self, actions: Any, channels: np.ndarray) -> Any:
         """The plain env's actions for these ordered ones."""
         timed = self.world.timing == "timed"
         places, waits = inputs.split_action(actions) if timed else (actions, None)
-        places = inputs.as_channels(places, len(channels), self.world.n_actions)
-        n = self.world.n
-        chosen = np.where(places < n, channels[np.arange(len(channels)), places % n], n)
+        count, n = len(channels), self.world.n_actions
+        is_plain = inputs.is_plain(places, count)
+        chosen = places.copy() if is_plain else inputs.as_channels(places, count, n)
+        if not ordering.look_up(chosen, channels, n):
+            inputs.as_channels(places, count, n)  # raises, and names the env
         return (chosen, waits) if timed else chosen
 
 

@@ -5,6 +5,7 @@ from gymnasium.vector import AutoresetMode
 from support import FULL, IDS, PARTIAL, TIMINGS, Z, assert_same, random_actions
 
 from channel_env import centre_reward, order_by_belief
+from channel_env.wrappers.ordering import Ordering
 
 
 @pytest.mark.parametrize("timing", TIMINGS)
@@ -37,11 +38,27 @@ def test_ordering_a_vector_env_is_ordering_each_env(mode):
         assert_same(native.step(actions), plain.step(actions))
 
 
-def test_ordering_checks_actions():
-    env = order_by_belief(gym.make(PARTIAL))
-    env.reset(seed=0)
+@pytest.mark.parametrize("n", [2, 5, 16, 300])
+def test_the_order_is_that_of_numpys_stable_sort(n):
+    blocks = np.random.default_rng(0).integers(3, size=(20, 3, n)).astype(np.float32) / 2  # ties
+    blocks[:, 1] = np.arange(n) == np.arange(20)[:, None] % n
+    expected = np.lexsort((-blocks[:, 2], -blocks[:, 0], -blocks[:, 1]))
+    world = gym.make(PARTIAL, n_channels=n).unwrapped.world
+    ordered, channels = Ordering(world).order(blocks.reshape(20, -1))
+    np.testing.assert_array_equal(channels, expected)
+    np.testing.assert_array_equal(
+        ordered.reshape(20, 3, n), np.take_along_axis(blocks, expected[:, None], axis=2)
+    )
+
+
+@pytest.mark.parametrize("bad", [-1, 4])
+def test_ordering_checks_actions(bad):
+    env, envs = order_by_belief(gym.make(PARTIAL)), order_by_belief(gym.make_vec(PARTIAL, 2))
+    env.reset(seed=0), envs.reset(seed=0)
     with pytest.raises(ValueError, match="action"):
-        env.step(-1)
+        env.step(bad)
+    with pytest.raises(ValueError, match=rf"not {bad} \(env 1\)"):
+        envs.step(np.array([1, bad]))
 
 
 def test_centring_charges_the_running_rate_for_time():
