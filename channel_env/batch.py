@@ -10,7 +10,7 @@ import numpy as np
 
 from channel_env.channels.model import TIMINGS
 from channel_env.core import kernels
-from channel_env.core.machine import simd
+from channel_env.core.machine import simd, threads
 from channel_env.core.machine.packing import Callback, bind, pack
 from channel_env.core.sharing import new_slots
 from channel_env.core.sources.drawn import list_gammas
@@ -52,11 +52,12 @@ class Batch:
         channels, horizon = world.channels, world.horizon or math.inf
         slack = min(channels.resolution, 1e-3 * world.dt)
         rounding = min(1e-12 * (world.horizon or 0), 1e-3 * world.dt)
+        partial, timing, raw = self.mode
         state = State(
+            partial=partial,
+            timing=timing,
+            raw=raw,
             n=world.n,
-            partial=int(world.partial),
-            raw=int(world.raw),
-            timing=TIMINGS.index(world.timing),
             dt=world.dt,
             tick_rate=1 / world.dt,
             horizon=horizon,
@@ -75,6 +76,11 @@ class Batch:
         )
         return pack(state)
 
+    @property
+    def mode(self) -> tuple[int, int, int]:
+        """The state's first fields: `partial`, `timing` and `raw`."""
+        return int(self.world.partial), TIMINGS.index(self.world.timing), int(self.world.raw)
+
     @functools.cached_property
     def packed(self) -> Any:
         return self._pack(self._rows)
@@ -84,10 +90,12 @@ class Batch:
         return bind(kernels.step_one, self.packed, 0, 0.0, np.empty(1, np.float32))
 
     @functools.cached_property
-    def step_some(self) -> Callback:
+    def step_all(self) -> Callable[..., Any]:
         outputs = (np.empty((1, 1), kind) for kind in (np.float32, float, bool))
         example = kernels.Step(np.empty(1, np.int64), np.empty(1), *outputs)
-        return Callback(kernels.step_some, self.packed, example)
+        step_some = kernels.STEP_IN_MODE.get(self.mode, kernels.step_some)
+        callback = Callback(step_some, self.packed, example)
+        return bind(kernels.step_all, callback.handle, 0, threads.ALONE, *example)
 
     @functools.cached_property
     def _spare(self) -> tuple[np.ndarray, Any]:

@@ -11,4 +11,4 @@ from channel_env.core.machine.streams import skip, substream, uniform
 from channel_env.core.machine.threads import thread_count
 from channel_env.core.observation import observe
 from channel_env.core.paths import catch_up_block
-from channel_env.core.state import EVENT, SLOTTED, TIMED, State, as_default, is_default
+from channel_env.core.state import EVENT, SLOTTED, TIMED, State, in_mode

@@ -11,7 +11,7 @@ from channel_env import checks
 from channel_env.channels.markov import one_or_each, per_channel
 from channel_env.channels.model import SlotChannels
 from channel_env.checks import InputError
-from channel_env.core.sources.gilbert_elliott import GilbertElliott
+from channel_env.core.sources.gilbert_elliott import GilbertElliott, gilbert_elliott
 
 _TINY = 1e-15  # stands for 0 in a time scale
 
@@ -50,7 +50,7 @@ class GilbertElliottChannels(SlotChannels):
         return {"p01": self.laws[0][channels], "p11": self.laws[1][channels]}
 
     def source(self, horizon: float, slack: float) -> GilbertElliott:
-        return GilbertElliott(np.column_stack([self.p01, self.p11, self.gammas]), self.dt)
+        return gilbert_elliott(np.column_stack([self.p01, self.p11, self.gammas]), self.dt)
 
     @property
     def max_good_fraction(self) -> float:

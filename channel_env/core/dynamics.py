@@ -56,18 +56,20 @@ def advance(state: State, index: int, action: int, wait: float) -> tuple[float, 
     """
     index = unsigned(index)
     channel = channel_of(state, index, action)
-    paths.arrive(state.source, state, index, channel)
-    env, path = state.envs[index], state.paths[index, channel]
+    env = state.envs[index]
     now, switched = env.now, channel != env.channel
+    paths.arrive(state.source, state, index, channel)
+    path = state.paths[index, channel]
     unseen = state.last_used[index, channel] < now
     env.channel = channel
     env.tick_origin = pick(switched, now, env.tick_origin)
 
     if state.timing == SLOTTED:
         end = slot_end(state, env)
-        good_time = good_time_in_slot(state, index, channel, end)
+        earned = paths.pass_slot(state.source, state, index, channel, end)
         env.listened = listens(state, action)
-        earned = pick(env.listened, 0.0, sending_reward(state, good_time, end - now))
+        if state.penalty or env.listened:  # quicker in the many worlds with neither
+            earned = pick(env.listened, 0.0, sending_reward(state, earned, end - now))
     else:
         paths.catch_up(state, index, channel, now + state.slack)
         deadline, news = _deadline(state, env, wait), path.next_flip
@@ -78,13 +80,14 @@ def advance(state: State, index: int, action: int, wait: float) -> tuple[float, 
         if state.partial:  # a channel that is found bad is news at once
             end = min(end, pick(unseen & (path.good == 0), now, math.inf))
         earned = path.good * (end - now)
+        if state.partial:
+            paths.catch_up(state, index, channel, shown_time(state, end))
 
-    if state.partial:
-        paths.catch_up(state, index, channel, shown_time(state, end))
-        note_use(state, index, channel, end, path.good)
-    else:
+    if not state.partial:
         for other in indices(0, state.n):
             paths.catch_up(state, index, other, shown_time(state, end))
+    elif not (state.raw and state.timing == SLOTTED):  # there nothing reads it
+        note_use(state, index, channel, end, path.good)
     end_step(state, env, end)
     return earned, end - now, switched
 
@@ -105,7 +108,7 @@ def end_step(state: State, env: Record, end: float) -> None:
 
 @inlined
 def slot_end(state: State, env: Record) -> float:
-    end = max(_tick_after(state, env.start, env.now), just_after(env.now))
+    end = max(env.start + (env.steps + 1) * state.dt, just_after(env.now))
     return _clip_to_episode(state, env, end)
 
 
@@ -129,18 +132,6 @@ def _tick_after(state: State, origin: float, time: float) -> float:
 @inlined
 def _clip_to_episode(state: State, env: Record, time: float) -> float:
     return env.end if time >= env.end - state.end_slack else time
-
-
-@inlined
-def good_time_in_slot(state: State, index: int, channel: int, end: float) -> float:
-    env, path = state.envs[index], state.paths[index, channel]
-    paths.catch_up(state, index, channel, env.now + state.slack)
-    good_time, since = 0.0, env.now
-    while path.next_flip < end - state.slack:
-        good_time += path.good * (path.next_flip - since)
-        since = path.next_flip
-        paths.flip(state.source, env, channel, path)
-    return good_time + path.good * (end - since)
 
 
 @inlined

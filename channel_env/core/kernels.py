@@ -6,13 +6,13 @@ import numpy as np
 
 from channel_env.core import paths
 from channel_env.core.dynamics import advance, decode_time, episode_time, shown_time, start_episode
-from channel_env.core.machine.counting import indices
+from channel_env.core.machine.counting import indices, unsigned
 from channel_env.core.machine.hints import pick
 from channel_env.core.machine.jit import brief_kernel, inlined, kernel
 from channel_env.core.machine.packing import address_of, unpack
 from channel_env.core.machine.threads import share
-from channel_env.core.observation import observe
-from channel_env.core.state import TIMED, State, as_default, is_default
+from channel_env.core.observation import observe, observe_block
+from channel_env.core.state import EVENT, SLOTTED, TIMED, State, in_mode
 
 _BLOCK = 128  # envs that are worked on together, as they fit in the fastest cache
 
@@ -34,7 +34,7 @@ class Step(NamedTuple):
 @inlined
 def _step(state: State, index: int, channel: int, code: float) -> tuple[float, float, bool]:
     wait = decode_time(code, state.time_scale) if state.timing == TIMED else 0.0
-    earned, duration, switched = advance(state, index, channel, wait)
+    earned, duration, switched = advance(state, index, unsigned(channel), wait)
     return earned - pick(switched, state.switch_cost, 0.0), duration, switched
 
 
@@ -44,7 +44,7 @@ def step_one(
 ) -> tuple[float, float, float, bool, bool]:
     """Step a batch of one. Returns reward, time, duration, switched and truncated."""
     state = unpack(packed)
-    index: Any = np.int64(0)  # a constant would compile each helper again
+    index = unsigned(0)  # another type would compile each helper again
     reward, duration, switched = _step(state, index, channel, wait_code)
     observe(state, index, observation)
     time, ended = episode_time(state, state.envs[0]), state.envs[0].ended
@@ -53,18 +53,31 @@ def step_one(
 
 def step_some(packed: Any, arguments: Any, first: int, last: int) -> None:
     """A callback that steps these envs. One whose episode has ended starts the next instead."""
-    state, step = unpack(packed), unpack(arguments)
+    _step_blocks(unpack(packed), unpack(arguments), first, last)
+
+
+def _step_events(packed: Any, arguments: Any, first: int, last: int) -> None:
+    _step_blocks(in_mode(unpack(packed), 1, EVENT, 0), unpack(arguments), first, last)
+
+
+def _step_raw_slots(packed: Any, arguments: Any, first: int, last: int) -> None:
+    _step_blocks(in_mode(unpack(packed), 1, SLOTTED, 1), unpack(arguments), first, last)
+
+
+# `step_some` for the commonest modes, by `partial`, `timing` and `raw`. It gains 8% or more.
+STEP_IN_MODE = {(1, EVENT, 0): _step_events, (1, SLOTTED, 1): _step_raw_slots}
+
+
+@inlined
+def _step_blocks(state: State, step: Step, first: int, last: int) -> None:
     for low in range(first, last, _BLOCK):
-        block = indices(low, min(low + _BLOCK, last))
-        if is_default(state):
-            _step_block(as_default(state), step, block)
-        else:
-            _step_block(state, step, block)
+        _step_block(state, step, indices(low, min(low + _BLOCK, last)))
 
 
 @inlined
 def _step_block(state: State, step: Step, block: range) -> None:
-    paths.catch_up_block(state, step.channels, block)
+    if state.partial:  # else no path is ever behind
+        paths.catch_up_block(state.source, state, step.channels, block)
     for index in block:
         env = state.envs[index]
         if env.ended:
@@ -77,8 +90,7 @@ def _step_block(state: State, step: Step, block: range) -> None:
         step.numbers[TIME, index] = episode_time(state, env)
         step.flags[TRUNCATED, index], step.flags[SWITCHED, index] = env.ended, switched
     # A loop of its own has no branch to mispredict, so many envs' beliefs overlap.
-    for index in block:
-        observe(state, index, step.observations[index])
+    observe_block(state, block, step.observations)
 
 
 @kernel
@@ -111,14 +123,14 @@ def step_all(
 def reset(packed: Any, chosen: np.ndarray, start: float) -> None:
     state = unpack(packed)
     for place in indices(0, len(chosen)):
-        start_episode(state, chosen[place], start)
+        start_episode(state, unsigned(chosen[place]), start)
 
 
 @kernel
 def observe_some(packed: Any, chosen: np.ndarray, observations: np.ndarray) -> None:
     state = unpack(packed)
     for place in indices(0, len(chosen)):
-        observe(state, chosen[place], observations[chosen[place]])
+        observe(state, unsigned(chosen[place]), observations[chosen[place]])
 
 
 @kernel

@@ -19,10 +19,8 @@ def observe(state: State, index: int, out: np.ndarray) -> None:
     now, current = state.envs[index].now, state.envs[index].channel
     if state.raw:
         for channel in indices(0, n):
-            out[channel] = channel == current
-        duration = state.envs[index].duration
-        out[n] = state.last_state[index, current]
-        out[n + 1] = duration / (duration + state.time_scale)
+            out[channel] = 0.0
+        _mark_raw(state, index, out)
         return
     if not state.partial:
         for channel in indices(0, n):
@@ -41,3 +39,24 @@ def observe(state: State, index: int, out: np.ndarray) -> None:
         simd.store(out, 2 * n + first, age / (age + state.time_scale), n - first)
         first += simd.WIDTH
     paths.correct_beliefs(state.source, state, index, out)
+
+
+@inlined
+def observe_block(state: State, block: range, out: np.ndarray) -> None:
+    """`observe` for a block of envs, each into its row."""
+    if state.raw:  # short rows are cleared sooner all at once
+        rows = out[block.start : block.stop]
+        for place in indices(0, rows.size):
+            rows.flat[place] = 0.0
+        for index in block:
+            _mark_raw(state, index, out[index])
+    else:
+        for index in block:
+            observe(state, index, out[index])
+
+
+@inlined
+def _mark_raw(state: State, index: int, out: np.ndarray) -> None:
+    env, n = state.envs[index], unsigned(state.n)
+    out[env.channel], out[n] = 1.0, state.paths[index, env.channel].good
+    out[n + 1] = env.duration / (env.duration + state.time_scale)

@@ -56,6 +56,28 @@ def correct_beliefs(source: Any, state: State, index: int, out: np.ndarray) -> N
     return
 
 
+@dispatched
+def pass_slot(source: Any, state: State, index: int, channel: int, end: float) -> float:
+    """Follow a path through env `index`'s slot, which ends at `end`. Returns its good time."""
+    env, path = state.envs[index], state.paths[index, channel]
+    catch_up(state, index, channel, env.now + state.slack)
+    good_time, since = 0.0, env.now
+    while path.next_flip < end - state.slack:
+        good_time += path.good * (path.next_flip - since)
+        since = path.next_flip
+        flip(source, env, channel, path)
+    good_time += path.good * (end - since)
+    catch_up(state, index, channel, end - state.slack)
+    return good_time
+
+
+def hold_slot(source: Any, state: State, index: int, channel: int, end: float) -> float:
+    """`pass_slot` for a source whose channels never flip within a slot."""
+    now = state.envs[index].now
+    catch_up(state, index, channel, now + state.slack)
+    return state.paths[index, channel].good * (end - now)
+
+
 @inlined
 def episode_key(env: Record) -> np.uint64:
     return substream(env.seed, env.episode)
@@ -72,15 +94,13 @@ def catch_up(state: State, index: int, channel: int, time: float) -> None:
             flip(state.source, env, channel, path)
 
 
-@inlined
-def catch_up_block(state: State, actions: np.ndarray, block: range) -> None:
+@dispatched
+def catch_up_block(source: Any, state: State, actions: np.ndarray, block: range) -> None:
     """Bring one channel of each env in a block near its present, ahead of need.
 
     Listing the paths that have a flip to pass, and passing one flip of each in turn, avoids a
     branch misprediction per flip. It changes no result, and gains 25% at n = 16.
     """
-    if not state.partial:  # no path is ever behind
-        return
     behind, count = state.behind[block.start :], 0
     for index in block:
         channel = channel_of(state, index, actions[index])

@@ -44,8 +44,7 @@ def step_users(
         for user in range(users):
             channel = unsigned(channels[index, user])
             if slot[channel].senders < 0:
-                slot[channel].good_time = dynamics.good_time_in_slot(state, index, channel, end)
-                paths.catch_up(state, index, channel, dynamics.shown_time(state, end))
+                slot[channel].good_time = paths.pass_slot(state.source, state, index, channel, end)
                 slot[channel].senders = 0
             slot[channel].senders += actions[index, user] != n
         for user in range(users):

@@ -64,15 +64,9 @@ class State(NamedTuple):
 
 
 @inlined
-def is_default(state: State) -> bool:
-    """Whether the observation and the timing are the default ones."""
-    return state.partial != 0 and state.timing == EVENT and not state.raw
-
-
-@inlined
-def as_default(state: State) -> State:
-    """The same state, with constants by which the other modes drop out. It gains 8%."""
-    return State(1, EVENT, 0, *state[3:])
+def in_mode(state: State, partial: int, timing: int, raw: int) -> State:
+    """The same state. Given as constants, these let the compiler drop other modes."""
+    return State(partial, timing, raw, *state[3:])
 
 
 @inlined

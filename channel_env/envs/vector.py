@@ -18,7 +18,7 @@ from channel_env.envs.base import Base, for_one_user, with_arguments
 from channel_env.rendering.viewer import METADATA
 from channel_env.world import check_batch_size
 
-_INT64, _FLOAT32, _BOOL = np.dtype(np.int64), np.dtype(np.float32), np.dtype(np.bool_)
+_FLOAT32, _BOOL = np.dtype(np.float32), np.dtype(np.bool_)
 _ENVS_PER_THREAD = 512  # at n = 4; a smaller share is done before it is handed over
 Info = dict[str, Any]
 
@@ -111,12 +111,7 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         if self._timed:
             actions, waits = inputs.split_action(actions)
             waits = inputs.as_waits(waits, count)
-        if not (
-            type(actions) is np.ndarray
-            and actions.dtype is _INT64
-            and actions.shape == (count,)
-            and actions.flags.carray
-        ):
+        if not inputs.is_plain(actions, count):
             actions = inputs.as_channels(actions, count, self._n)
         if not (self._seeded and self._resets_next_step):
             self._require_running()
@@ -124,18 +119,17 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         observations = np.empty(self._observation_shape, _FLOAT32)
         numbers = np.empty((3, count))
         flags = np.empty((kernels.N_FLAGS, count), _BOOL)
-        arrays = (actions, waits, observations, numbers, flags)
-        callback, lock = self._batch.step_some.handle, threads.POOL.lock
-        if self._threads > 1 and not lock.locked():
-            with lock:
+        step_all, n = self._batch.step_all, self._n
+        if self._threads > 1 and not threads.POOL.lock.locked():
+            with threads.POOL.lock:
                 shared = self._pacer.should_share()
                 mailboxes = threads.POOL.wake(self._threads) if shared else threads.ALONE
                 start = perf_counter()
-                valid = kernels.step_all(callback, self._n, mailboxes, *arrays)
+                valid = step_all(n, mailboxes, actions, waits, observations, numbers, flags)
                 if valid:
                     self._pacer.note(shared, perf_counter() - start)
         else:
-            valid = kernels.step_all(callback, self._n, threads.ALONE, *arrays)
+            valid = step_all(n, threads.ALONE, actions, waits, observations, numbers, flags)
         if not valid:
             inputs.as_channels(actions, count, self._n)  # raises, and names the env
 

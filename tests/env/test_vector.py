@@ -47,6 +47,29 @@ def test_it_agrees_with_single_envs_through_many_episodes(env_id, arguments, mod
     assert episodes >= 10
 
 
+def unequal_laws(n):
+    """Sticky, alternating, memoryless, periodic and constant channels, in turn."""
+    laws = [(0.02, 0.97), (0.9, 0.2), (0.3, 0.3), (1, 0), (1, 1), (0, 0.5), (0.2, 0.8)]
+    p01, p11 = np.resize(laws, (n, 2)).T.tolist()
+    return {"p01": p01, "p11": p11}
+
+
+@pytest.mark.parametrize(
+    ("env_id", "model"),
+    [(env_id, unequal_laws(n)) for env_id in (RAW, PARTIAL) for n in (1, 8, 9, 30)]
+    + [(RAW, {"chain": {"n_channels": 12, "advance": 0.7, "width": 2}})],
+)
+def test_moving_a_block_into_its_slot_follows_each_single_path(env_id, model):
+    """The single env passes one slot at a time. The horizon cuts the last slot short."""
+    arguments = {"penalty": 0.5, "dt": 0.3, "horizon": 50.0, **model}
+    native, plain = pair(env_id, AutoresetMode.NEXT_STEP, **arguments)
+    assert_same(native.reset(seed=3), plain.reset(seed=3))
+    for step, actions in enumerate(random_actions(native, 400)):
+        assert_same(native.step(actions), plain.step(actions))
+        if step % 50 == 0:
+            assert_same(native.channel_states(), np.array(plain.call("channel_states")))
+
+
 def test_seeds_may_be_listed():
     native, plain = pair(FULL, AutoresetMode.NEXT_STEP, n_channels=32)
     for seeds in ([5, 1, 5, 2**64 - 1, 0], [None, 3, None, None, 4]):

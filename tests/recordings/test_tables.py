@@ -255,6 +255,7 @@ def test_a_long_file_is_whole_across_its_chunks(read):
     assert trace.duration == 70_000 / 4
 
 
+@pytest.mark.filterwarnings("ignore:Channel .* is missing")
 @given(
     st.integers(2, 6).flatmap(
         lambda n: st.lists(

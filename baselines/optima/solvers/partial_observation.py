@@ -16,7 +16,7 @@ import numpy as np
 
 from baselines.optima.solvers.belief_grid import Grid, beliefs_of, count_states
 from baselines.view import slot_rewards
-from channel_env.compiled import kernel
+from channel_env.compiled import indices, kernel, unsigned
 from channel_env.world import World
 
 STAY = -1
@@ -164,12 +164,12 @@ def _switch(
     places: np.ndarray,
 ) -> None:
     """The best switch out of each state. It raises `entry` in the `free` lowest channel states."""
-    for row in range(len(states)):
-        state = states[row]
-        for good in range(2):
+    for row in indices(0, len(states)):
+        state = unsigned(states[row])
+        for good in indices(0, 2):
             best, best_place = -math.inf, 0
-            for place in range(chances.shape[1]):
-                target, chance = targets[state, good, place], chances[state, place]
+            for place in indices(0, chances.shape[1]):
+                target, chance = unsigned(targets[state, good, place]), chances[state, place]
                 if_bad = entry[target, 0] if chance > 0 else values[target, 0]
                 value = if_bad + chance * (entry[target, 1] - if_bad)
                 if value >= best:
@@ -193,15 +193,16 @@ def _step_back(
     """The values of keeping the channel, a step before `later`. Leaving with no flip earns
     `bonus`, which is −∞ between ticks."""
     starts, columns, shares = drift
-    for state in range(len(owners)):
+    for state in indices(0, len(owners)):
         kept_bad = kept_good = turned_bad = turned_good = 0.0
-        for entry in range(starts[state], starts[state + 1]):
-            to, share = columns[entry], shares[entry]
+        for entry in indices(starts[state], starts[state + 1]):
+            to, share = unsigned(columns[entry]), shares[entry]
             kept_bad += share * max(later[to, 0], leaving[to, 0] + bonus)
             kept_good += share * max(later[to, 1], leaving[to, 1] + bonus)
             turned_bad += share * max(later[to, 0], leaving[to, 0])
             turned_good += share * max(later[to, 1], leaving[to, 1])
-        b, g = weights[owners[state], 0], weights[owners[state], 1]
+        owner = unsigned(owners[state])
+        b, g = weights[owner, 0], weights[owner, 1]
         bad = b[_REWARD] - rate * b[_TIME] + b[_KEPT] * kept_bad + b[_FLIPS_LATE] * turned_good
         good = g[_REWARD] - rate * g[_TIME] + g[_KEPT] * kept_good + g[_FLIPS_LATE] * turned_bad
         # After an early flip the agent leaves, or stays until a second one, or stays on.

@@ -41,6 +41,7 @@ class _CounterModel(extending.models.StructModel):
 
 
 extending.make_attribute_wrapper(_Indices, "start", "start")
+extending.make_attribute_wrapper(_Indices, "stop", "stop")
 
 
 @means(range)

@@ -12,13 +12,15 @@ _WORD = ir.IntType(64)
 
 @means(lambda condition, if_true, if_false: if_true if condition else if_false)
 def pick(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    """Choose between two floats."""
+    """Choose between two floats, or two whole numbers."""
+    whole = isinstance(if_true, types.Integer) and isinstance(if_false, types.Integer)
+    kind = types.int64 if whole else types.float64
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         chosen = builder.select(args[0], *(builder.bitcast(value, _WORD) for value in args[1:]))
         chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
         # Empty assembly keeps it a word, as a choice between floats may become a branch.
         kept = builder.asm(ir.FunctionType(_WORD, [_WORD]), "", "=r,0", [chosen], False)
-        return builder.bitcast(kept, ir.DoubleType())
+        return builder.bitcast(kept, args[1].type)
 
-    return types.float64(types.boolean, types.float64, types.float64), generate
+    return kind(types.boolean, kind, kind), generate

@@ -35,14 +35,25 @@ def substream(key: np.uint64, label: Any) -> np.uint64:
 
 @inlined
 def skip(state: np.uint64, draws: int) -> np.uint64:
-    """The state so many draws later."""
-    return state + np.uint64(draws) * _STRIDE
+    """The state so many draws later, or earlier."""
+    return state + np.uint64(np.int64(draws)) * _STRIDE
+
+
+@inlined
+def whole_draw(state: np.uint64) -> np.int64:
+    """The draw that belongs to `state`, as a whole number below 2⁵²."""
+    return np.int64(scramble(state) >> np.uint64(12))
 
 
 @inlined
 def uniform(state: np.uint64) -> float:
-    """The draw that belongs to `state`, strictly between 0 and 1."""
-    return (float(np.int64(scramble(state) >> np.uint64(12))) + 0.5) * 2.0**-52
+    """The same draw, strictly between 0 and 1."""
+    return (float(whole_draw(state)) + 0.5) * 2.0**-52
+
+
+def whole_limits(chances: np.ndarray) -> np.ndarray:
+    """`whole_draw` is below these exactly when `uniform` is below the chances, and is quicker."""
+    return np.ceil(chances * 2.0**52 - 0.5).astype(np.int64)
 
 
 @inlined

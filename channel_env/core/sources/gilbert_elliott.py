@@ -10,28 +10,50 @@ from typing import NamedTuple
 import numpy as np
 
 from channel_env.core import paths
-from channel_env.core.machine.counting import indices
-from channel_env.core.machine.streams import skip, substream, uniform
-from channel_env.core.state import Record, State
+from channel_env.core.machine.counting import indices, unsigned
+from channel_env.core.machine.hints import pick
+from channel_env.core.machine.jit import inlined
+from channel_env.core.machine.streams import skip, substream, whole_draw, whole_limits
+from channel_env.core.state import Record, State, channel_of
 
 _SLOTS_TO_WALK = 8
+_FEW_CHANNELS = 8  # up to here, moving them all is quicker than looking back on one
 
 
 class GilbertElliott(NamedTuple):
-    chances: np.ndarray  # [channel]: p01, p11 and γ
+    limits: np.ndarray  # [channel]: p01, p11 and γ, for whole draws
+    memories: np.ndarray  # [channel]: p11 − p01
     dt: float
+
+
+def gilbert_elliott(chances: np.ndarray, dt: float) -> GilbertElliott:
+    """From a row of p01, p11 and γ for each channel."""
+    return GilbertElliott(whole_limits(chances), chances[:, 1] - chances[:, 0], dt)
+
+
+paths.pass_slot.register(GilbertElliott, paths.hold_slot)
+
+
+@inlined
+def _move(source: GilbertElliott, channel: int, path: Record) -> None:
+    path.cursor = skip(path.cursor, 1)
+    path.good = whole_draw(path.cursor) < source.limits[channel, unsigned(path.good)]
+
+
+@inlined
+def _settles(source: GilbertElliott, channel: int, draw: np.int64) -> bool:
+    return (draw < source.limits[channel, 0]) == (draw < source.limits[channel, 1])
 
 
 @paths.begin.register(GilbertElliott)
 def begin(source: GilbertElliott, env: Record, channel: int, path: Record, time: float) -> None:
     path.cursor, path.next_flip = substream(paths.episode_key(env), channel), 0.0
-    path.good = uniform(path.cursor) < source.chances[channel, 2]
+    path.good = whole_draw(path.cursor) < source.limits[channel, 2]
 
 
 @paths.flip.register(GilbertElliott)
 def flip(source: GilbertElliott, env: Record, channel: int, path: Record) -> None:
-    path.cursor = skip(path.cursor, 1)
-    path.good = uniform(path.cursor) < source.chances[channel, path.good]
+    _move(source, channel, path)
     path.next_flip = (np.rint(path.next_flip / source.dt) + 1) * source.dt
 
 
@@ -44,13 +66,62 @@ def reach(source: GilbertElliott, channel: int) -> float:
 def skip_ahead(
     source: GilbertElliott, env: Record, channel: int, path: Record, time: float
 ) -> None:
-    p01, p11 = source.chances[channel, 0], source.chances[channel, 1]
     for skipped in range(int((time - path.next_flip) / source.dt) - 1, 0, -1):
-        draw = uniform(skip(path.cursor, skipped + 1))
-        if (draw < p01) == (draw < p11):
+        if _settles(source, channel, whole_draw(skip(path.cursor, skipped + 1))):
             path.cursor = skip(path.cursor, skipped)
             path.next_flip = (np.rint(path.next_flip / source.dt) + skipped) * source.dt
             return
+
+
+@paths.catch_up_block.register(GilbertElliott)
+def catch_up_block(source: GilbertElliott, state: State, actions: np.ndarray, block: range) -> None:
+    """Move into the coming slot, with no branch to mispredict."""
+    if state.n <= _FEW_CHANNELS:
+        _move_all(source, state, block)
+    else:
+        _look_back(source, state, actions, block)
+
+
+@inlined
+def _move_all(source: GilbertElliott, state: State, block: range) -> None:
+    """A batch that comes here does so in every step, so no path is more than a slot behind."""
+    for index in block:
+        env, own = state.envs[index], state.paths[index]
+        if own[0].next_flip <= env.now + state.slack:
+            slot_end = (env.steps + 1) * source.dt
+            for channel in indices(0, state.n):
+                _move(source, channel, own[channel])
+                own[channel].next_flip = slot_end
+
+
+@inlined
+def _look_back(source: GilbertElliott, state: State, actions: np.ndarray, block: range) -> None:
+    """Go back a slot at a time on all chosen paths that are not yet settled.
+
+    Meanwhile `next_refresh` holds how many slots a path was behind.
+    """
+    behind, count, back = state.behind[block.start :], 0, 0
+    for index in block:
+        path = state.paths[index, channel_of(state, index, actions[index])]
+        slot = state.envs[index].steps + 1
+        slots = slot - np.rint(path.next_flip * state.tick_rate)
+        path.cursor, path.next_refresh = skip(path.cursor, int(slots)), slots
+        path.next_flip = slot * source.dt
+        behind[unsigned(count)] = index
+        count += slots > 0
+    while count:
+        listed, count = behind[:count], 0
+        for index in listed:
+            channel = channel_of(state, index, actions[index])
+            path = state.paths[index, channel]
+            draw = whole_draw(skip(path.cursor, -back))
+            is_open = (not _settles(source, channel, draw)) & (back + 1 < path.next_refresh)
+            good = draw < source.limits[channel, unsigned(path.good)]
+            # Each later slot kept the state, or inverted it if p11 < p01.
+            path.good = pick(is_open, path.good, good ^ ((source.memories[channel] < 0) & back))
+            behind[unsigned(count)] = index
+            count += is_open
+        back += 1
 
 
 @paths.correct_beliefs.register(GilbertElliott)
@@ -59,7 +130,7 @@ def correct_beliefs(source: GilbertElliott, state: State, index: int, out: np.nd
     env = state.envs[index]
     slot_end = state.paths[index, env.channel].next_flip
     for channel in indices(0, state.n):
-        memory = source.chances[channel, 1] - source.chances[channel, 0]
+        memory = source.memories[channel]
         if (memory < 0 or env.ended) and channel != env.channel:
             age, gamma = slot_end - state.last_used[index, channel], state.gammas[channel]
             slots = int(min(age / source.dt + 0.5, 2.0**53))

@@ -10,9 +10,11 @@ import numpy as np
 
 from channel_env.chain import Chain
 from channel_env.core import paths
+from channel_env.core.machine.counting import unsigned
+from channel_env.core.machine.hints import pick
 from channel_env.core.machine.jit import inlined
 from channel_env.core.machine.streams import skip, uniform
-from channel_env.core.state import Record, State
+from channel_env.core.state import Record, State, channel_of
 
 
 class HiddenChain(NamedTuple):
@@ -34,12 +36,17 @@ def hidden_chain(chain: Chain, dt: float) -> HiddenChain:
 @inlined
 def _move(source: HiddenChain, row: int, channel: int, path: Record) -> None:
     path.cursor = skip(path.cursor, 1)
-    draw, low, high = uniform(path.cursor), source.starts[row], source.starts[row + 1] - 1
-    while low < high:
-        middle = (low + high) // 2
-        above = source.cumulative[middle] < draw
-        low, high = middle + 1 if above else low, high if above else middle
-    path.next_refresh, path.good = source.targets[low], source.good[source.targets[low], channel]
+    draw, low = uniform(path.cursor), unsigned(source.starts[unsigned(row)])
+    count = unsigned(source.starts[unsigned(row + 1)] - low)
+    while count > 1:  # a binary search with no branch on the draw
+        half = unsigned(count >> 1)
+        low = unsigned(low + pick(source.cumulative[unsigned(low + half - 1)] < draw, half, 0))
+        count = unsigned(count - half)
+    target = unsigned(source.targets[low])
+    path.next_refresh, path.good = target, source.good[target, channel]
+
+
+paths.pass_slot.register(HiddenChain, paths.hold_slot)
 
 
 @paths.begin.register(HiddenChain)
@@ -57,6 +64,18 @@ def flip(source: HiddenChain, env: Record, channel: int, path: Record) -> None:
 @paths.arrive.register(HiddenChain)
 def arrive(source: HiddenChain, state: State, index: int, channel: int) -> None:
     """Take over from the channel in use, which spares following the chain twice."""
-    state.paths[index, channel] = state.paths[index, state.envs[index].channel]
-    path = state.paths[index, channel]
-    path.good = source.good[int(path.next_refresh), channel]
+    in_use, path = state.paths[index, state.envs[index].channel], state.paths[index, channel]
+    if path.next_flip < in_use.next_flip:
+        state.paths[index, channel] = in_use
+        path.good = source.good[int(path.next_refresh), channel]
+
+
+@paths.catch_up_block.register(HiddenChain)
+def catch_up_block(source: HiddenChain, state: State, actions: np.ndarray, block: range) -> None:
+    """Take over as in `arrive`, and move each chain into the coming slot."""
+    for index in block:
+        env, channel = state.envs[index], channel_of(state, index, actions[index])
+        in_use, path = state.paths[index, env.channel], state.paths[index, channel]
+        if in_use.next_flip <= env.now + state.slack:
+            path.cursor, path.next_flip = in_use.cursor, (env.steps + 1) * source.dt
+            _move(source, int(in_use.next_refresh), channel, path)
