@@ -59,6 +59,18 @@ def first_start(folders):
     report("compiling at the first start", [map(compiling, folders) for _ in range(5)])
 
 
+def readme_example(folders):
+    code = (ROOT / "README.md").read_text("utf-8").split("```python\n")[1].split("```")[0]
+
+    def twice(folder):
+        with tempfile.TemporaryDirectory() as cache:
+            return [run(folder, "-c", code, NUMBA_CACHE_DIR=cache)[0] for _ in range(2)]
+
+    turns = [list(map(twice, folders)) for _ in range(3)]
+    for part, name in enumerate(("with an empty cache", "a second time")):
+        report(f"the README's example, {name}", [[one[part] for one in turn] for turn in turns])
+
+
 def command(line, rounds):
     def wait(folders):
         turns = [
@@ -71,6 +83,7 @@ def command(line, rounds):
 
 WAITS = (
     first_start,
+    readme_example,
     command("compare", 3),
     training,
     command("train --out out", 3),

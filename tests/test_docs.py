@@ -10,7 +10,7 @@ import shutil
 import gymnasium as gym
 import pytest
 import typer.main
-from support import PARTIAL, ROOT, Z, run_python
+from support import PARTIAL, ROOT, Z, assert_agrees, run_python
 
 import baselines
 from channel_lab import cli
@@ -68,6 +68,19 @@ def test_each_setup_has_the_optimum_that_its_comment_gives(capsys):
     promised = re.findall(r"^show.*# (.*)", PAGES["setups"].read_text("utf-8"), re.MULTILINE)
     assert capsys.readouterr().out.split() == promised
     assert len(promised) == 11
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
+def test_the_tour_shows_what_it_says():
+    notebook, names = json.loads((ROOT / "examples/tour.ipynb").read_text("utf-8")), {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    names["plt"].close("all")
+    for tau, result in zip(names["taus"], names["results"], strict=True):
+        assert_agrees(result, baselines.analytic.call_gapping_reward(4, 0.4, 0.04, tau))
+    assert 0 < names["regrets"]["learn"] < names["regrets"]["stay"] / 2
 
 
 def test_the_policy_in_the_architecture_page_is_cool_off_by_another_name():
