@@ -9,7 +9,7 @@ import numpy as np
 
 from channel_env.checks import InputError
 from channel_env.recordings import plausible, titles
-from channel_env.recordings.options import Options
+from channel_env.recordings.options import AS_INTERVALS, Options
 from channel_env.recordings.reading import Reading
 from channel_env.recordings.times import unix_unit
 from channel_env.recordings.trace import MISSING
@@ -17,7 +17,6 @@ from channel_env.recordings.trace import MISSING
 LARGE_SHARE = 0.05  # of a channel's samples, to be missing
 _UNLIKE_SWEEPS = 0.2  # the share that is missing from the sweeps of rows in no fixed order
 _CHANNELS_PER_SAMPLE = 4
-_PACKETS = "give its time on air with length=, and no threshold"
 _TRANSPOSE = "If each row is a channel, give transpose=True"
 
 
@@ -64,7 +63,7 @@ def _repeats(reading: Reading, options: Options) -> str | None:
         found = f"line {lines[first]}: a channel comes twice at one time"
         around = reading.samples[repeated | np.roll(repeated, -1)]
         are_sweeps = np.mean(around == MISSING) < _UNLIKE_SWEEPS
-        other = f"If each row is a packet, {_PACKETS}"
+        other = AS_INTERVALS
     else:
         are_sweeps = reading.in_sweeps or options.sample_period is not None
         other = "If a row holds one channel, name the column that says which with channel_column="
@@ -94,7 +93,7 @@ def _packets(reading: Reading, options: Options) -> str | None:
     is_timed = len(gaps) > 1 and options.sample_period is None
     uneven = is_timed and np.mean(gaps < np.median(gaps) / 3) > LARGE_SHARE
     incomplete = np.mean(reading.samples[:100_000] == MISSING) > _UNLIKE_SWEEPS
-    cure = f"If each row is a packet, {_PACKETS}"
+    cure = AS_INTERVALS
     if clues.has_lengths:
         cure = "If each row is a busy interval, give layout=intervals, and no threshold"
     if incomplete and (uneven or clues.has_lengths):

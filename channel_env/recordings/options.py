@@ -13,6 +13,10 @@ DATE_ORDERS = ("dmy", "mdy")
 MERGES = ("max", "min", "mean")
 TABLE_OPTIONS = ("time_column", "header_line", "where")
 INTERVAL_OPTIONS = ("end_column", "length_column", "length", "length_unit")
+AS_INTERVALS = (
+    "If each row is a packet or a busy interval, give end_column=, length_column= or one "
+    "length=, and no threshold"
+)
 _OF_SOME_LAYOUTS = (
     *TABLE_OPTIONS,
     *INTERVAL_OPTIONS,

@@ -4,7 +4,7 @@ import numpy as np
 
 from channel_env.checks import InputError
 from channel_env.recordings import titles
-from channel_env.recordings.options import Options
+from channel_env.recordings.options import AS_INTERVALS, Options
 
 _LARGEST_VALUE, _FEWEST_ROWS = 1e6, 8
 CHECKED_COLUMNS = 512
@@ -42,7 +42,7 @@ def check(
             labels and len(columns) == 1 and len(name) > 1 and titles.LABEL.fullmatch(name.lower())
         ):
             found = "is named like a channel's label"
-            cure = "if each row is a packet, give its time on air with length=, and no threshold"
+            cure = f"no other column has values. {AS_INTERVALS}"
         elif place in picked:
             found = fault(column, in_decibels and labels)
             cure = (

@@ -213,6 +213,19 @@ CASES = {
         ("channel_column=", {"channel_column": 0}),
         idle(),
     ),
+    "intervals in German": (
+        spells("Kanal,Beginn,Ende"),
+        {},
+        ("end_column=", {"end_column": "Ende"}),
+        ("time_column=", {"time_column": "Beginn"}),
+        idle(),
+    ),
+    "intervals under other titles": (
+        spells("ch,t_on,t_off"),
+        {},
+        ("end_column=", {"end_column": "t_off"}),
+        idle(),
+    ),
     "an end and a length": (
         spells(),
         {"end_column": "end", "length": 1},

@@ -11,7 +11,7 @@ from channel_env.checks import InputError
 from channel_env.recordings import cells, plausible, repeats, selection, timeline, titles
 from channel_env.recordings.classifier import Classifier
 from channel_env.recordings.columns import Heading, are_frequencies, read_heading
-from channel_env.recordings.options import MERGES, TABLE_OPTIONS, Options
+from channel_env.recordings.options import AS_INTERVALS, MERGES, TABLE_OPTIONS, Options
 from channel_env.recordings.reading import Reading
 from channel_env.recordings.rows import Body
 from channel_env.recordings.source import Sheet, by_line
@@ -55,9 +55,8 @@ def _columns(heading: Heading, options: Options) -> tuple[int, int]:
     if len(numeric) != 1 and len(named) != 1:
         raise InputError(
             f"column {heading.title(label)} seems to say which channel a row holds: name the "
-            "column of values with value_column=. If each row is a packet, give its time on air "
-            "with length=. If it is a whole channel, give transpose=True. If each column is a "
-            "channel, give layout=wide"
+            f"column of values with value_column=. {AS_INTERVALS}. If it is a whole channel, "
+            "give transpose=True. If each column is a channel, give layout=wide"
         )
     (value,) = numeric if len(numeric) == 1 else named
     values = {k: heading.numbers(k) for k in numeric}
