@@ -211,11 +211,16 @@ def test_an_entrant_stands_among_the_references_and_waits_for_no_solver(
 
 
 @pytest.mark.slow
-def test_the_online_suite_comes_whole_with_the_package(command):
-    assert "560 finished, 0 to run" in command("sweep online --out out").err
+@pytest.mark.parametrize(
+    ("suite", "cells", "rival"),
+    [("online", 560, "q-learning"), ("challenge", 258, "recurrent-ppo")],
+)
+def test_a_suite_comes_whole_with_the_package(command, suite, cells, rival):
+    assert f"{cells} finished, 0 to run" in command(f"sweep {suite} --out out").err
     means = {row["policy"]: float(row["clipped_mean"]) for row in rows("out/overall.csv")}
-    assert means["bayes"] > means["model-based"] > means["q-learning"]
-    assert Path("out/online.json").read_bytes() == (references.FOLDER / "online.json").read_bytes()
+    assert means["bayes"] > means["model-based"] > means[rival]
+    name = f"{suite}.json"
+    assert Path("out", name).read_bytes() == (references.FOLDER / name).read_bytes()
 
 
 def test_model_based_mostly_solves_the_challenge():
@@ -233,8 +238,9 @@ def test_model_based_mostly_solves_the_challenge():
         ("online", "--task groups --seeds 3 --policy thompson --policy q-learning --policy bayes"),
         ("online", "--task jammer --seeds 7 --policy model-based --policy ppo"),
         ("challenge", "--task short-pattern --seeds 1 --policy adaptive --policy model-based"),
+        ("challenge", "--task groups --seeds 0 --policy ppo"),
     ],
-    ids=range(3),
+    ids=range(4),
 )
 def test_a_sample_of_the_packaged_results_is_computed_anew(
     command, in_this_process, monkeypatch, suite, sample
