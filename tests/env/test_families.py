@@ -18,6 +18,7 @@ def instances(family):
     return [gym.make(FAMILY_IDS[family], instance=k).unwrapped for k in range(10)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_an_instance_is_an_ordinary_env(family):
     env = gym.make(FAMILY_IDS[family], instance=1003)

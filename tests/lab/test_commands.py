@@ -100,6 +100,7 @@ def test_train_evaluate_and_compare_an_agent(command):
     assert "n_channels 2" in command("compare --agent run --n-channels 3").err
 
 
+@pytest.mark.slow
 def test_compare_can_train(command):
     rows = command("compare --train --steps 1 --observation full --json --duration 100").json
     assert [(row["policy"], row["timing"]) for row in rows[-2:]] == [

@@ -115,6 +115,7 @@ def test_train_and_compare_on_the_raw_env(command):
     assert "ppo-stack2 (run)" in command("compare --agent run --duration 1000 --out pictures").out
 
 
+@pytest.mark.slow
 def test_commands_and_specs_say_how_they_read_a_recording(command, in_this_process):
     rows = (f"{k},{c},{-60 - 30 * ((k // 3 + c) % 2)}\n" for k in range(60) for c in (1, 6))
     Path("site.csv").write_text("time_ms,x,y\n" + "".join(rows))

@@ -122,6 +122,7 @@ def test_a_baseline_that_remembers_channels_by_place_is_refused_under_ordering()
         baselines.evaluate(baselines.make("adaptive", env), order_by_belief(env))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env_id", "name", "arguments"),
     [

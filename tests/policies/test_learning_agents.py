@@ -349,6 +349,7 @@ def test_intervals_cover_on_a_chain_with_long_regimes(remembers):
     assert_covers_95([abs(result.reward - 0.5) <= result.half_width for result in results])
 
 
+@pytest.mark.slow
 def test_optimality_warns_of_a_result_on_another_scale():
     env = gym.make(RAW, chain=Chain.pattern(8, 1.0), switch_cost=0, horizon=20)
     policy = baselines.make("bayes", env)
