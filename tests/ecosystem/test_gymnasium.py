@@ -6,6 +6,7 @@ from moviepy import VideoFileClip
 from support import PARTIAL, assert_same, random_actions
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("context", ["fork", "spawn"])
 def test_async_envs_match_the_native_one(context):
     native = gym.make_vec(PARTIAL, 2, horizon=1.0)

@@ -35,6 +35,7 @@ def test_raw_pays_what_partial_pays_and_shows_only_its_receiver(timing, argument
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", SOURCES)
 def test_each_source_passes_the_checker_and_is_copied_whole(arguments):
     env = gym.make(RAW, render_mode="ansi", **arguments)

@@ -109,6 +109,7 @@ def test_compare_can_train(command):
     ]
 
 
+@pytest.mark.slow
 def test_a_fitted_model_serves_compare(command):
     write_recording("site.csv", markov_samples([0.3, 0.7]), ["a", "b"])
     fit = command("fit site.csv --json --out model").json["channels"]
