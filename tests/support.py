@@ -2,6 +2,7 @@
 
 import math
 import os
+import pickle
 import subprocess
 import sys
 import textwrap
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import channel_env  # noqa: F401
@@ -30,6 +32,28 @@ def assert_agrees(result, expected, expected_half_width=0.0):
 
 def assert_covers_95(hits):
     assert abs(np.mean(hits) - 0.95) <= Z * math.sqrt(0.95 * 0.05 / len(hits)), np.mean(hits)
+
+
+def assert_attains_low(env, name, duration=2e5):
+    """Through `step`, as a wrapper keeps it out of the compiled loop."""
+    import baselines
+
+    best = baselines.optimum(env)
+    policy = pickle.loads(pickle.dumps(baselines.make(name, env)))
+    played = env if hasattr(env, "agents") else gym.vector.VectorWrapper(gym.make_vec(env.spec, 64))
+    result = baselines.evaluate(policy, played, duration)
+    error = Z / 1.96 * result.half_width + 1e-9
+    assert best.low - error <= result.reward <= best.high + error
+
+
+def sampled(cases, in_ci):
+    """The cases of a grid. CI runs those at these positions, and `make test-all` the rest too."""
+    found = []
+    for position, case in enumerate(cases):
+        values = case if isinstance(case, tuple) else (case,)
+        marks = () if position in in_ci else pytest.mark.exhaustive
+        found.append(pytest.param(*values, marks=marks))
+    return found
 
 
 def random_actions(env, count, seed=0):
