@@ -1,17 +1,43 @@
 """A trained agent: a small network, run in NumPy, that takes the plain env's observations."""
 
 import copy
-from typing import Any
+from collections.abc import Callable
+from typing import TypedDict
 
 import numpy as np
 
+from agents.job import Recipe
 from baselines.interface import Policy
 from channel_env.checks import InputError
 from channel_env.world import World
 from channel_env.wrappers.ordering import Ordering
 
 Layer = tuple[np.ndarray, np.ndarray]  # weights indexed [input, output], and biases
-ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda values: np.maximum(values, 0)}
+ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "tanh": np.tanh,
+    "relu": lambda values: np.maximum(values, 0),
+}
+
+
+class CurvePoint(TypedDict):
+    """What the policy earned after so many steps of training."""
+
+    steps: int
+    reward: float
+    half_width: float
+
+
+class Run(TypedDict):
+    """How an agent was trained, as in `run.json`."""
+
+    algo: str
+    wrappers: list[str]
+    settings: Recipe
+    seed: int
+    steps: int
+    finished: bool
+    curve: list[CurvePoint]
+    libraries: dict[str, str]  # their versions
 
 
 class Agent(Policy):
@@ -32,19 +58,29 @@ class Agent(Policy):
         self,
         world: World,
         layers: list[Layer],
-        run: dict[str, Any],
+        run: Run,
         practice: World,
         lstm: Layer | None = None,
     ) -> None:
         super().__init__(world)
-        self.layers, self.run, self.practice, self.lstm = layers, run, practice, lstm
+        self.layers = layers
+        self.run = run
+        self.practice = practice
+        self.lstm = lstm
         self._ordering = Ordering(world) if "order_by_belief" in run["wrappers"] else None
-        frame = self._ordering.space.shape[0] if self._ordering else world.observation_size
         stack = run["settings"].get("stack", 1)
-        size = frame * (stack - 1) if lstm is None else len(lstm[1]) // 2
-        self.name = str(run["algo"]) + f"-stack{stack}" * (stack > 1)
-        self.initial_memory, self.is_network = np.zeros(size, np.float32), size == 0
+        self.name = f"{run['algo']}-stack{stack}" if stack > 1 else str(run["algo"])
+        self.initial_memory = np.zeros(self._memory_size(stack), np.float32)
+        self.is_network = not self.remembers
         self._samples = bool(world.n_users)
+
+    def _memory_size(self, stack: int) -> int:
+        if self.lstm is not None:
+            _, biases = self.lstm
+            return len(biases) // 2  # four gates, for an output and a cell
+        if self._ordering is None:
+            return (stack - 1) * self.world.observation_size
+        return (stack - 1) * self._ordering.space.shape[0]
 
     def acting(self, deterministic: bool) -> "Agent":
         if not deterministic and self.run["algo"] == "dqn":
@@ -56,9 +92,9 @@ class Agent(Policy):
     def __repr__(self) -> str:
         return f"<{self.name} agent for {self.world.n_channels} channels>"
 
-    def needs(self, world: World) -> dict[str, Any]:
+    def needs(self, world: World) -> dict[str, object]:
         """One network serves any number of users."""
-        return super().needs(world) | {"n_users": world.n_users and "any"}
+        return super().needs(world) | {"n_users": "any" if world.n_users else None}
 
     def decide(self, observations: np.ndarray, memory: np.ndarray) -> np.ndarray:
         values = observations
@@ -67,12 +103,16 @@ class Agent(Policy):
         if self.remembers:
             values, memory[:] = self._recall(values, memory)
         for weights, biases in self.layers[:-1]:
-            values = ACTIVATIONS[self.run["settings"]["activation"]](values @ weights + biases)
-        values = values @ self.layers[-1][0] + self.layers[-1][1]
+            activation = ACTIVATIONS[self.run["settings"]["activation"]]
+            values = activation(values @ weights + biases)
+        weights, biases = self.layers[-1]
+        values = values @ weights + biases
         if self._samples:  # the Gumbel-max trick draws from the softmax
             values = values + self._generator.gumbel(size=values.shape)
         actions = values.argmax(axis=1)
-        return actions if self._ordering is None else self._ordering.restore(actions, channels)
+        if self._ordering is None:
+            return actions
+        return self._ordering.channels_at(actions, channels)
 
     def _recall(self, values: np.ndarray, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first layer's input, and the next memory: earlier frames, or the LSTM's state."""
@@ -80,7 +120,8 @@ class Agent(Policy):
             values = np.hstack([memory, values])
             return values, values[:, -memory.shape[1] :]
         output, cell = np.hsplit(memory, 2)
-        gates = np.hstack([values, output]) @ self.lstm[0] + self.lstm[1]
+        weights, biases = self.lstm
+        gates = np.hstack([values, output]) @ weights + biases
         enter, keep, new, show = np.hsplit(gates, 4)
         cell = _sigmoid(keep) * cell + _sigmoid(enter) * np.tanh(new)
         output = _sigmoid(show) * np.tanh(cell)

@@ -6,14 +6,15 @@ import re
 import threading
 import tomllib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from channel_env import checks
 from channel_env.checks import InputError
 from channel_env.world import World
 
 ALGORITHMS = ("ppo", "dqn", "recurrent-ppo")
-MAX_CHANNELS, MAX_STACK = 1024, 64
+MAX_CHANNELS = 1024
+MAX_STACK = 64
 _MAX_STEPS = 10**12
 # Learners draw from global generators, so two runs in one process would mix.
 ONE_AT_A_TIME = threading.RLock()
@@ -21,19 +22,32 @@ ONE_AT_A_TIME = threading.RLock()
 Progress = Callable[[int, int], None]  # steps done, and steps in all
 
 
-def learner_named(name: Any) -> dict[str, Any] | None:
-    """The `Job` arguments of a learner's name in a table: an algorithm, or one like ppo-stack8."""
+Recipe = dict[str, Any]  # a table of `defaults.toml`, whose keys differ between algorithms
+
+
+class LearnerName(NamedTuple):
+    algo: str
+    stack: int
+
+
+def learner_named(name: object) -> LearnerName | None:
+    """The parts of a learner's name in a table: an algorithm, or one like ppo-stack8."""
     found = re.fullmatch(rf"({'|'.join(ALGORITHMS)})(?:-stack([1-9]\d{{0,8}}))?", str(name))
-    return found and {"algo": found[1], "stack": int(found[2] or 1)}
+    if found is None:
+        return None
+    return LearnerName(found[1], int(found[2] or 1))
 
 
-def recipe(algo: str, stack: int, kinds: list[str]) -> dict[str, Any]:
+def recipe(algo: str, stack: int, kinds: list[str]) -> Recipe:
     """An algorithm's settings, with the changes for each of these kinds of task."""
     text = importlib.resources.files("agents").joinpath("defaults.toml").read_text("utf-8")
     recipes = tomllib.loads(text)
-    settings: dict[str, Any] = recipes[algo] | {"stack": int(stack)}
-    for changes in (recipes.get(kind, {}).get(algo, {}) for kind in kinds):
-        settings |= changes | {"arguments": settings["arguments"] | changes.get("arguments", {})}
+    settings = recipes[algo] | {"stack": int(stack)}
+    for kind in kinds:
+        changes = recipes.get(kind, {}).get(algo, {})
+        arguments = settings["arguments"] | changes.get("arguments", {})
+        settings |= changes
+        settings["arguments"] = arguments
     return settings
 
 
@@ -53,7 +67,8 @@ class Job:
         checks.choice("algo", self.algo, ALGORITHMS)
         checks.whole_number("seed", self.seed)
         checks.whole_number("n_channels for training", self.world.n, 1, MAX_CHANNELS)
-        if checks.whole_number("stack", self.stack, 1, MAX_STACK) > 1 and self.recurrent:
+        checks.whole_number("stack", self.stack, 1, MAX_STACK)
+        if self.stack > 1 and self.recurrent:
             raise InputError("stack is for ppo and dqn: recurrent-ppo has a memory of its own")
         if self.world.n_users and self.algo == "dqn":
             raise InputError("dqn cannot break a tie between users by chance: use ppo")
@@ -67,13 +82,20 @@ class Job:
         return self.algo == "recurrent-ppo"
 
     @property
+    def package(self) -> str:
+        """The one that has its algorithm."""
+        return "sb3_contrib" if self.recurrent else "stable_baselines3"
+
+    @property
     def ordered(self) -> bool:
         """Whether it sees beliefs or states that say all about a channel, and so orders by them."""
         return self.world.has_beliefs and not self.world.raw
 
-    def settings(self) -> dict[str, Any]:
-        view = self.world.observation if self.ordered else "raw"
-        settings = recipe(self.algo, self.stack, [view] + ["users"] * bool(self.world.n_users))
+    def settings(self) -> Recipe:
+        kinds = [self.world.observation if self.ordered else "raw"]
+        if self.world.n_users:
+            kinds.append("users")
+        settings = recipe(self.algo, self.stack, kinds)
         if self.max_episode_steps is not None:
             settings["max_episode_steps"] = self.max_episode_steps
         return settings | {"steps": int(self.steps or settings["steps"])}

@@ -2,19 +2,20 @@
 
 import contextlib
 import importlib.metadata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import stable_baselines3 as sb3
 import torch
 from gymnasium.wrappers.vector import TransformReward
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv, VecFrameStack
 
-from agents.agent import Agent, Layer
-from agents.job import ONE_AT_A_TIME, Job, Progress
+from agents.agent import Agent, CurvePoint, Layer, Run
+from agents.job import ONE_AT_A_TIME, Job, Progress, Recipe
 from agents.vec_env import TrainingVecEnv, wrapped_envs
 from baselines.evaluation import control_variates
 from baselines.evaluation.evaluate import evaluate, rough_estimate
@@ -26,7 +27,11 @@ _VERSIONS = {name: importlib.metadata.version(name) for name in _LIBRARIES}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _TRAINING_STREAM = 1
 _CURVE_SEED = 2**128 + 1  # apart from the seeds that users pick
-_CURVE_POINTS, _CURVE_STEPS = 10, 100_000
+_CURVE_POINTS = 10  # at most
+_STEPS_BETWEEN_POINTS = 50_000  # at least
+_CURVE_STEPS = 100_000  # in the evaluation behind a point
+_LOWEST_RATE = 0.02  # the share of the learning rate to which it falls
+_MOST_BUFFERED = 10_000_000  # channel observations in DQN's buffer: about 400 MB
 
 
 def learning_world(world: World, shortest_tick: float) -> World:
@@ -37,7 +42,7 @@ def learning_world(world: World, shortest_tick: float) -> World:
     tick = shortest_tick * world.channels.correlation_time
     if world.dt >= 0.99 * tick or world.channels.replayed or world.channels.holds_for_slot:
         return world
-    horizon = world.horizon and max(world.horizon, 100 * tick)
+    horizon = None if world.horizon is None else max(world.horizon, 100 * tick)
     return world.replace(timing="event", dt=tick, horizon=horizon)
 
 
@@ -53,40 +58,51 @@ def one_thread() -> Iterator[None]:
             torch.set_num_threads(threads)
 
 
-def new_model(algo: str, settings: dict[str, Any], env: VecEnv, channels: int, seed: int) -> Any:
-    stack, extra = settings["stack"], dict(settings["arguments"])
-    # Env i takes seed + i, so neighbouring seeds are spread first.
-    sequence = np.random.SeedSequence(int(seed), spawn_key=(_TRAINING_STREAM,))
-    if "buffer_size" in extra:  # at most about 400 MB
-        extra["buffer_size"] = min(extra["buffer_size"], 10_000_000 // channels // stack)
+def new_model(algo: str, settings: Recipe, env: VecEnv, channels: int, seed: int) -> BaseAlgorithm:
+    stack = settings["stack"]
+    arguments = dict(settings["arguments"])
+    if "buffer_size" in arguments:
+        arguments["buffer_size"] = min(
+            arguments["buffer_size"], _MOST_BUFFERED // channels // stack
+        )
     activation = _ACTIVATIONS[settings["activation"]]
     network = {"net_arch": settings["hidden"], "activation_fn": activation}
-    algorithm: Any = sb3.DQN if algo == "dqn" else sb3.PPO
-    if recurrent := algo == "recurrent-ppo":
-        algorithm = importlib.import_module("sb3_contrib").RecurrentPPO
+    policy = "MlpPolicy"
+    if algo == "recurrent-ppo":
+        policy = "MlpLstmPolicy"
         network["lstm_hidden_size"] = settings["lstm"]
-    model = algorithm(
-        "MlpLstmPolicy" if recurrent else "MlpPolicy",
+    # Env i takes seed + i, so neighbouring seeds are spread first.
+    sequence = np.random.SeedSequence(int(seed), spawn_key=(_TRAINING_STREAM,))
+    model = _algorithm(algo)(
+        policy,
         VecFrameStack(env, stack) if stack > 1 else env,
         gamma=settings["discount"],
-        learning_rate=lambda remaining: settings["learning_rate"] * max(remaining, 0.02),
+        learning_rate=lambda remaining: settings["learning_rate"] * max(remaining, _LOWEST_RATE),
         policy_kwargs=network,
         seed=int(sequence.generate_state(1)[0]),
         device="cpu",
-        **extra,
+        **arguments,
     )
     model.set_logger(Logger(None, []))  # the default one leaves a folder behind
     return model
 
 
+def _algorithm(algo: str) -> Callable[..., BaseAlgorithm]:
+    if algo == "recurrent-ppo":
+        return importlib.import_module("sb3_contrib").RecurrentPPO
+    return sb3.DQN if algo == "dqn" else sb3.PPO
+
+
 class Learner(BaseCallback):
     def __init__(self, job: Job, progress: Progress | None = None) -> None:
         super().__init__()
-        self._job, self._progress, self._settings = job, progress, job.settings()
+        self._job = job
+        self._progress = progress
+        self._settings = job.settings()
         counts_steps = not job.ordered or job.recurrent or job.stack > 1
         tick = 0.0 if counts_steps else self._settings["shortest_tick"]
         self._world = learning_world(job.world, tick)
-        self._curve: list[dict[str, float]] = []
+        self._curve: list[CurvePoint] = []
         self._finished = False
         self.steps = 0
 
@@ -96,68 +112,91 @@ class Learner(BaseCallback):
         self._add_to_curve()
         self._finished = True
 
-    def _new_model(self) -> Any:
-        settings, world = self._settings, self._world
-        arguments = world.arguments(max_episode_steps=self._job.max_episode_steps)
-        env_id, scale = ENV_IDS[world.observation], max(world.channels.correlation_time, world.dt)
-        envs = wrapped_envs(env_id, settings["n_envs"], self._job.ordered, centre=True, **arguments)
-        factor = settings["reward_scale"] / scale
-        env = TrainingVecEnv(TransformReward(envs, lambda r: r.astype(np.float32) * factor))
-        model = new_model(self._job.algo, settings, env, world.n, self._job.seed)
-        if "head_start" in settings and self._job.ordered and not world.channels.holds_for_slot:
+    def _new_model(self) -> BaseAlgorithm:
+        job = self._job
+        model = new_model(job.algo, self._settings, self._new_envs(), self._world.n, job.seed)
+        head_start = self._settings.get("head_start")
+        if head_start is not None and job.ordered and not self._world.channels.holds_for_slot:
+            policy: Any = model.policy  # torch's types do not tell its parts
             with torch.no_grad():  # in the ordered view, to stay and to try the best other channel
-                model.policy.action_net.bias[:2] += torch.tensor(settings["head_start"])
+                policy.action_net.bias[:2] += torch.tensor(head_start)
         return model
+
+    def _new_envs(self) -> VecEnv:
+        world = self._world
+        envs = wrapped_envs(
+            ENV_IDS[world.observation],
+            self._settings["n_envs"],
+            order=self._job.ordered,
+            centre=True,
+            **world.arguments(max_episode_steps=self._job.max_episode_steps),
+        )
+        time_scale = max(world.channels.correlation_time, world.dt)
+        factor = self._settings["reward_scale"] / time_scale
+        scaled = TransformReward(envs, lambda rewards: rewards.astype(np.float32) * factor)
+        return TrainingVecEnv(scaled)
 
     def _on_step(self) -> bool:
         total = self._settings["steps"]
         self.steps = self.num_timesteps
-        points = min(_CURVE_POINTS, 1 + total // 50_000)
-        if len(self._curve) < points and self.steps >= len(self._curve) * total / points:
+        points = min(_CURVE_POINTS, 1 + total // _STEPS_BETWEEN_POINTS)
+        measured = len(self._curve)
+        if measured < points and self.steps >= measured * total / points:
             self._add_to_curve()
         if self._progress is not None:
             self._progress(min(self.steps, total), total)
         return True
 
     def _add_to_curve(self) -> None:
-        agent, world = self.agent(), self._world
+        agent = self.agent()
+        world = self._world
         if control_variates.applies(world) and not agent.remembers:
             result = rough_estimate(agent, world, _CURVE_SEED)
         else:
             step_length = min(world.dt, float(world.channels.cycle_times.min()))
-            duration = _CURVE_STEPS * step_length * (0.025 if world.channels.replayed else 1)
+            duration = _CURVE_STEPS * step_length
+            if world.channels.replayed:  # a replay is one env, and so is slow to step
+                duration *= 0.025
             result = evaluate(agent, world, duration, _CURVE_SEED)
-        point = {"steps": self.steps, "reward": result.reward, "half_width": result.half_width}
+        point = CurvePoint(steps=self.steps, reward=result.reward, half_width=result.half_width)
         self._curve.append(point)
 
     def agent(self, world: World | None = None) -> Agent:
         """The policy as it stands, for the job's world or for another with the same model."""
-        policy = self.model.policy
-        if self._job.algo != "dqn":
-            modules = [*policy.mlp_extractor.policy_net, policy.action_net]  # type: ignore[misc, union-attr]
-        else:
-            modules = list(policy.q_net.q_net)  # type: ignore[arg-type, union-attr]
-        layers = [
-            (module.weight.detach().numpy().T.copy(), module.bias.detach().numpy().copy())
-            for module in modules
-            if isinstance(module, torch.nn.Linear)
-        ]
+        job = self._job
         learnt_at = {"timing": self._world.timing, "dt": self._world.dt}
-        run = {
-            "algo": self._job.algo,
-            "wrappers": ["order_by_belief", "centre_reward"][not self._job.ordered :],
-            "settings": self._settings | {"learnt_at": learnt_at},
-            "seed": int(self._job.seed),
-            "steps": self.steps,
-            "finished": self._finished,
-            "curve": list(self._curve),
-            "libraries": _VERSIONS,
-        }
-        return Agent(world or self._job.world, layers, run, self._job.world, _lstm_of(policy))
+        run = Run(
+            algo=job.algo,
+            wrappers=["order_by_belief", "centre_reward"] if job.ordered else ["centre_reward"],
+            settings=self._settings | {"learnt_at": learnt_at},
+            seed=int(job.seed),
+            steps=self.steps,
+            finished=self._finished,
+            curve=list(self._curve),
+            libraries=_VERSIONS,
+        )
+        policy = self.model.policy
+        layers = _layers_of(policy, job.algo)
+        return Agent(world or job.world, layers, run, job.world, _lstm_of(policy))
+
+
+def _layers_of(policy: Any, algo: str) -> list[Layer]:
+    if algo == "dqn":
+        modules = list(policy.q_net.q_net)
+    else:
+        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+    layers = []
+    for module in modules:
+        if isinstance(module, torch.nn.Linear):
+            weights = module.weight.detach().numpy().T.copy()
+            biases = module.bias.detach().numpy().copy()
+            layers.append((weights, biases))
+    return layers
 
 
 def _lstm_of(policy: Any) -> Layer | None:
     if not hasattr(policy, "lstm_actor"):
         return None
-    from_input, from_output, *biases = (p.detach().numpy() for p in policy.lstm_actor.parameters())
-    return np.vstack([from_input.T, from_output.T]), biases[0] + biases[1]
+    parameters = [tensor.detach().numpy() for tensor in policy.lstm_actor.parameters()]
+    from_input, from_output, input_biases, output_biases = parameters
+    return np.vstack([from_input.T, from_output.T]), input_biases + output_biases

@@ -1,18 +1,19 @@
 """Stable-Baselines3's learners under the online protocol: one env, and one life."""
 
-from typing import Any
-
 import gymnasium as gym
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from agents.job import recipe
 from agents.learner import new_model, one_thread
+from channel_env.envs.sealed import SealedEnv
 
 
-def train(env: Any, *, seed: int, steps: int, algo: str, stack: int) -> None:
+def train(env: SealedEnv, *, seed: int, steps: int, algo: str, stack: int) -> None:
     settings = recipe(algo, stack, ["online"])
     factor = settings["reward_scale"] / env.dt
     scaled = gym.wrappers.TransformReward(env, lambda reward: float(reward) * factor)
     envs = DummyVecEnv([lambda: scaled])
+    assert isinstance(env.action_space, gym.spaces.Discrete)
     with one_thread():
-        new_model(algo, settings, envs, int(env.action_space.n), seed).learn(steps)
+        model = new_model(algo, settings, envs, int(env.action_space.n), seed)
+        model.learn(steps)

@@ -9,14 +9,17 @@ import io
 import os
 import re
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from agents.agent import ACTIVATIONS, Agent
+from agents.agent import ACTIVATIONS, Agent, Layer, Run
 from agents.job import MAX_STACK
 from channel_env import checks, storage
+from channel_env.channels.model import Arguments
 from channel_env.channels.registry import MODELS
 from channel_env.checks import InputError
 from channel_env.world import ALL_ARGUMENTS, ARGUMENTS, World, from_stored, make_world
@@ -25,7 +28,6 @@ VERSION = 3  # 2 added the raw env, stacked frames and an LSTM; 3 added p01, p11
 RUN_FILE = "run.json"
 _ARRAY_FILE = re.compile(rf"(model|{'|'.join(MODELS)})-([0-9a-f]{{16}})\.npz")
 _MAX_ARRAY_BYTES = 4 * 2**30
-_RUN_KEYS = ("algo", "wrappers", "settings", "seed", "steps", "finished", "curve", "libraries")
 
 
 def check_free(folder: Path, overwrite: bool) -> None:
@@ -39,13 +41,15 @@ def check_free(folder: Path, overwrite: bool) -> None:
 def save(agent: Agent, folder: Path) -> None:
     weights: dict[str, np.ndarray] = {}
     for number, (matrix, biases) in enumerate(agent.layers):
-        weights |= {f"weights{number}": matrix, f"biases{number}": biases}
+        weights[f"weights{number}"] = matrix
+        weights[f"biases{number}"] = biases
     files = {"model": _write_arrays(folder, "model", weights)}
     if agent.lstm is not None:
         gates = {"weights": agent.lstm[0], "biases": agent.lstm[1]}
         files["lstm"] = _write_arrays(folder, "model", gates)
     for prefix, world in (("", agent.world), ("practice_", agent.practice)):
-        if arrays := world.channels.stored_arrays():
+        arrays = world.channels.stored_arrays()
+        if arrays:
             name = world.channels.argument
             files[prefix + name] = _write_arrays(folder, name, arrays)
     fields = {"env": agent.world.stored_arguments(), **agent.run, "files": files}
@@ -68,9 +72,12 @@ def load(folder: str | os.PathLike[str]) -> Agent:
         ValueError: The run is missing or damaged, or is of a newer format version.
     """
     folder = Path(folder)
-    folder = folder.parent if folder.name == RUN_FILE else folder
+    if folder.name == RUN_FILE:
+        folder = folder.parent
+    if not folder.exists():
+        raise InputError(f"{folder} does not exist")
     if not folder.is_dir():
-        raise InputError(f"{folder} {'is not a folder' if folder.exists() else 'does not exist'}")
+        raise InputError(f"{folder} is not a folder")
     if not (folder / RUN_FILE).exists():
         raise InputError(f"{folder} is not a saved run: {RUN_FILE} is missing")
     record = storage.read_record(folder / RUN_FILE, "run", VERSION)
@@ -82,35 +89,51 @@ def load(folder: str | os.PathLike[str]) -> Agent:
         raise InputError(f"the run in {folder} is damaged: {error}") from None
 
 
-def _rebuild(folder: Path, record: dict[str, Any]) -> Agent:
-    run = {key: record[key] for key in _RUN_KEYS}
+def _rebuild(folder: Path, record: Mapping[str, Any]) -> Agent:
+    """The record is unchecked JSON: `load` reports whatever is raised here as damage."""
+    run = cast(Run, {key: record[key] for key in Run.__annotations__})
     checks.choice("activation", run["settings"]["activation"], ACTIVATIONS)
     for wrapper in run["wrappers"]:
         checks.choice("wrapper", wrapper, ("order_by_belief", "centre_reward"))
     files = record["files"]
     checks.whole_number("stack", run["settings"].get("stack", 1), 1, MAX_STACK)
-    world, practice = (_read_world(folder, record, prefix) for prefix in ("", "practice_"))
-    weights = _read_arrays(folder, files["model"])
-    layers = [(weights[f"weights{k}"], weights[f"biases{k}"]) for k in range(len(weights) // 2)]
-    gates = _read_arrays(folder, files["lstm"]) if run["algo"] == "recurrent-ppo" else None
-    agent = Agent(world, layers, run, practice, gates and (gates["weights"], gates["biases"]))  # type: ignore[arg-type]
-    try:
-        agent.predict(np.zeros(world.observation_size))
-        fits = layers[-1][1].shape == (world.n_actions,)
-    except ValueError:
-        fits = False
-    agent.seed(0)  # as that check may have drawn an action
-    if not fits:
+    world = _read_world(folder, record["env"], files, "")
+    practice = _read_world(folder, record["env"], files, "practice_")
+    layers = _read_layers(folder, files["model"])
+    lstm = None
+    if run["algo"] == "recurrent-ppo":
+        gates = _read_arrays(folder, files["lstm"])
+        lstm = gates["weights"], gates["biases"]
+    agent = Agent(world, layers, run, practice, lstm)
+    if not _fits_its_world(agent):
         raise InputError("the model does not fit the env that run.json describes")
+    agent.seed(0)  # as that check may have drawn an action
     return agent
 
 
-def _read_world(folder: Path, record: dict[str, Any], prefix: str) -> World:
-    env, files = from_stored(record["env"]), record["files"]
-    fields = {key: env[key] for key in ALL_ARGUMENTS if key in (*env, "observation", *ARGUMENTS)}
-    for name in MODELS.keys() & files.keys():
-        arrays = _read_arrays(folder, files.get(prefix + name, files[name]))
-        fields[name] = MODELS[name].from_stored_arrays(arrays)
+def _fits_its_world(agent: Agent) -> bool:
+    try:
+        agent.predict(np.zeros(agent.world.observation_size))
+    except ValueError:
+        return False
+    _, last_biases = agent.layers[-1]
+    return last_biases.shape == (agent.world.n_actions,)
+
+
+def _read_layers(folder: Path, name: str) -> list[Layer]:
+    arrays = _read_arrays(folder, name)
+    numbers = range(len(arrays) // 2)
+    return [(arrays[f"weights{number}"], arrays[f"biases{number}"]) for number in numbers]
+
+
+def _read_world(folder: Path, stored: Arguments, files: Mapping[str, str], prefix: str) -> World:
+    env = from_stored(stored)
+    required = ("observation", *ARGUMENTS)
+    fields = {key: env[key] for key in ALL_ARGUMENTS if key in env or key in required}
+    for name, model in MODELS.items():
+        if name in files:
+            arrays = _read_arrays(folder, files.get(prefix + name, files[name]))
+            fields[name] = model.from_stored_arrays(arrays)
     return make_world(**fields)
 
 
@@ -118,9 +141,9 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def _write_arrays(folder: Path, kind: str, arrays: dict[str, Any]) -> str:
+def _write_arrays(folder: Path, kind: str, arrays: Mapping[str, ArrayLike]) -> str:
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, **arrays)
+    np.savez_compressed(buffer, **arrays)  # type: ignore[arg-type]
     name = f"{kind}-{_digest(buffer.getvalue())}.npz"
     storage.write_atomically(folder / name, buffer.getvalue())
     return name

@@ -2,7 +2,9 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from gymnasium.envs.registration import EnvSpec
 
 from agents import saving
 from agents.agent import Agent
@@ -10,13 +12,14 @@ from agents.job import Job, Progress
 from baselines.evaluation.wrapping import Wrapping
 from channel_env import checks
 from channel_env.checks import InputError
+from channel_env.wrappers.layers import EnvLike
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
 
 def train(
-    env: Any,
+    env: EnvLike,
     algo: str = "ppo",
     *,
     steps: int | None = None,
@@ -56,7 +59,7 @@ def train(
 def run_job(
     job: Job, out: Path | None = None, overwrite: bool = False, progress: Progress | None = None
 ) -> Agent:
-    require_extra("sb3_contrib" if job.recurrent else "stable_baselines3")
+    require_extra(job.package)
     if out is not None:
         saving.check_free(out, overwrite)
     from agents.learner import Learner
@@ -76,13 +79,13 @@ def run_job(
 
 
 def make_vec_env(
-    env_id: str,
+    env_id: str | EnvSpec,
     n_envs: int = 1,
     seed: int | None = None,
     *,
     order: bool = False,
     centre: bool = False,
-    **arguments: Any,
+    **arguments: object,
 ) -> "VecEnv":
     """Make a Stable-Baselines3 `VecEnv` on the native vector env.
 

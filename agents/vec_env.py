@@ -6,14 +6,17 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
-from stable_baselines3.common.vec_env.base_vec_env import tile_images
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, tile_images
 
 from channel_env import checks
+from channel_env.channels.model import Arguments
 from channel_env.checks import InputError
 from channel_env.envs.base import with_arguments
+from channel_env.envs.inputs import Info
 from channel_env.envs.shared import SharedChannels
 from channel_env.world import make_world
 from channel_env.wrappers.centring import VectorCentreReward, centre_reward
@@ -35,9 +38,11 @@ class NativeVecEnv(VecEnv):
     layer_role = "container"
 
     def __init__(self, env: VectorEnv) -> None:
-        self.env, self._timed = env, world_of(env).timing == "timed"
+        self.env = env
+        self._timed = world_of(env).timing == "timed"
         self._monitors = any(isinstance(layer, VectorCentreReward) for layer in layers(env))
-        self._returns, self._lengths = np.zeros(env.num_envs), np.zeros(env.num_envs, int)
+        self._returns = np.zeros(env.num_envs)
+        self._lengths = np.zeros(env.num_envs, int)
         self._started = time.time()
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
         self.metadata = env.metadata
@@ -46,7 +51,9 @@ class NativeVecEnv(VecEnv):
         options = [option or {} for option in self._options]
         observations = None
         # Envs with the same options start together. The first reset must cover them all.
-        for option in [o for k, o in enumerate(options) if o not in options[:k]]:
+        for index, option in enumerate(options):
+            if option in options[:index]:
+                continue
             mask = np.array([other == option for other in options])
             if not mask.all() and observations is None:
                 self.env.reset(seed=self._seeds)  # type: ignore[arg-type]
@@ -54,16 +61,19 @@ class NativeVecEnv(VecEnv):
             observations, _ = self.env.reset(seed=self._seeds, options=options_here)  # type: ignore[arg-type]
         self._reset_seeds()
         self._reset_options()
-        self._returns[:], self._lengths[:] = 0, 0
-        self.reset_infos = [dict(zip(_INFO_KEYS, (0.0, 0.0, False), strict=True)) for _ in options]
+        self._returns[:] = 0
+        self._lengths[:] = 0
+        self.reset_infos = [{"time": 0.0, "duration": 0.0, "switched": False} for _ in options]
         return np.asarray(observations)
 
     def step_async(self, actions: Any) -> None:
         if self._timed:  # one (channel, wait) pair for each env
-            actions = tuple(np.ravel([action[part] for action in actions]) for part in (0, 1))
+            channels = np.ravel([action[0] for action in actions])
+            waits = np.ravel([action[1] for action in actions])
+            actions = channels, waits
         self._actions = actions
 
-    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[Info]]:
         observations, rewards, _, ended, info = self.env.step(self._actions)
         infos = self._infos(info)
         if self._monitors:
@@ -77,10 +87,11 @@ class NativeVecEnv(VecEnv):
             infos[index] = infos[index] | last
         return observations, rewards.astype(np.float32), ended, infos
 
-    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+    def _infos(self, info: Info) -> list[Info]:
+        columns = [info[key].tolist() for key in _INFO_KEYS]
         infos = [
             {"time": now, "duration": duration, "switched": switched, _LIMIT: False}
-            for now, duration, switched in zip(*(info[k].tolist() for k in _INFO_KEYS), strict=True)
+            for now, duration, switched in zip(*columns, strict=True)
         ]
         if self._monitors:
             for one_info, reward in zip(infos, info["true_reward"].tolist(), strict=True):
@@ -89,7 +100,8 @@ class NativeVecEnv(VecEnv):
 
     def _close_episode(self, index: int) -> dict[str, float]:
         episode = {"r": float(self._returns[index]), "l": int(self._lengths[index])}
-        self._returns[index], self._lengths[index] = 0, 0
+        self._returns[index] = 0
+        self._lengths[index] = 0
         return {**episode, "t": time.time() - self._started}
 
     def close(self) -> None:
@@ -104,19 +116,21 @@ class NativeVecEnv(VecEnv):
             return tile_images([frame for frame in self.get_images() if frame is not None])
         return super().render(mode)
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name in ("observation_space", "action_space"):
             attr_name = f"single_{attr_name}"
         owner = self.env if hasattr(self.env, attr_name) else self.env.unwrapped
         return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError("the envs share one object, so an attribute is set for all or none")
         setattr(self.env.unwrapped, attr_name, value)
         self.render_mode = self.env.render_mode
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> Any:
         if method_name not in ("channel_states", "render"):
             raise InputError(f"env_method offers channel_states and render, not {method_name}")
         base: Any = self.env.unwrapped
@@ -124,32 +138,44 @@ class NativeVecEnv(VecEnv):
         results = method(*args, **kwargs)
         return [results[index] for index in self._get_indices(indices)]
 
-    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [self._monitors and wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
 class TrainingVecEnv(NativeVecEnv):
     """For our recipes, which read only an episode's last info. The rest cost 3% of PPO's time."""
 
-    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+    def _infos(self, info: Info) -> list[Info]:
         return [{}] * self.num_envs
 
 
-def wrapped_envs(env_id: Any, n_envs: int, order: bool, centre: bool, **arguments: Any) -> Any:
+def wrapped_envs(
+    env_id: str | EnvSpec | None, n_envs: int, order: bool, centre: bool, **arguments: Any
+) -> VectorEnv:
     """What a `NativeVecEnv` takes."""
-    if (spec := env_id) is None:
+    if env_id is None:
         raise InputError("env_id is None, as is the spec of a sealed env, which has no copies")
-    if isinstance(env_id, str):  # an id that is not registered is for Gymnasium to explain
-        spec = gym.registry.get(env_id.rpartition(":")[2])
+    spec = gym.registry.get(env_id.rpartition(":")[2]) if isinstance(env_id, str) else env_id
+    # An id that is not registered is for Gymnasium to explain.
     if spec is None or (spec.kwargs | arguments).get("n_users") is None:
         env = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments)
     else:
-        arguments = {"max_episode_steps": spec.max_episode_steps} | spec.kwargs | arguments
-        if arguments.pop("max_episode_steps") or arguments.pop("render_mode", None):
-            raise InputError("with n_users, a VecEnv takes no max_episode_steps or render_mode")
-        if spec.additional_wrappers:
-            raise InputError(f"with n_users, the spec's {spec.additional_wrappers[0].name} is lost")
-        world = make_world(**arguments)
-        env = SharedChannels(world, checks.whole_number("n_envs", n_envs, 1))
-    env = order_by_belief(env) if order else env
-    return centre_reward(env) if centre else env
+        env = _shared_envs(spec, n_envs, arguments)
+    if order:
+        env = order_by_belief(env)
+    if centre:
+        env = centre_reward(env)
+    return env
+
+
+def _shared_envs(spec: EnvSpec, n_worlds: int, given: Arguments) -> VectorEnv:
+    """Each user of each world is an env."""
+    arguments: Arguments = {"max_episode_steps": spec.max_episode_steps} | spec.kwargs | given
+    max_steps = arguments.pop("max_episode_steps")
+    render_mode = arguments.pop("render_mode", None)
+    if max_steps or render_mode:
+        raise InputError("with n_users, a VecEnv takes no max_episode_steps or render_mode")
+    if spec.additional_wrappers:
+        raise InputError(f"with n_users, the spec's {spec.additional_wrappers[0].name} is lost")
+    world = make_world(**arguments)
+    return SharedChannels(world, checks.whole_number("n_envs", n_worlds, 1))

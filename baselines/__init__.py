@@ -12,5 +12,14 @@ from baselines.evaluation.plans import Result
 from baselines.meter import Meter
 from baselines.optima.scales import optimality, optimum, reference, score
 
-__all__ = ["Meter", "Result", "analytic", "evaluate", "make"]
-__all__ += ["optimality", "optimum", "reference", "score"]
+__all__ = [
+    "Meter",
+    "Result",
+    "analytic",
+    "evaluate",
+    "make",
+    "optimality",
+    "optimum",
+    "reference",
+    "score",
+]

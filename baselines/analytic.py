@@ -4,8 +4,6 @@ For a recovery rate λ, pass switch_cost·λ and tau·λ, and divide a returned 
 per unit of time do not change.
 """
 
-from typing import Any
-
 import numpy as np
 
 from baselines.optima import formulas, tuning
@@ -86,7 +84,8 @@ def whittle_indices(gamma: float, switch_cost: float) -> np.ndarray:
     Raises:
         ValueError: An argument is out of range.
     """
-    return whittle.indices_of(*_checked(2, gamma, switch_cost)[1:])
+    _, gamma, cost = _checked(2, gamma, switch_cost)
+    return whittle.indices_of(gamma, cost)
 
 
 def partial_optimum(n_channels: float, gamma: float, switch_cost: float) -> float:
@@ -111,7 +110,7 @@ def partial_optimum(n_channels: float, gamma: float, switch_cost: float) -> floa
     return formulas.partial_optimum(n, gamma, cost)
 
 
-def _checked(n_channels: Any, gamma: Any, switch_cost: Any) -> tuple[float, float, float]:
+def _checked(n_channels: float, gamma: float, switch_cost: float) -> tuple[float, float, float]:
     if np.ndim(gamma) > 0:
         if len(set(np.ravel(gamma))) != 1:
             raise InputError("the formulas need equal channels: gamma must be one number")

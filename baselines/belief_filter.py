@@ -36,14 +36,16 @@ def note(seen: View, memory: np.ndarray, elapsed: float) -> None:
         # At n = ∞ a channel is new in the very instant that it is left.
         least = 1 / _NEVER**0.5 if memory[FORGETTING_RATE, channel] >= AT_ONCE else 0.0
         memory[AGE, channel] = min(memory[AGE, channel] + max(elapsed, least), _NEVER)
-    memory[AGE, seen.current], memory[LAST_STATE, seen.current] = 0.0, seen.good
+    memory[AGE, seen.current] = 0.0
+    memory[LAST_STATE, seen.current] = seen.good
 
 
 @inlined
 def believed(seen: View, memory: np.ndarray) -> View:
     """What the Partial env would show, if its channels had the laws in `memory`."""
     for channel in range(seen.n):
-        age, last = memory[AGE, channel], memory[LAST_STATE, channel]
+        age = memory[AGE, channel]
+        last = memory[LAST_STATE, channel]
         forgetting = min(age * memory[FORGETTING_RATE, channel], 64.0)
         belief = _belief_after(forgetting, last, memory[GAMMA, channel])
         if memory[ALTERNATES, channel] and np.rint(age / seen.dt) % 2:
@@ -51,8 +53,18 @@ def believed(seen: View, memory: np.ndarray) -> View:
         memory[BELIEF, channel] = np.float32(belief)
         memory[IN_USE, channel] = channel == seen.current
         memory[AGE_CODE, channel] = np.float32(encode_time(age, seen.time_scale))
-    setting = (seen.n, True, False, seen.slotted, seen.time_scale, seen.dt)
-    return View(*setting, memory.reshape(memory.size), seen.current, seen.good, seen.chance)
+    return View(
+        n=seen.n,
+        partial=True,
+        raw=False,
+        slotted=seen.slotted,
+        time_scale=seen.time_scale,
+        dt=seen.dt,
+        observation=memory.reshape(memory.size),
+        current=seen.current,
+        good=seen.good,
+        chance=seen.chance,
+    )
 
 
 def filtered(seen: View, memory: np.ndarray) -> View:

@@ -3,23 +3,25 @@
 import importlib
 import pkgutil
 import warnings
-from typing import Any
+from collections.abc import Collection
 
 from baselines import policies
 from baselines.evaluation.evaluate import check_ordering
+from baselines.interface import Policy
 from baselines.optima import best_policies, tuning
 from baselines.policy import Baseline
 from channel_env import checks
 from channel_env.checks import InputError
 from channel_env.world import World
-from channel_env.wrappers.layers import differences, layers, role, worlds_of
+from channel_env.wrappers.layers import EnvLike, differences, layers, role, worlds_of
 
 
 def _discover() -> dict[str, Baseline]:
     files = pkgutil.iter_modules(policies.__path__, f"{policies.__name__}.")
     modules = [best_policies, *(importlib.import_module(file.name) for file in files)]
-    found = (one for module in modules for one in vars(module).values() if type(one) is Baseline)
-    return {one.name: one for one in sorted(found, key=lambda one: (one.place, one.name))}
+    found = [one for module in modules for one in vars(module).values() if type(one) is Baseline]
+    found.sort(key=lambda baseline: (baseline.place, baseline.name))
+    return {baseline.name: baseline for baseline in found}
 
 
 CATALOGUE = _discover()
@@ -28,12 +30,12 @@ NAMES = tuple(CATALOGUE)
 
 def make(
     name: str,
-    env: Any,
+    env: EnvLike,
     *,
     tau: float | None = None,
     sigma: float | None = None,
     seed: int | None = 0,
-) -> Any:
+) -> Policy:
     """Make a baseline policy for an env.
 
     Args:
@@ -51,25 +53,36 @@ def make(
     """
     baseline = CATALOGUE[checks.choice("policy", name, NAMES)]
     world, *others = worlds_of(env)
-    if difference := next(filter(None, (differences(world, other) for other in others)), None):
-        message = f"the envs differ in {difference}: {name} is made for the first"
-        warnings.warn(message, stacklevel=2)
-    if reason := baseline.refusal(world):
+    for other in others:
+        difference = differences(world, other)
+        if difference:
+            message = f"the envs differ in {difference}: {name} is made for the first"
+            warnings.warn(message, stacklevel=2)
+            break
+    reason = baseline.refusal(world)
+    if reason:
         raise InputError(reason)
-    given = {key: value for key, value in (("tau", tau), ("sigma", sigma)) if value is not None}
-    for key in given.keys() - {baseline.threshold}:
-        raise InputError(f"{name} takes no {key}")
-    seed = None if seed is None else checks.whole_number("seed", seed)
-    thresholds = [checks.number(key, value, finite=False) for key, value in given.items()]
-    if baseline.threshold and not thresholds:
-        thresholds = [tuning.best_threshold(baseline, world)]
-    policy = baseline(world, *thresholds)
+
+    thresholds = {"tau": tau, "sigma": sigma}
+    for key, value in thresholds.items():
+        if value is not None and key != baseline.threshold:
+            raise InputError(f"{name} takes no {key}")
+    if seed is not None:
+        seed = checks.whole_number("seed", seed)
+
+    if baseline.threshold is None:
+        policy = baseline(world)
+    elif thresholds.get(baseline.threshold) is None:
+        policy = baseline(world, tuning.best_threshold(baseline, world))
+    else:
+        given = thresholds[baseline.threshold]
+        policy = baseline(world, checks.number(baseline.threshold, given, finite=False))
     if any(role(layer) == "ordering" for layer in layers(env)):
         check_ordering(policy)
     policy.seed(seed)
     return policy
 
 
-def names_for(world: World, without: tuple[str, ...] = ()) -> list[str]:
+def names_for(world: World, without: Collection[str] = ()) -> list[str]:
     """The baselines that can run in this world."""
     return [name for name in NAMES if name not in without and not CATALOGUE[name].refusal(world)]

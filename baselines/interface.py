@@ -1,13 +1,20 @@
 """The one interface of every policy in this project: baselines, trained agents and adapted ones."""
 
 import copy
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from channel_env.checks import InputError
 from channel_env.envs.shared import by_user, user_names
 from channel_env.world import World
+
+# A channel for each row, or in timed mode the channels and the waits.
+Actions = np.ndarray | tuple[np.ndarray, np.ndarray]
+# What `step` takes. Its form follows that of the observation and the env, so the caller knows it.
+ForStep = Any
 
 
 class Policy:
@@ -32,7 +39,7 @@ class Policy:
         self.world = world
         self.seed(0)
 
-    def decide(self, observations: np.ndarray, memory: np.ndarray) -> Any:
+    def decide(self, observations: np.ndarray, memory: np.ndarray) -> Actions:
         """The actions for these checked rows. It updates each row's `memory` in place."""
         raise NotImplementedError
 
@@ -41,9 +48,12 @@ class Policy:
         users = f"{self.world.n_users} users on " if self.world.n_users else ""
         return f"<{self.name} policy for {users}{self.world.n_channels} channels{detail}>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        own = {name: copy.deepcopy(vars(self)[name]) for name in ("_generator", "_memory")}
-        return vars(self) | own
+    def __getstate__(self) -> dict[str, object]:
+        """Even a shallow copy has a generator and a memory of its own."""
+        state = dict(vars(self))
+        state["_generator"] = copy.deepcopy(self._generator)
+        state["_memory"] = copy.deepcopy(self._memory)
+        return state
 
     @property
     def remembers(self) -> bool:
@@ -52,7 +62,7 @@ class Policy:
     def new_memory(self, rows: int) -> np.ndarray:
         return np.repeat(self.initial_memory[None], rows, axis=0)
 
-    def acting(self, deterministic: bool) -> "Policy":
+    def acting(self, deterministic: bool) -> Self:
         """A copy. If it has a best action and a distribution, it takes the one or samples."""
         return copy.copy(self)
 
@@ -61,7 +71,7 @@ class Policy:
         self._generator = np.random.default_rng(seed)
         self._memory: np.ndarray | None = None
 
-    def __call__(self, observation: Any) -> Any:
+    def __call__(self, observation: ArrayLike | Mapping[str, np.ndarray]) -> ForStep:
         """Act, and carry any memory on to the next call.
 
         Args:
@@ -74,8 +84,9 @@ class Policy:
             ValueError: The observation is not one of the env that the policy was made for.
         """
         if self.world.n_users and hasattr(observation, "keys"):
-            actions = self(by_user(self.world, observation, "observation"))
-            return dict(zip(user_names(self.world), actions.tolist(), strict=True))
+            observations = cast(Mapping[str, np.ndarray], observation)
+            channels = self(by_user(self.world, observations, "observation"))
+            return dict(zip(user_names(self.world), channels.tolist(), strict=True))
         rows, single = self._checked(observation)
         if self._memory is None or len(self._memory) != len(rows):
             self._memory = self.new_memory(len(rows))
@@ -84,11 +95,11 @@ class Policy:
 
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: np.ndarray | None = None,
+        episode_start: ArrayLike | None = None,
         deterministic: bool = True,
-    ) -> tuple[Any, Any]:
+    ) -> tuple[ForStep, np.ndarray | None]:
         """Act, as a Stable-Baselines3 model does.
 
         Args:
@@ -104,29 +115,45 @@ class Policy:
             ValueError: The observation or the state has the wrong shape.
         """
         rows, single = self._checked(observation)
-        if state is None or not self.remembers:
-            memory = self.new_memory(len(rows))
-        else:
-            memory = np.array(state, self.initial_memory.dtype, order="C")
-            if memory.shape != (len(rows), *self.initial_memory.shape):
-                raise InputError(f"state is not one that this policy returned for {len(rows)} envs")
-            if episode_start is not None:
-                memory[np.asarray(episode_start, bool).reshape(len(rows))] = self.initial_memory
+        memory = self._resumed(state, episode_start, len(rows))
         actions = self.decide(rows, memory)
+        next_state = memory if self.remembers else None
         if single:
-            actions = _first(actions)
-        elif isinstance(actions, tuple):  # a `VecEnv` takes a list with a pair for each env
-            actions = list(zip(*actions, strict=True))
-        return actions, memory if self.remembers else None
+            return _first(actions), next_state
+        if isinstance(actions, tuple):  # a `VecEnv` takes a list with a pair for each env
+            return list(zip(*actions, strict=True)), next_state
+        return actions, next_state
 
-    def needs(self, world: World) -> dict[str, Any]:
+    def _resumed(
+        self, state: np.ndarray | None, episode_start: ArrayLike | None, rows: int
+    ) -> np.ndarray:
+        """A copy of the memory that `predict` returned, made blank where an episode starts."""
+        if state is None or not self.remembers:
+            return self.new_memory(rows)
+        memory = np.array(state, self.initial_memory.dtype, order="C")
+        if memory.shape != (rows, *self.initial_memory.shape):
+            raise InputError(f"state is not one that this policy returned for {rows} envs")
+        if episode_start is not None:
+            memory[np.asarray(episode_start, bool).reshape(rows)] = self.initial_memory
+        return memory
+
+    def needs(self, world: World) -> dict[str, object]:
         """What an env must have in common with the policy's own world."""
-        timing = "timed" if world.timing == "timed" else "event or slotted"
-        shape = {"observation": world.observation, "n_channels": world.n, "timing": timing}
         listens = self.world.penalty is not None and world.n_actions > world.n
-        return {"n_users": world.n_users, **shape, "penalty": "a number" if listens else None}
+        return {
+            "n_users": world.n_users,
+            "observation": world.observation,
+            "n_channels": world.n,
+            "timing": "timed" if world.timing == "timed" else "event or slotted",
+            "penalty": "a number" if listens else None,
+        }
 
-    def _checked(self, observation: Any) -> tuple[np.ndarray, bool]:
+    def _require_all_users(self, observations: np.ndarray) -> None:
+        """For a policy that tells the users apart by their rows."""
+        if len(observations) % self.world.users:
+            raise InputError(f"{self.name} needs the observations of all {self.world.users} users")
+
+    def _checked(self, observation: object) -> tuple[np.ndarray, bool]:
         """New float32 rows, and whether this was a single observation."""
         world = self.world
         try:
@@ -143,5 +170,8 @@ class Policy:
         return values.reshape(-1, values.shape[-1]), values.ndim == 1
 
 
-def _first(actions: Any) -> Any:
-    return (actions[0][0], actions[1][0]) if isinstance(actions, tuple) else actions[0]
+def _first(actions: Actions) -> ForStep:
+    if isinstance(actions, tuple):
+        channels, waits = actions
+        return channels[0], waits[0]
+    return actions[0]

@@ -5,6 +5,7 @@ import math
 import os
 import tempfile
 import weakref
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ from channel_env.envs.counting import (
     Counter,
 )
 from channel_env.world import World
-from channel_env.wrappers.layers import inside, layers, refuse_sealed, worker_call
+from channel_env.wrappers.layers import Steppable, inside, layers, refuse_sealed, worker_call
 
 
 class Curve(NamedTuple):
@@ -50,7 +51,7 @@ class Meter:
         ValueError: One of its layers hides what is beneath it.
     """
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Steppable) -> None:
         refuse_sealed(env)
         ends = {id(layer): layer for layer in layers(env) if not inside(layer)}.values()
         for end in ends:
@@ -64,14 +65,15 @@ class Meter:
         self._tables: list[np.ndarray] = []
         self._worlds: list[World] = []
         for end in ends:
-            if call := worker_call(end):
+            call = worker_call(end)
+            if call is not None:
                 self._count_in_workers(call)
             else:
                 self._tables.append(np.zeros(TABLE_SHAPE))
                 self._worlds.append(_count(end, self._tables[-1]))
         weakref.finalize(self, _stop, self._tables)
 
-    def _count_in_workers(self, call: Any) -> None:
+    def _count_in_workers(self, call: Callable[..., list[Any]]) -> None:
         """They write to a mapped file, so that reading needs no call of theirs."""
         workers = list(call("_apply_here", _identify))
         handle, path = tempfile.mkstemp()
@@ -112,7 +114,8 @@ class Meter:
             raise InputError("switch_cost has changed since this Meter was made: make a new one")
         best = {world: solve(world).optimum.high for world in set(self._worlds)}
         pairs = zip(self._worlds, self._tables, strict=True)
-        return math.fsum(best[w] * t[TOTALS, TIME] for w, t in pairs) - self._total(REWARD)
+        attainable = math.fsum(best[world] * table[TOTALS, TIME] for world, table in pairs)
+        return attainable - self._total(REWARD)
 
     def curve(self) -> Curve:
         """The learning curve, as arrays of `steps`, `time` and `total_reward`.

@@ -1,7 +1,7 @@
 """What a rule sees, what it may answer, and the questions that several rules ask."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,23 +48,52 @@ class View(NamedTuple):
     def other(self, offset: int) -> int:
         """The channel `offset` places after the current one, round the circle."""
         channel = self.current + offset
-        return int(np.int64(unsigned(channel - self.n if channel >= self.n else channel)))
+        if channel >= self.n:
+            channel -= self.n
+        return int(np.int64(unsigned(channel)))  # which tells the compiler that it is not negative
 
 
-def setting_of(world: World) -> tuple[Any, ...]:
-    flags = (world.partial, world.raw, world.slotted)
-    return (world.n, *map(int, flags), world.channels.time_scale, world.dt)
+class Setting(NamedTuple):
+    """The part of a `View` that never changes. Its flags are 1 or 0."""
+
+    n: int
+    partial: int
+    raw: int
+    slotted: int
+    time_scale: float
+    dt: float
+
+
+def setting_of(world: World) -> Setting:
+    return Setting(
+        n=world.n,
+        partial=int(world.partial),
+        raw=int(world.raw),
+        slotted=int(world.slotted),
+        time_scale=world.channels.time_scale,
+        dt=world.dt,
+    )
 
 
 @inlined
-def view(setting: tuple[Any, ...], observation: np.ndarray, noise: np.uint64) -> View:
-    n, partial, raw, slotted, time_scale, dt = setting
-    one_hot, current = observation[0 if raw else n :], 0
+def view(setting: Setting, observation: np.ndarray, noise: np.uint64) -> View:
+    n = setting.n
+    one_hot = observation[0 if setting.raw else n :]
+    current = 0
     for channel in indices(0, n):
         current = channel if one_hot[channel] > 0.5 else current
-    good = observation[n if raw else current] > 0.5
-    flags, chance = (partial != 0, raw != 0, slotted != 0), compiled.uniform(noise)
-    return View(n, *flags, time_scale, dt, observation, current, good, chance)
+    return View(
+        n=n,
+        partial=setting.partial != 0,
+        raw=setting.raw != 0,
+        slotted=setting.slotted != 0,
+        time_scale=setting.time_scale,
+        dt=setting.dt,
+        observation=observation,
+        current=current,
+        good=observation[n if setting.raw else current] > 0.5,
+        chance=compiled.uniform(noise),
+    )
 
 
 class Decision(NamedTuple):
@@ -114,12 +143,12 @@ def where_to_listen(world: World) -> np.ndarray:
 
 
 @inlined
-def _rank(seen: View, channel: int, least: Any) -> float:
+def _rank(seen: View, channel: int, least: np.ndarray | None) -> float:
     return seen.belief(channel) if least is None else max(seen.belief(channel), least[channel])
 
 
 @inlined
-def most_promising(seen: View, least: Any) -> int:
+def most_promising(seen: View, least: np.ndarray | None) -> int:
     """The other channel with the highest belief, each raised to `least` if that is not None.
 
     Of beliefs that float32 cannot tell apart, the oldest, and then the next round the circle.
@@ -132,7 +161,8 @@ def most_promising(seen: View, least: Any) -> int:
         channel = seen.other(offset)
         among_highest = _rank(seen, channel, least) >= highest * (1 - 2 * ROUNDING)
         age = seen.age_code(channel) if among_highest else -1.0
-        best, oldest = channel if age > oldest else best, max(age, oldest)
+        best = channel if age > oldest else best
+        oldest = max(age, oldest)
     return best
 
 
@@ -142,7 +172,8 @@ def last_left(seen: View) -> int:
     youngest, lowest = 0, 2.0
     for offset in indices(1, seen.n):
         age = seen.age_code(seen.other(offset))
-        youngest, lowest = seen.other(offset) if age < lowest else youngest, min(age, lowest)
+        youngest = seen.other(offset) if age < lowest else youngest
+        lowest = min(age, lowest)
     return youngest
 
 

@@ -1,24 +1,34 @@
 """Radio channel selection as Gymnasium environments. Importing this registers their ids."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from channel_env import checks, registration  # noqa: F401
 from channel_env.core.machine import fingerprints
 
 if TYPE_CHECKING:
     from channel_env.chain import Chain
+    from channel_env.envs.parallel import SharedChannelsEnv
+    from channel_env.readers.reader import read_trace
     from channel_env.recordings.fitting import fit_trace
-    from channel_env.recordings.reader import read_trace
     from channel_env.recordings.trace import Trace
     from channel_env.units import Link
     from channel_env.wrappers.centring import centre_reward
     from channel_env.wrappers.ordering import order_by_belief
 
-__all__ = ["Chain", "Link", "Trace", "fit_trace", "read_trace"]
-__all__ += ["centre_reward", "order_by_belief", "parallel_env"]
+__all__ = [
+    "Chain",
+    "Link",
+    "Trace",
+    "centre_reward",
+    "fit_trace",
+    "order_by_belief",
+    "parallel_env",
+    "read_trace",
+]
 
-fingerprints.record(__name__)
+# Compiled code calls nothing in these folders, so an edit to them need not recompile it.
+fingerprints.record(__name__, without=("readers", "recordings", "rendering"))
 
 # Loaded on first use, so that registering the ids costs no numba or SciPy import.
 _HOMES = {
@@ -28,11 +38,13 @@ _HOMES = {
     "centre_reward": "wrappers.centring",
     "fit_trace": "recordings.fitting",
     "order_by_belief": "wrappers.ordering",
-    "read_trace": "recordings.reader",
+    "read_trace": "readers.reader",
 }
 
 
-def parallel_env(n_users: int = 2, *, render_mode: str | None = None, **arguments: Any) -> Any:
+def parallel_env(
+    n_users: int = 2, *, render_mode: str | None = None, **arguments: object
+) -> "SharedChannelsEnv":
     """Make a PettingZoo `ParallelEnv`, in which several users share the channels in slots.
 
     - Action: `Discrete(n + 1)`. Action n keeps the channel and listens without sending.
@@ -57,7 +69,8 @@ def parallel_env(n_users: int = 2, *, render_mode: str | None = None, **argument
     return SharedChannelsEnv(n_users, render_mode, arguments)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    module = importlib.import_module(f"{__name__}.{_HOMES[name]}")
+    return getattr(module, name)

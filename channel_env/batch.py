@@ -4,26 +4,28 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from channel_env.channels.model import TIMINGS
 from channel_env.core import kernels
 from channel_env.core.machine import simd, threads
-from channel_env.core.machine.packing import Callback, bind, pack
-from channel_env.core.sharing import new_slots
+from channel_env.core.machine.callbacks import make_callback
+from channel_env.core.machine.packing import Packed, bind, pack
+from channel_env.core.sharing import Scratch, new_scratch
 from channel_env.core.sources.drawn import list_gammas
-from channel_env.core.state import ENV, PATH, State
+from channel_env.core.state import ENV, PATH, Mode, State
 from channel_env.world import World
 
 _CHANNELS_PER_RESET = 1 << 20  # Ctrl-C is heard between two calls
 _MAX_LISTED_FLIPS = 2000
 
 
-def _rows(world: World, count: int) -> dict[str, np.ndarray]:
-    """The fields of the state that change."""
-    padded = (count, -(-world.n // simd.WIDTH) * simd.WIDTH)
+Rows = dict[str, np.ndarray]  # the fields of `State` that change, by name
+
+
+def _new_rows(world: World, count: int) -> Rows:
+    padded = (count, math.ceil(world.n / simd.WIDTH) * simd.WIDTH)
     return {
         "envs": np.zeros(count, ENV),
         "paths": np.zeros((count, world.n), PATH),
@@ -34,29 +36,32 @@ def _rows(world: World, count: int) -> dict[str, np.ndarray]:
 
 
 class Batch:
-    """A copy or a pickle continues where this one is. `packed` is the state, for kernels."""
+    """The state of some envs of one world. A copy or a pickle continues where this one is."""
 
     def __init__(self, world: World, num_envs: int, max_steps: int | None = None) -> None:
-        self.world, self._max_steps, self._rows = world, max_steps, _rows(world, num_envs)
+        self.world = world
+        self._max_steps = max_steps
+        self._rows = _new_rows(world, num_envs)
 
-    def __getstate__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> tuple[World, int | None, Rows]:
         return self.world, self._max_steps, self._rows
 
-    def __setstate__(self, saved: tuple[Any, ...]) -> None:
+    def __setstate__(self, saved: tuple[World, int | None, Rows]) -> None:
         self.world, self._max_steps, rows = saved
         # Unpickled arrays may be read-only or share their buffer.
         self._rows = {name: array.copy() for name, array in rows.items()}
 
-    def _pack(self, rows: dict[str, np.ndarray]) -> Any:
-        world, width = self.world, rows["last_used"].shape[1]
-        channels, horizon = world.channels, world.horizon or math.inf
+    def _state(self, rows: Rows) -> State:
+        world = self.world
+        channels = world.channels
+        width = rows["last_used"].shape[1]
+        horizon = world.horizon or math.inf
         slack = min(channels.resolution, 1e-3 * world.dt)
         rounding = min(1e-12 * (world.horizon or 0), 1e-3 * world.dt)
-        partial, timing, raw = self.mode
-        state = State(
-            partial=partial,
-            timing=timing,
-            raw=raw,
+        return State(
+            partial=self.mode.partial,
+            timing=self.mode.timing,
+            raw=self.mode.raw,
             n=world.n,
             dt=world.dt,
             tick_rate=1 / world.dt,
@@ -74,38 +79,48 @@ class Batch:
             channel_numbers=np.arange(width, dtype=np.float32),
             **rows,
         )
-        return pack(state)
 
     @property
-    def mode(self) -> tuple[int, int, int]:
-        """The state's first fields: `partial`, `timing` and `raw`."""
-        return int(self.world.partial), TIMINGS.index(self.world.timing), int(self.world.raw)
+    def mode(self) -> Mode:
+        world = self.world
+        return Mode(int(world.partial), TIMINGS.index(world.timing), int(world.raw))
 
     @functools.cached_property
-    def packed(self) -> Any:
-        return self._pack(self._rows)
+    def packed(self) -> Packed[State]:
+        """The state, as kernels take it."""
+        return pack(self._state(self._rows))
 
     @functools.cached_property
-    def step_one(self) -> Callable[..., Any]:
+    def step_one(
+        self,
+    ) -> Callable[[int, float, np.ndarray], tuple[float, float, float, bool, bool]]:
+        """`kernels.step_one` on this state."""
         return bind(kernels.step_one, self.packed, 0, 0.0, np.empty(1, np.float32))
 
     @functools.cached_property
-    def step_all(self) -> Callable[..., Any]:
-        outputs = (np.empty((1, 1), kind) for kind in (np.float32, float, bool))
-        example = kernels.Step(np.empty(1, np.int64), np.empty(1), *outputs)
+    def step_all(self) -> Callable[..., bool]:
+        """`kernels.step_all` on this state."""
+        example = kernels.Step(
+            channels=np.empty(1, np.int64),
+            waits=np.empty(1),
+            observations=np.empty((1, 1), np.float32),
+            numbers=np.empty((1, 1)),
+            flags=np.empty((1, 1), bool),
+        )
         step_some = kernels.STEP_IN_MODE.get(self.mode, kernels.step_some)
-        callback = Callback(step_some, self.packed, example)
-        return bind(kernels.step_all, callback.handle, 0, threads.ALONE, *example)
+        callback = make_callback(step_some, self._state(self._rows), example)
+        return bind(kernels.step_all, callback, 0, threads.ALONE, *example)
 
     @functools.cached_property
-    def _spare(self) -> tuple[np.ndarray, Any]:
-        rows = _rows(self.world, 1)
-        return rows["envs"], self._pack(rows)
+    def _spare(self) -> tuple[np.ndarray, Packed[State]]:
+        """The records and the state of one more env, in which paths can be followed freely."""
+        rows = _new_rows(self.world, 1)
+        return rows["envs"], pack(self._state(rows))
 
     @functools.cached_property
-    def slots(self) -> Any:
-        """Scratch for `sharing.step_users`."""
-        return new_slots(self.world.n)
+    def scratch(self) -> Packed[Scratch]:
+        """For `sharing.step_users`."""
+        return new_scratch(self.world.n)
 
     def first_states(self) -> np.ndarray:
         """The state of channel 0 at the start of each env's episode."""
@@ -118,10 +133,10 @@ class Batch:
 
     @property
     def envs(self) -> np.ndarray:
-        """One ENV record for each env."""
+        """One `EnvRecord` for each env."""
         return self._rows["envs"]
 
-    def seed(self, indices: Any, seeds: np.ndarray) -> None:
+    def seed(self, indices: int | slice | np.ndarray, seeds: np.ndarray) -> None:
         """Give these envs their uint64 seeds. Episodes count from there."""
         self.envs["seed"][indices] = seeds
         self.envs["episode"][indices] = 0
@@ -155,7 +170,8 @@ class Batch:
         self, env: np.ndarray, channel: int, born: float, low: float, high: float
     ) -> tuple[int, np.ndarray]:
         """A channel's state at `low` and its flips until `high`, given an array of one ENV."""
-        flips, (spare_envs, spare) = np.empty(_MAX_LISTED_FLIPS), self._spare
+        flips = np.empty(_MAX_LISTED_FLIPS)
+        spare_envs, spare = self._spare
         spare_envs[:] = env
         state, count = kernels.list_flips(spare, channel, born, low, high, flips)
         return state, flips[:count]

@@ -2,13 +2,19 @@
 
 import functools
 import hashlib
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from channel_env import checks, limits
 from channel_env.checks import InputError, read_only
+from channel_env.wording import counted
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Chain:
@@ -22,30 +28,34 @@ class Chain:
         ValueError: A table is malformed or too large, or there is no single steady state.
     """
 
-    def __init__(self, transitions: Any, good: Any) -> None:
+    def __init__(self, transitions: "ArrayLike | csr_array", good: ArrayLike) -> None:
         from scipy import sparse
 
-        moves, good = _table("transitions", transitions), _table("good", good)
-        if moves.shape != (len(moves),) * 2:
+        moves = _table("transitions", transitions).astype(float)
+        good = _table("good", good)
+        states = len(moves)
+        if moves.shape != (states, states):
             raise InputError(f"transitions must be square, not of shape {moves.shape}")
-        if len(good) != len(moves):
-            raise InputError(f"transitions has {len(moves)} states, but good has {len(good)} rows")
-        n = checks.whole_number(
-            "the number of channels in good", good.shape[1], 1, limits.MAX_CHANNELS
-        )
+        if len(good) != states:
+            raise InputError(f"transitions has {states} states, but good has {len(good)} rows")
+        n = good.shape[1]
+        checks.whole_number("the number of channels in good", n, 1, limits.MAX_CHANNELS)
         if not np.isin(good, (0, 1)).all():
             raise InputError("good must hold only 0 and 1")
         if not (moves >= 0).all():
             raise InputError("transitions must hold probabilities, with none negative or NaN")
-        sums = moves.sum(axis=1)
-        for row in np.flatnonzero(~(abs(sums - 1) <= 1e-6)):
-            raise InputError(f"row {row} of transitions sums to {sums[row]:.8g}, not 1")
-        self._given, self._good = sparse.csr_array(moves), good.astype(np.int8)
-        self._label = f"a chain of {len(moves)} states on {n} channel{'s' * (n > 1)}"
+        for row, total in enumerate(moves.sum(axis=1)):
+            if abs(total - 1) > 1e-6:
+                raise InputError(f"row {row} of transitions sums to {total:.8g}, not 1")
+        self._given = sparse.csr_array(moves)
+        self._good = good.astype(np.int8)
+        self._label = f"a chain of {states} states on {counted(n, 'channel')}"
         self._steady = _steady_state(self.moves)
 
     @classmethod
-    def pattern(cls, n_channels: int, advance: float, order: Any = None, width: int = 1) -> "Chain":
+    def pattern(
+        cls, n_channels: int, advance: float, order: ArrayLike | None = None, width: int = 1
+    ) -> "Chain":
         """A chain in which one group of channels is good at a time, and the groups take turns.
 
         Args:
@@ -63,8 +73,11 @@ class Chain:
         order = np.arange(n) if order is None else np.asarray(order)
         if order.dtype.kind not in "iuf" or order.ndim != 1 or sorted(order) != list(range(n)):
             raise InputError(f"order must list each of the channels 0 to {n - 1} once")
-        groups = checks.whole_number("the number of states", -(-n // width), 1, limits.MAX_STATES)
-        good, same = np.zeros((groups, n), np.int8), np.eye(groups)
+        groups = checks.whole_number(
+            "the number of states", math.ceil(n / width), 1, limits.MAX_STATES
+        )
+        good = np.zeros((groups, n), np.int8)
+        same = np.eye(groups)
         good[np.arange(n) // width, order.astype(int)] = 1
         chain = cls((1 - advance) * same + advance * np.roll(same, 1, axis=1), good)
         grouping = f" in groups of {width}" if width > 1 else ""
@@ -88,7 +101,7 @@ class Chain:
         return int(self._good.shape[1])
 
     @functools.cached_property
-    def moves(self) -> Any:
+    def moves(self) -> "csr_array":
         """`transitions` as a sparse array, with the rounding taken out of its rows' sums."""
         moves = self._given.copy()
         moves.data /= np.repeat(moves.sum(axis=1), np.diff(moves.indptr))
@@ -114,25 +127,32 @@ class Chain:
         return self._label
 
 
-def as_chain(given: Any) -> Chain:
+def as_chain(given: object) -> Chain:
     """A chain, or a table of the arguments of `Chain` or of `Chain.pattern`."""
     if isinstance(given, Chain):
         return given
     if not isinstance(given, Mapping):
         raise InputError(f"chain must be a Chain or a table of its arguments, not {given!r:.60}")
-    explicit = "transitions" in given or "good" in given
-    names = ("transitions", "good") if explicit else ("n_channels", "advance", "order", "width")
+    if "transitions" in given or "good" in given:
+        _check_keys(given, required=("transitions", "good"))
+        return Chain(**given)
+    _check_keys(given, required=("n_channels", "advance"), optional=("order", "width"))
+    return Chain.pattern(**given)
+
+
+def _check_keys(
+    given: Mapping[str, object], required: tuple[str, ...], optional: tuple[str, ...] = ()
+) -> None:
     for key in given:
-        checks.choice("chain key", key, names)
-    for name in names[:2]:
+        checks.choice("chain key", key, required + optional)
+    for name in required:
         if name not in given:
             raise InputError(f"the chain lacks {name}")
-    return Chain(**given) if explicit else Chain.pattern(**given)
 
 
-def _table(name: str, given: Any) -> np.ndarray:
-    if hasattr(given, "toarray"):
-        checks.whole_number("the number of states", given.shape[0], 1, limits.MAX_STATES)
+def _table(name: str, given: "ArrayLike | csr_array") -> np.ndarray:
+    if hasattr(given, "toarray"):  # it is sparse, so its size is checked before it is filled in
+        checks.whole_number("the number of states", np.shape(given)[0], 1, limits.MAX_STATES)
         given = given.toarray()
     try:
         table = np.asarray(given)
@@ -141,10 +161,10 @@ def _table(name: str, given: Any) -> np.ndarray:
     if table.ndim != 2 or table.dtype.kind not in "biuf":
         raise InputError(f"{name} must be a table of numbers, with a row for each state")
     checks.whole_number("the number of states", len(table), 1, limits.MAX_STATES)
-    return table if name == "good" else table.astype(float)
+    return table
 
 
-def _steady_state(moves: Any) -> np.ndarray:
+def _steady_state(moves: "csr_array") -> np.ndarray:
     from scipy.sparse import csgraph
 
     count, labels = csgraph.connected_components(moves, connection="strong")

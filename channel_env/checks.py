@@ -4,8 +4,8 @@ import difflib
 import importlib.util
 import math
 import numbers
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TypeGuard, cast
 
 import numpy as np
 
@@ -17,40 +17,48 @@ class InputError(ValueError):
 
 
 def number(
-    name: str, value: Any, low: float = 0.0, high: float = math.inf, *, finite: bool = True
+    name: str, value: object, low: float = 0.0, high: float = math.inf, *, finite: bool = True
 ) -> float:
     """`value` as a float from `low` to `high`, both included."""
+    given = _real(name, value)
+    if not low <= given <= high:
+        wanted = f"at least {low:.10g}" if high == math.inf else f"from {low:.10g} to {high:.10g}"
+        raise InputError(f"{name} must be {wanted}, not {given}")
+    if finite and abs(given) > 1e308:
+        raise InputError(f"{name} must be finite, not {given}")
+    return float(given)
+
+
+def _real(name: str, value: object) -> float:
+    """`value` as it is, so that a large int keeps its digits."""
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_real or value != value:
         raise InputError(f"{name} must be a number, not {value!r}")
-    if not low <= value <= high:
-        wanted = f"at least {low:.10g}" if high == math.inf else f"from {low:.10g} to {high:.10g}"
-        raise InputError(f"{name} must be {wanted}, not {value}")
-    if finite and abs(value) > 1e308:
-        raise InputError(f"{name} must be finite, not {value}")
-    return float(value)
+    return cast(float, value)
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     """`value` as a finite float above 0."""
-    if number(name, value, -math.inf) <= 0:
+    given = number(name, value, -math.inf)
+    if given <= 0:
         raise InputError(f"{name} must be above 0, not {value}")
-    return float(value)
+    return given
 
 
-def whole_number(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+def whole_number(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
     """`value` as an int from `low` to `high`, both included."""
     number(name, value, -math.inf)
-    if value != int(value):
+    whole = int(_real(name, value))
+    if value != whole:
         raise InputError(f"{name} must be a whole number, not {value}")
-    if value < low:
+    if whole < low:
         raise InputError(f"{name} must be at least {low}, not {value}")
-    if value > high:
-        raise InputError(f"{name} is {int(value):,}, past the limit of {int(high):,}")
-    return int(value)
+    if whole > high:
+        raise InputError(f"{name} is {whole:,}, past the limit of {int(high):,}")
+    return whole
 
 
-def choice(name: str, value: Any, choices: Iterable[str]) -> str:
+def choice(name: str, value: object, choices: Iterable[str]) -> str:
     """`value`, which must be one of `choices`. A near miss gets a suggestion."""
     choices = list(choices)
     if isinstance(value, str) and value in choices:
@@ -72,29 +80,34 @@ def read_only(array: np.ndarray) -> np.ndarray:
     return array
 
 
-def is_list(value: Any) -> bool:
+def is_list(value: object) -> TypeGuard[Sequence[object]]:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def is_infinite(value: Any) -> bool:
+def is_infinite(value: object) -> bool:
     return isinstance(value, float) and value == math.inf
 
 
-def n_channels(value: Any) -> float:
+def n_channels(value: object) -> float:
     return math.inf if is_infinite(value) else whole_number("n_channels", value, 2)
 
 
-def gamma(value: Any, name: str = "gamma") -> float:
-    if not 0 < number(name, value, -math.inf) < 1:
+def probability(name: str, value: object) -> float:
+    return number(name, value, 0, 1)
+
+
+def gamma(value: object, name: str = "gamma") -> float:
+    share = number(name, value, -math.inf)
+    if not 0 < share < 1:
         raise InputError(f"{name} must lie strictly between 0 and 1, not {value}")
-    if not limits.MIN_GAMMA <= value <= 1 - limits.MIN_GAMMA:
+    if not limits.MIN_GAMMA <= share <= 1 - limits.MIN_GAMMA:
         raise InputError(f"{name} is {value}, past the limit of {limits.MIN_GAMMA:g} from 0 and 1")
-    return float(value)
+    return share
 
 
-def recovery_rate(value: Any) -> float:
+def recovery_rate(value: object) -> float:
     return number("recovery_rate", value, limits.MIN_RATE, limits.MAX_RATE)
 
 
-def time(name: str, value: Any) -> float:
+def time(name: str, value: object) -> float:
     return number(name, positive(name, value), limits.MIN_TIME, limits.MAX_TIME)

@@ -15,9 +15,15 @@ FAMILY_IDS = {
 
 
 def _register(env_id: str, single: str, vector: str, **arguments: object) -> None:
-    # The env enforces the order itself, and each wrapper would add a fifth to a step.
-    bare = {"order_enforce": False, "disable_env_checker": True}
-    gym.register(env_id, single, vector_entry_point=vector, kwargs=arguments, **bare)  # type: ignore[arg-type]
+    gym.register(
+        env_id,
+        entry_point=single,
+        vector_entry_point=vector,
+        kwargs=arguments,
+        # The env enforces the order itself, and each wrapper would add a fifth to a step.
+        order_enforce=False,
+        disable_env_checker=True,
+    )
 
 
 _PLAIN = "channel_env.single:ChannelSelectEnv", "channel_env.vector:ChannelSelectVectorEnv"

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import secrets
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -41,12 +42,12 @@ def check_writable(folder: Path) -> None:
     probe.unlink()
 
 
-def as_json(value: Any, ascii_only: bool = False) -> str:
+def as_json(value: object, ascii_only: bool = False) -> str:
     """Strict JSON, in which ∞ is the text "inf" and NaN is null."""
     return json.dumps(as_plain(value), indent=2, allow_nan=False, ensure_ascii=ascii_only)
 
 
-def write_record(path: Path, kind: str, version: int, fields: dict[str, Any]) -> None:
+def write_record(path: Path, kind: str, version: int, fields: Mapping[str, object]) -> None:
     record = {"format": f"channel-select {kind}", "version": version, **fields}
     write_atomically(path, (as_json(record) + "\n").encode())
 
@@ -74,7 +75,7 @@ def read_record(path: Path, kind: str, version: int) -> dict[str, Any]:
     return record
 
 
-def as_plain(value: Any) -> Any:
+def as_plain(value: object) -> Any:
     if isinstance(value, dict):
         return {key: as_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

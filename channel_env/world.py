@@ -7,17 +7,23 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from channel_env import checks, limits, storage
+from channel_env import checks, limits, rewards, storage
 from channel_env.channels import registry
-from channel_env.channels.model import TIMINGS, ChannelModel
+from channel_env.channels.model import TIMINGS, Arguments, ChannelModel
 from channel_env.checks import InputError
 from channel_env.registration import ENV_IDS
+from channel_env.rewards import Amount
 
+# The arguments of `gym.make` that every world has, and then all that any world has.
 ARGUMENTS = ("n_channels", "gamma", "recovery_rate", "switch_cost", "timing", "dt", "horizon")
-_OTHERS = (*registry.ARGUMENTS, "n_users", "penalty")
-ALL_ARGUMENTS = tuple(dict.fromkeys(("observation", *ARGUMENTS, *_OTHERS)))
-_RAW_MODELS = [name for name, model in registry.MODELS.items() if model.observations[0] == "raw"]
-RAW_ARGUMENTS = (*_RAW_MODELS, "n_users")  # with these, the default observation is raw
+ALL_ARGUMENTS = tuple(
+    dict.fromkeys(("observation", *ARGUMENTS, *registry.ARGUMENTS, "n_users", "penalty"))
+)
+# With any of these, the default observation is raw.
+RAW_ARGUMENTS = (
+    *(name for name, model in registry.MODELS.items() if model.observations[0] == "raw"),
+    "n_users",
+)
 DEFAULT_HORIZON = "default"  # None is taken: it means no horizon
 
 
@@ -67,7 +73,8 @@ class World:
     @property
     def n_actions(self) -> int:
         """Action n, where there is one, keeps the channel and listens."""
-        return self.n + bool(self.n_users or self.penalty is not None)
+        may_listen = self.n_users is not None or self.penalty is not None
+        return self.n + 1 if may_listen else self.n
 
     @property
     def has_beliefs(self) -> bool:
@@ -79,9 +86,9 @@ class World:
         """Whether that env also runs in timed mode."""
         return self.has_beliefs and not self.channels.holds_for_slot
 
-    def sending_reward(self, good_time: Any, duration: Any = 1.0) -> Any:
+    def sending_reward(self, good_time: Amount, duration: float = 1.0) -> Amount:
         """What a lone sender earns, if its channel is good for so much of the duration."""
-        return good_time - (self.penalty or 0.0) * (duration - good_time)
+        return rewards.sending_reward(good_time, duration, self.penalty or 0.0)
 
     @property
     def flips_per_slot(self) -> float:
@@ -103,8 +110,10 @@ class World:
     @property
     def observation_size(self) -> int:
         if self.n_users:
-            return self.n * (1 if self.raw else 3) + 3
-        return self.n + 2 if self.raw else self.n * (3 if self.partial else 2)
+            return self.n + 3 if self.raw else 3 * self.n + 3
+        if self.raw:
+            return self.n + 2
+        return 3 * self.n if self.partial else 2 * self.n
 
     def observation_space(self) -> spaces.Box:
         return spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
@@ -115,30 +124,52 @@ class World:
             return spaces.Tuple((channel, spaces.Box(0.0, 1.0, (1,), np.float64)))
         return channel
 
-    def arguments(self, **changes: Any) -> dict[str, Any]:
-        """The arguments of `gym.make` that give this world again, with any changes."""
-        models = (m for m in registry.MODELS.values() if self.observation in m.observations)
-        names = (name for model in models for name in (model.argument, *model.options))
-        unset = dict.fromkeys(name for name in (*names, "penalty") if name not in ARGUMENTS)
+    def arguments(self, **changes: object) -> Arguments:
+        """The arguments of `gym.make` that give this world again, with any changes.
+
+        Those of other channel models with this observation are there too, as None.
+        """
+        names = [
+            name
+            for model in registry.MODELS.values()
+            if self.observation in model.observations
+            for name in registry.names_of(model)
+        ]
+        unset = {name: None for name in (*names, "penalty") if name not in ARGUMENTS}
         return unset | self._own_arguments() | self.channels.arguments() | changes
 
-    def stored_arguments(self) -> dict[str, Any]:
+    def stored_arguments(self) -> Arguments:
         """The world as JSON data, without what its model stores as arrays."""
         found = self._own_arguments() | self.channels.stored_arguments()
         return storage.as_plain({"observation": self.observation} | found)
 
-    def _own_arguments(self) -> dict[str, Any]:
-        given = [name for name in ("n_users", "penalty") if getattr(self, name) is not None]
-        return {name: getattr(self, name, None) for name in (*ARGUMENTS, *given)}
+    def _own_arguments(self) -> Arguments:
+        found: Arguments = {
+            "n_channels": self.n_channels,
+            "gamma": None,  # these two are the channel model's to fill in
+            "recovery_rate": None,
+            "switch_cost": self.switch_cost,
+            "timing": self.timing,
+            "dt": self.dt,
+            "horizon": self.horizon,
+        }
+        if self.n_users is not None:
+            found["n_users"] = self.n_users
+        if self.penalty is not None:
+            found["penalty"] = self.penalty
+        return found
 
-    def replace(self, **changes: Any) -> "World":
+    def replace(self, **changes: object) -> "World":
         """This world with some arguments changed, checked again."""
-        return make_world(**self.arguments(observation=self.observation) | changes)
+        arguments = self.arguments(observation=self.observation)
+        arguments.update(changes)
+        return make_world(**arguments)
 
     def with_beliefs(self) -> "World":
         """The Partial world that has this raw one's channels, if there is one. Else this one."""
-        exists = self.raw and self.has_beliefs
-        return dataclasses.replace(self, observation="partial") if exists else self
+        if self.raw and self.has_beliefs:
+            return dataclasses.replace(self, observation="partial")
+        return self
 
     def endless(self) -> "World":
         """Without its horizon, unless that is part of the task."""
@@ -148,22 +179,22 @@ class World:
 def make_world(
     observation: str = "partial",
     *,
-    switch_cost: Any = 0.04,
-    timing: Any = None,
-    dt: Any = None,
-    horizon: Any = DEFAULT_HORIZON,
-    n_users: Any = None,
-    penalty: Any = None,
-    **model_arguments: Any,
+    switch_cost: float = 0.04,
+    timing: str | None = None,
+    dt: float | None = None,
+    horizon: float | str | None = DEFAULT_HORIZON,
+    n_users: int | None = None,
+    penalty: float | None = None,
+    **model_arguments: object,
 ) -> World:
     """Check an env's arguments. Those left out take the channel model's defaults."""
-    for name in model_arguments.keys() - set(ALL_ARGUMENTS):
-        raise TypeError(f"an env has no argument {name!r}: it takes {', '.join(ALL_ARGUMENTS)}")
+    for name in model_arguments:
+        if name not in ALL_ARGUMENTS:
+            raise TypeError(f"an env has no argument {name!r}: it takes {', '.join(ALL_ARGUMENTS)}")
     given = {name: value for name, value in model_arguments.items() if value is not None}
     model = registry.model_for(given)
-    if checks.choice("observation", observation, ENV_IDS) not in model.observations:
-        needed, example = " or ".join(model.observations), ENV_IDS[model.observations[0]]
-        raise InputError(f"{model.argument} needs {needed} observation, as in {example}")
+
+    _check_observation(model, observation)
     if timing is None:
         timing = model.timings[0] if n_users is None else "slotted"
     if checks.choice("timing", timing, TIMINGS) not in model.timings:
@@ -171,26 +202,27 @@ def make_world(
     if model.episodic and horizon is None:
         raise InputError(f"{model.argument} needs a horizon, as each episode draws new channels")
     if n_users is not None:
-        n_users = checks.whole_number("n_users", n_users, 1, limits.MAX_USERS)
-        if observation == "partial" or timing != "slotted":
-            raise InputError(
-                f"n_users needs raw or full observation, and slotted timing, not {observation} "
-                f"and {timing}"
-            )
-        if model.infinite:
-            raise InputError("n_users needs a finite n_channels")
+        n_users = _checked_users(model, n_users, observation, timing)
     if penalty is not None:
-        penalty = checks.number("penalty", penalty, 0.0, limits.MAX_COST)
-        if not model.holds_for_slot:
-            raise InputError("penalty needs channels that hold for a slot: p01 and p11, or a chain")
+        penalty = _checked_penalty(model, penalty)
+    if dt is not None:
+        dt = checks.time("dt", dt)
 
-    channels = model.create(None if dt is None else checks.time("dt", dt), **given)
-    dt = checks.time("dt", channels.default_dt if dt is None else dt)
+    channels = model.create(dt, **given)
+    if dt is None:
+        dt = checks.time("dt", channels.default_dt)
     if isinstance(horizon, str) and horizon == DEFAULT_HORIZON:
         horizon = channels.default_horizon
-    horizon = None if horizon is None else checks.time("horizon", horizon)
-    switch_cost = checks.number("switch_cost", switch_cost, 0.0, limits.MAX_COST)
-    world = World(channels, observation, timing, dt, horizon, switch_cost, n_users, penalty)
+    world = World(
+        channels=channels,
+        observation=observation,
+        timing=timing,
+        dt=dt,
+        horizon=None if horizon is None else checks.time("horizon", horizon),
+        switch_cost=checks.number("switch_cost", switch_cost, 0.0, limits.MAX_COST),
+        n_users=n_users,
+        penalty=penalty,
+    )
     if world.n_actions < 2:
         raise InputError(
             "n_channels must be at least 2, not 1: one channel leaves a choice only with a "
@@ -200,21 +232,52 @@ def make_world(
     return world
 
 
-def from_stored(fields: dict[str, Any]) -> dict[str, Any]:
+def _check_observation(model: type[ChannelModel], observation: str) -> None:
+    checks.choice("observation", observation, ENV_IDS)
+    if observation not in model.observations:
+        needed = " or ".join(model.observations)
+        example = ENV_IDS[model.observations[0]]
+        raise InputError(f"{model.argument} needs {needed} observation, as in {example}")
+
+
+def _checked_users(model: type[ChannelModel], n_users: int, observation: str, timing: str) -> int:
+    n_users = checks.whole_number("n_users", n_users, 1, limits.MAX_USERS)
+    if observation == "partial" or timing != "slotted":
+        raise InputError(
+            f"n_users needs raw or full observation, and slotted timing, not {observation} "
+            f"and {timing}"
+        )
+    if model.infinite:
+        raise InputError("n_users needs a finite n_channels")
+    return n_users
+
+
+def _checked_penalty(model: type[ChannelModel], penalty: float) -> float:
+    penalty = checks.number("penalty", penalty, 0.0, limits.MAX_COST)
+    if not model.holds_for_slot:
+        raise InputError("penalty needs channels that hold for a slot: p01 and p11, or a chain")
+    return penalty
+
+
+def from_stored(fields: Arguments) -> Arguments:
     """The arguments of `make_world`, from JSON or TOML data."""
-    return fields | {"n_channels": math.inf} if fields.get("n_channels") == "inf" else dict(fields)
+    arguments = dict(fields)
+    if arguments.get("n_channels") == "inf":
+        arguments["n_channels"] = math.inf
+    return arguments
 
 
-def check_batch_size(world: World, num_envs: Any) -> int:
+def check_batch_size(world: World, num_envs: int) -> int:
     num_envs = checks.whole_number("num_envs", num_envs, 1, limits.MAX_ENVS)
     if num_envs * world.n > limits.MAX_CHANNELS_IN_BATCH:
         raise InputError(
             f"num_envs × n_channels is {num_envs * world.n:,}, "
             f"past the limit of {limits.MAX_CHANNELS_IN_BATCH:,}"
         )
-    if (flips := world.flips_per_slot * num_envs) > limits.MAX_FLIPS_PER_STEP:
+    flips = world.flips_per_slot * num_envs
+    if flips > limits.MAX_FLIPS_PER_STEP:
         raise InputError(
             f"dt is too long for the channels' recovery_rate: about {flips:.3g} flips per step "
             f"over all envs, past the limit of {limits.MAX_FLIPS_PER_STEP:,}"
         )
-    return int(num_envs)
+    return num_envs

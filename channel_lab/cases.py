@@ -1,7 +1,8 @@
 """A world to report on, beside the one to tune and train in, and how a policy fares there."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
 import gymnasium as gym
 
@@ -12,13 +13,14 @@ from baselines.optima import scales
 from baselines.optima.bracket import Optimum, exceeds
 from baselines.optima.solve import exact_reward, solve
 from channel_env import parallel_env
+from channel_env.channels.model import Arguments
 from channel_env.checks import InputError
 from channel_env.recordings.trace import Trace
 from channel_env.registration import ENV_IDS
 from channel_env.world import World, make_world
 from channel_lab import output
+from channel_lab.rows import Row
 
-SHARED_KEYS = ("collision_rate", "user_rewards", "fairness")
 _FEWEST_SAMPLES = 4
 
 
@@ -30,16 +32,13 @@ class Scale:
     reference: scales.Reference
 
     @classmethod
-    def of(cls, stored: dict[str, Any]) -> "Scale":
+    def of(cls, stored: Mapping[str, Any]) -> "Scale":
+        """From the JSON that it was stored as."""
         return cls(Optimum(**stored["optimum"]), scales.Reference(**stored["reference"]))
 
-    def read(self, reward: float) -> dict[str, Any]:
-        return {
-            "optimality": self.optimum.optimality(reward),
-            "closed": self.optimum.closed,
-            "score": self.reference.score(reward),
-            "reference": self.reference.name,
-        }
+    def check(self) -> None:
+        """Raise if a damaged file gave it figures that cannot be reckoned with."""
+        _ = self.optimum.closed, self.optimum.optimality(0.0), self.reference.score(0.0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Case:
     practice: World
     world: World
 
-    def replace(self, **changes: Any) -> "Case":
+    def replace(self, **changes: object) -> "Case":
         return Case(self.practice.replace(**changes), self.world.replace(**changes))
 
     @property
@@ -67,21 +66,31 @@ class Case:
         with output.progress_bar("the score's reference") as advance:
             scales.held_out_reference(self.practice, self.world, advance)
 
-    def job(self, learner: str, steps: int | None, seed: int) -> Job:
-        recipe = learner_named(learner) or {"algo": learner}
-        return Job(self.practice, steps=steps, seed=seed, held_out=self.world, **recipe)
+    def job(self, name: str, steps: int | None, seed: int) -> Job:
+        algo, stack = learner_named(name) or (name, 1)
+        return Job(self.practice, algo, steps, seed, held_out=self.world, stack=stack)
 
-    def rate(self, row: dict[str, Any]) -> dict[str, Any]:
-        """The row with its place on the scale, by its exact value if it has one."""
-        best, exact = self.optimum, row["exact"] is not None
-        reward, half_width = (row["exact"], 0.0) if exact else (row["reward"], row["half_width"])
-        error = half_width / (best.high - best.stay) if best.high > best.stay else None
-        above = not exact and exceeds(best, reward, half_width)
-        marks = {"optimality_half_width": error, "above_bound": above}
-        return row | self.scale.read(reward) | marks
+    def rate(self, row: Row) -> None:
+        """Add the row's place on the scale, by its exact value if it has one."""
+        best = self.optimum
+        if row["exact"] is None:
+            reward = row["reward"]
+            half_width = row["half_width"]
+            above_bound = exceeds(best, reward, half_width)
+        else:
+            reward = row["exact"]
+            half_width = 0.0
+            above_bound = False
+        gain = best.high - best.stay
+        row["optimality"] = best.optimality(reward)
+        row["closed"] = best.closed
+        reference = self.scale.reference
+        row["score"] = reference.score(reward)
+        row["reference"] = reference.name
+        row["optimality_half_width"] = half_width / gain if gain > 0 else None
+        row["above_bound"] = above_bound
 
-    def measure(self, policy: Policy, duration: float | None, seed: int) -> dict[str, Any]:
-        """One row of results."""
+    def measure(self, policy: Policy, duration: float | None, seed: int) -> Row:
         result = baselines.evaluate(policy, self.world, duration, seed)
         return self.row(policy.name, result, exact_reward(policy), policy.threshold)
 
@@ -91,8 +100,8 @@ class Case:
         result: baselines.Result,
         exact: float | None = None,
         threshold: float | None = None,
-    ) -> dict[str, Any]:
-        return {
+    ) -> Row:
+        columns = {
             "observation": self.world.observation,
             "policy": name,
             "reward": result.reward,
@@ -100,35 +109,49 @@ class Case:
             "exact": exact,
             "threshold": threshold,
             "timing": self.world.timing,
-            **dataclasses.asdict(result),
         }
+        return cast(Row, columns | dataclasses.asdict(result))
 
     def describe(self) -> str:
         world = self.world
-        who = f"{world.observation} observation"
-        if world.n_users:
-            who = f"{world.n_users} user(s)" + f", {who}" * (not world.raw)
+        if not world.n_users:
+            who = f"{world.observation.capitalize()} observation"
+        elif world.raw:
+            who = f"{world.n_users} user(s)"
+        else:
+            who = f"{world.n_users} user(s), {world.observation} observation"
         penalty = "" if world.penalty is None else f", penalty {world.penalty:g}"
-        return f"{who.capitalize()}: {world.channels}, c = {world.switch_cost:g}{penalty}"
+        return f"{who}: {world.channels}, c = {world.switch_cost:g}{penalty}"
 
     def describe_scale(self) -> str:
-        best, timing = self.optimum, f"in {self.world.timing} timing"
+        best = self.optimum
+        timing = f"in {self.world.timing} timing"
         if best.high == best.stay:
             return f"No optimality {timing}: nothing beats staying, which earns {best.stay:.4f}."
-        ends = " to ".join(dict.fromkeys(f"{end:.4f}" for end in (best.low, best.high)))
-        top = f"the optimum ({ends})" if best.closed else f"a bound on the optimum ({ends})"
-        top = f"the clairvoyant ({best.high:.4f})" if self.world.channels.replayed else top
+        ends = output.span(f"{best.low:.4f}", f"{best.high:.4f}")
+        if self.world.channels.replayed:
+            top = f"the clairvoyant ({best.high:.4f})"
+        elif best.closed:
+            top = f"the optimum ({ends})"
+        else:
+            top = f"a bound on the optimum ({ends})"
         return f"Optimality {timing}: 0 is stay ({best.stay:.4f}), 1 is {top}."
 
 
-def make_env(world: World, **changes: Any) -> Any:
+def trace_of(world: World) -> Trace | None:
+    """The recording that the world replays."""
+    return world.arguments().get("trace")
+
+
+def make_env(world: World, **changes: object) -> Any:
+    """A Gymnasium env, or for several users PettingZoo's, which is no type without its extra."""
     arguments = world.arguments(**changes)
     if world.n_users:
         return parallel_env(**arguments, observation=world.observation)
     return gym.make(ENV_IDS[world.observation], **arguments)
 
 
-def make_case(arguments: dict[str, Any], trace: Trace | None = None) -> Case:
+def make_case(arguments: Arguments, trace: Trace | None = None) -> Case:
     if trace is None:
         world = make_world(**arguments)
         return Case(world, world)

@@ -17,14 +17,19 @@ import typer
 
 from channel_env.checks import InputError
 from channel_lab import output
-from channel_lab.commands import compare, evaluate, fit, reproduce, sweep, train
+from channel_lab.commands.compare import compare
+from channel_lab.commands.evaluate import evaluate
+from channel_lab.commands.fit import fit
+from channel_lab.commands.reproduce import reproduce
+from channel_lab.commands.sweep import sweep
+from channel_lab.commands.train import train
 from channel_lab.options import as_flags, with_option_groups
 
 INTERRUPTED = 130
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _module in (compare, reproduce, train, evaluate, fit, sweep):
-    app.command()(with_option_groups(getattr(_module, _module.__name__.rpartition(".")[2])))
+for _command in (compare, reproduce, train, evaluate, fit, sweep):
+    app.command()(with_option_groups(_command))
 
 
 @app.callback(invoke_without_command=True)
@@ -44,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # not every terminal has γ and ±
-    warnings.formatwarning = lambda message, *_, **__: output.printable(f"note: {message}") + "\n"
+    warnings.formatwarning = _format_warning
     try:
         with _safe_interrupts():
             status = app(arguments, prog_name="channel-select", standalone_mode=False)
@@ -66,12 +71,18 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     sys.exit(status or 0)
 
 
+def _format_warning(message: Warning | str, *_: object, **__: object) -> str:
+    """Without the file and the line, which mean nothing to the command's user."""
+    return output.printable(f"note: {message}") + "\n"
+
+
 @contextlib.contextmanager
 def _safe_interrupts() -> Iterator[None]:
     """Hold Ctrl-C back while LLVM is calling into Python, where it would be swallowed."""
 
     def interrupt(number: int, frame: FrameType | None) -> None:
-        if not any("llvmlite" in one.f_code.co_filename for one, _ in traceback.walk_stack(frame)):
+        files = (caller.f_code.co_filename for caller, _ in traceback.walk_stack(frame))
+        if not any("llvmlite" in file for file in files):
             raise KeyboardInterrupt
         threading.Timer(0.02, signal.raise_signal, (number,)).start()
 

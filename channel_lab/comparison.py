@@ -2,23 +2,23 @@
 
 import dataclasses
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
 import baselines
 from baselines import catalogue
 from baselines.evaluation.evaluate import lead
+from baselines.interface import Policy
 from baselines.optima.solvers import clairvoyant
 from baselines.policies.stay import STAY
-from channel_env.recordings.check import large_missing_share
-from channel_env.recordings.exact import ExactTrace
+from channel_env.readers.check import large_missing_share
 from channel_env.recordings.fitting import fit_trace
 from channel_env.recordings.trace import MISSING, Trace
 from channel_env.world import World
 from channel_lab import output
-from channel_lab.cases import Case
+from channel_lab.cases import Case, trace_of
 from channel_lab.options import as_flags
+from channel_lab.rows import Row
 
 _SELECTION_SEED = 2**128 + 2  # apart from the seeds that users pick
 _FEWEST_TO_HOLD_OUT = 40
@@ -28,8 +28,8 @@ _SHORT_RECORDING = 200  # samples to report on
 @dataclasses.dataclass
 class Comparison:
     case: Case
-    rows: list[dict[str, Any]]
-    best: Any
+    rows: list[Row]
+    best: Policy
     advice: str | None = None
 
     def in_timing(self, timing: str) -> Case:
@@ -44,6 +44,13 @@ class Comparison:
         tables[0].advice = self.advice
         return tables
 
+    def rate_rows(self) -> None:
+        """Put each row on the scale of its own env."""
+        for table in self.by_timing():
+            table.case.solve()
+            for row in table.rows:
+                table.case.rate(row)
+
 
 def compare_baselines(
     case: Case,
@@ -52,74 +59,108 @@ def compare_baselines(
     advance: output.Advance,
     asked: Collection[str] = (),
 ) -> Comparison:
-    world = case.world
-    without = _needless(world) if "adaptive" not in asked else ()
-    if world.raw or (not world.partial and world.channels.equal and not world.slotted):
-        without += ("optimal",)  # it is bayes or whittle there
-    names, made, rows = catalogue.names_for(world, without), [], []
+    names = _names_to_compare(case.world, asked)
+    policies = []
+    rows = []
     for done, name in enumerate(names):
         advance(done, len(names))
-        made.append(baselines.make(name, case.practice, seed=seed))
-        rows.append(case.measure(made[-1], duration, seed))
-    comparison = Comparison(case, rows, made[np.argmax([row["reward"] for row in rows])])
-    trace = None if world.n_users else _trace(world)
-    # With a penalty, the simple policies can be far from the optimum.
-    has_advice = world.n_actions == world.n and not world.channels.equal
-    if not _held_values(case) and (trace or (world.channels.exact_beliefs and has_advice)):
+        policy = baselines.make(name, case.practice, seed=seed)
+        policies.append(policy)
+        rows.append(case.measure(policy, duration, seed))
+    best = policies[np.argmax([row["reward"] for row in rows])]
+    comparison = Comparison(case, rows, best)
+
+    if _has_advice(case):
         comparison.best = best_baseline(case.practice)
         _recommend(comparison, duration, seed)
-    if trace:
-        rows += _bounds(case, trace if duration is None else trace.until(duration), duration)
+    trace = trace_of(case.world)
+    if trace is not None and not case.world.n_users:
+        played = trace if duration is None else trace.until(duration)
+        comparison.rows += _hindsight_rows(case, played, duration)
     return comparison
 
 
-def _trace(world: World) -> Trace | None:
-    return world.arguments().get("trace")
+def _names_to_compare(world: World, asked: Collection[str]) -> list[str]:
+    without = [] if "adaptive" in asked else _needless(world)
+    optimal_is_whittle = not world.partial and world.channels.equal and not world.slotted
+    if world.raw or optimal_is_whittle:  # on the raw env it is bayes
+        without.append("optimal")
+    return catalogue.names_for(world, without)
+
+
+def _needless(world: World) -> list[str]:
+    """Where it is shown exact beliefs, adaptive has nothing to learn, and is slow to measure."""
+    return ["adaptive"] if world.channels.exact_beliefs and not world.raw else []
+
+
+def _has_advice(case: Case) -> bool:
+    """Whether to recommend a simple policy: for one user's recording, or for unequal channels."""
+    world = case.world
+    if _held_values(case):
+        return False
+    if trace_of(world) is not None and not world.n_users:
+        return True
+    # With a penalty, the simple policies can be far from the optimum.
+    can_listen = world.n_actions > world.n
+    return world.channels.exact_beliefs and not world.channels.equal and not can_listen
 
 
 def _held_values(case: Case) -> str | None:
     """Says where a replay holds the last known state for a large share of the samples."""
     for half, world in (("second", case.world), ("first", case.practice)):
-        if (trace := _trace(world)) and (
-            found := large_missing_share(trace.samples, trace.names, f"the {half} half")
-        ):
+        trace = trace_of(world)
+        if trace is None:
+            continue
+        found = large_missing_share(trace.samples, trace.names, f"the {half} half")
+        if found:
             return found
     return None
 
 
-def _needless(world: World) -> tuple[str, ...]:
-    """Where it is shown exact beliefs, adaptive has nothing to learn, and is slow to measure."""
-    return ("adaptive",) if world.channels.exact_beliefs and not world.raw else ()
-
-
-def best_baseline(world: World) -> Any:
+def best_baseline(world: World) -> Policy:
     """The simple policy to deploy: the one that earns most on paths that it was not tuned on."""
     names = catalogue.names_for(world, without=("random", "optimal", *_needless(world)))
-    folds = _two_folds(world) or [(world, world)]
+    folds = _two_folds(world) or [Case(world, world)]
 
     def earned(name: str) -> float:
-        made = ((baselines.make(name, practice), test) for practice, test in folds)
-        return sum(baselines.evaluate(*pair, seed=_SELECTION_SEED).reward for pair in made)
+        total = 0.0
+        for fold in folds:
+            policy = baselines.make(name, fold.practice)
+            total += baselines.evaluate(policy, fold.world, seed=_SELECTION_SEED).reward
+        return total
 
     return baselines.make(max(names, key=earned), world)
 
 
-def _two_folds(world: World) -> list[tuple[World, World]]:
+def _two_folds(world: World) -> list[Case]:
     """Each half of a recording, with the other under its fit, so that a policy pays for drift."""
-    if not (trace := _trace(world)) or len(trace.times) < _FEWEST_TO_HOLD_OUT:
+    trace = trace_of(world)
+    if trace is None or len(trace.times) < _FEWEST_TO_HOLD_OUT:
         return []
-    halves = trace.split()
-    if not all((half.samples != MISSING).any(axis=0).all() for half in halves):
+    first, second = trace.split()
+    if not (_samples_every_channel(first) and _samples_every_channel(second)):
         return []
-    fitted = [world.replace(trace=half, gamma=None, recovery_rate=None) for half in halves]
-    return [(fitted[k], fitted[k].replace(trace=halves[1 - k])) for k in (0, 1)]
+    folds = []
+    for fitted, tested in ((first, second), (second, first)):
+        practice = world.replace(trace=fitted, gamma=None, recovery_rate=None)
+        folds.append(Case(practice, practice.replace(trace=tested)))
+    return folds
+
+
+def _samples_every_channel(trace: Trace) -> bool:
+    return bool((trace.samples != MISSING).any(axis=0).all())
 
 
 def _recommend(comparison: Comparison, duration: float | None, seed: int) -> None:
-    best, world, practice = comparison.best, comparison.case.world, comparison.case.practice
+    best = comparison.best
+    world = comparison.case.world
+    practice = comparison.case.practice
     gain, half_width = lead(best, STAY(practice), world, duration, seed)
     row = next(row for row in comparison.rows if row["policy"] == best.name)
-    row |= {"recommended": True, "gain": gain, "gain_half_width": half_width}
+    row["recommended"] = True
+    row["gain"] = gain
+    row["gain_half_width"] = half_width
+
     fixed = world.channels.name(int(np.argmax(practice.channels.shares)))
     if best.name == "stay":
         comparison.advice = f"Recommended: stay on {fixed}. No baseline gains by switching."
@@ -135,19 +176,23 @@ def _recommend(comparison: Comparison, duration: float | None, seed: int) -> Non
     )
 
 
-def _bounds(case: Case, trace: Trace, duration: float | None) -> list[dict[str, Any]]:
+def _hindsight_rows(case: Case, trace: Trace, duration: float | None) -> list[Row]:
     """What hindsight would earn: on the best channel, and on the best path."""
-    world, played = case.world, case.world.replace(trace=trace)
-    result = baselines.evaluate(STAY(played), world, duration)
-    fixed = case.row("best-fixed", result, max(played.channels.shares))
-    most = clairvoyant.reward(trace, world.switch_cost)
-    bound = case.row("clairvoyant", baselines.Result(most, 0.0, np.nan, np.nan), most)
-    return [fixed, bound | {"good_fraction": None, "switch_rate": None}]
+    played = case.world.replace(trace=trace)
+    result = baselines.evaluate(STAY(played), case.world, duration)
+    best_channel = case.row("best-fixed", result, exact=max(played.channels.shares))
+
+    most = clairvoyant.reward(trace, case.world.switch_cost)
+    best_path = case.row("clairvoyant", baselines.Result(most, 0.0, np.nan, np.nan), exact=most)
+    best_path["good_fraction"] = None
+    best_path["switch_rate"] = None
+    return [best_channel, best_path]
 
 
 def recording_notes(case: Case) -> list[str]:
     """What to know before trusting a comparison on a recording."""
-    first, rest = _trace(case.practice), _trace(case.world)
+    first = trace_of(case.practice)
+    rest = trace_of(case.world)
     if first is None or rest is None:
         return []
     notes = [
@@ -164,7 +209,7 @@ def recording_notes(case: Case) -> list[str]:
             f"{rest.extent} are too few to trust these figures or their "
             "half-widths: record for longer."
         )
-    if not case.world.slotted and not isinstance(rest, ExactTrace):
+    if not case.world.slotted and not rest.has_every_flip:
         notes.append(
             "Here a sample holds until the next, and the radio may try several channels within "
             "one. For one choice per sample, give --timing slotted."

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from channel_env.chain import Chain, as_chain
 from channel_env.checks import InputError
-from channel_env.recordings.source import likely_encodings
+from channel_env.readers.source import likely_encodings
 
 _MAX_CHAIN_BYTES = 2**29
 
@@ -30,8 +30,11 @@ def read_chain(path: Path) -> Chain:
     """A table of the arguments of `Chain` or of `Chain.pattern`, which may be named chain."""
     try:
         text = read_text(path, _MAX_CHAIN_BYTES)
-        table = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
-        return as_chain(table["chain"] if table.keys() == {"chain"} else table)
+        is_json = text.lstrip().startswith("{")
+        table = json.loads(text) if is_json else tomllib.loads(text)
+        if table.keys() == {"chain"}:
+            table = table["chain"]
+        return as_chain(table)
     except (json.JSONDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is neither valid JSON nor valid TOML: {error}") from None
     except (InputError, UnicodeError) as error:

@@ -6,7 +6,7 @@ import inspect
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -14,6 +14,7 @@ from channel_env.checks import InputError
 from channel_lab import output
 
 if TYPE_CHECKING:
+    from channel_env.channels.model import Arguments
     from channel_env.recordings.trace import Trace
     from channel_lab.cases import Case
 
@@ -26,7 +27,7 @@ Steps = Annotated[
 Frames = Annotated[int, Option(min=1, metavar="K", help="Show PPO or DQN the last K observations.")]
 
 
-def _text(metavar: str, help: str) -> Any:
+def _text(metavar: str, help: str) -> object:
     return Option(metavar=metavar, help=help, show_default=False)
 
 
@@ -76,44 +77,51 @@ class ReadingOptions:
 
     def read(self, path: Path, aside: bool) -> "Trace":
         """Read the recording, and say how: first in the output, or `aside` from it."""
-        from channel_env.recordings.options import Options
-        from channel_env.recordings.reader import read_quietly
+        from channel_env.readers.options import Options
+        from channel_env.readers.reader import read_quietly
 
         trace, _ = read_quietly(path, Options(**dataclasses.asdict(self)))
+        show = output.note if aside else output.say
         for line in trace.account:
-            (output.note if aside else output.say)(as_flags(line))
+            show(as_flags(line))
         return trace
 
 
-_HINT = re.compile(
-    rf"(?<![\w=])({'|'.join(ReadingOptions.__annotations__)}|overwrite)=(True|False|[^\s,]*[^\s,.):]|)"
-)
+# A hint in a message, such as sort_times=True, or threshold= with no value.
+_HINTED_NAMES = "|".join([*ReadingOptions.__annotations__, "overwrite"])
+_HINTED_VALUE = r"True|False|[^\s,]*[^\s,.):]|"  # less the punctuation that follows it
+_HINT = re.compile(rf"(?<![\w=])({_HINTED_NAMES})=({_HINTED_VALUE})")
 _NEGATIONS = {"high_is_good": "--low-is-good", "transpose": "--no-transpose"}
 
 
 def as_flags(text: str) -> str:
     """The text, with the hints that name a Python argument reworded for the command line."""
 
-    def flag(hint: re.Match[str]) -> str:
+    def reworded(hint: re.Match[str]) -> str:
         name, value = hint.groups()
         if value == "False":
             return _NEGATIONS[name]
-        return f"--{name.replace('_', '-')} {'' if value == 'True' else value}".rstrip()
+        flag = "--" + name.replace("_", "-")
+        if value in ("True", ""):
+            return flag
+        return f"{flag} {value}"
 
-    return _HINT.sub(flag, text)
+    return _HINT.sub(reworded, text)
 
 
 def as_keys(text: str) -> str:
     """The same, for a spec."""
 
-    def key(hint: re.Match[str]) -> str:
+    def reworded(hint: re.Match[str]) -> str:
         name, value = hint.groups()
-        is_bare = re.fullmatch(r"True|False|inf|[-\d.e]+", value)
-        return (
-            f"{name} = {value.lower() if is_bare else repr(value)}" if value else f"the key {name}"
-        )
+        if not value:
+            return f"the key {name}"
+        needs_no_quotes = re.fullmatch(r"True|False|inf|[-\d.e]+", value)
+        if needs_no_quotes:
+            return f"{name} = {value.lower()}"
+        return f"{name} = {value!r}"
 
-    return _HINT.sub(key, text)
+    return _HINT.sub(reworded, text)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -128,9 +136,10 @@ class EnvOptions:
     recovery_rate: Annotated[
         str | None, _text("X[,X...]", "The rate at which a channel turns good.  [default: 1]")
     ] = None
-    switch_cost: Annotated[float | None, Option(help="In units of good time.  [default: 0.04]")] = (
-        None
-    )
+    switch_cost: Annotated[
+        float | None,
+        Option(help="In units of good time.  [default: 0.04]"),
+    ] = None
     timing: Annotated[str | None, _text("event|timed|slotted", "When a step ends.")] = None
     dt: Annotated[float | None, Option(help="The tick or slot length.  [default: 0.1]")] = None
     horizon: Annotated[
@@ -159,22 +168,27 @@ class EnvOptions:
     def lacks_beliefs(self) -> bool:
         return any(one is not None for one in (self.gamma_range, self.chain, self.n_users))
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> "Arguments":
         """The env arguments that were given, over those of the saved model."""
         from channel_env.recordings.fitting import load_env_arguments
         from channel_lab.documents import read_chain
 
-        plain = ("switch_cost", "timing", "dt", "n_users", "penalty")
-        given = {key: getattr(self, key) for key in plain}
-        found = {key: value for key, value in given.items() if value is not None}
+        found = {}
+        for key in ("switch_cost", "timing", "dt", "n_users", "penalty"):
+            value = getattr(self, key)
+            if value is not None:
+                found[key] = value
         for key in ("n_channels", "gamma", "recovery_rate", "horizon", "gamma_range", "p01", "p11"):
-            if (text := getattr(self, key)) is not None:
+            text = getattr(self, key)
+            if text is not None:
                 found[key] = _numbers(key, text)
         if self.chain is not None:
             found["chain"] = read_chain(self.chain)
-        return found if self.model is None else load_env_arguments(self.model) | found
+        if self.model is None:
+            return found
+        return load_env_arguments(self.model) | found
 
-    def case(self, reading: ReadingOptions, aside: bool, **defaults: Any) -> "Case":
+    def case(self, reading: ReadingOptions, aside: bool, **defaults: str) -> "Case":
         from channel_lab.cases import make_case
 
         if self.trace is None and reading != ReadingOptions():
@@ -183,7 +197,7 @@ class EnvOptions:
         return make_case(defaults | self.arguments(), trace)
 
 
-def _numbers(name: str, text: str) -> Any:
+def _numbers(name: str, text: str) -> float | list[float] | None:
     if name == "horizon" and text.lower() in ("none", "inf"):
         return None
     try:
@@ -195,20 +209,25 @@ def _numbers(name: str, text: str) -> Any:
     return values[0] if len(values) == 1 else values
 
 
-def with_option_groups(command: Callable[..., Any]) -> Callable[..., Any]:
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass parameter as options of their own."""
-    parameters = inspect.signature(command).parameters.values()
-    kinds = (EnvOptions, ReadingOptions)
-    groups = {p.name: p.annotation for p in parameters if p.annotation in kinds}
-    flat = [p for p in parameters if p.name not in groups]
-    flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+    groups = {}
+    flat = []
+    for parameter in inspect.signature(command).parameters.values():
+        if parameter.annotation in (EnvOptions, ReadingOptions):
+            groups[parameter.name] = parameter.annotation
+        else:
+            flat.append(parameter)
+    for group in groups.values():
+        flat += inspect.signature(group).parameters.values()
 
     @functools.wraps(command)
-    def run(**values: Any) -> Any:
+    def run(**values: object) -> None:
         for name, group in groups.items():
-            values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
-        return command(**values)
+            fields = {field.name: values.pop(field.name) for field in dataclasses.fields(group)}
+            values[name] = group(**fields)
+        command(**values)
 
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-    run.__annotations__ = {p.name: p.annotation for p in flat}
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return run

@@ -9,7 +9,6 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from time import monotonic
-from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -18,9 +17,12 @@ from rich.table import Table
 from rich.text import Text
 
 from channel_env import storage
+from channel_lab.rows import Row
 
 _FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
-Row = Mapping[str, Any]
+_MOST_USERS_SHOWN = 8
+_ROUNDS_TO_ZERO = 5e-4  # at three decimals
+
 Advance = Callable[..., None]  # is told the units done, and the units in all or else 1
 
 
@@ -47,7 +49,7 @@ def note_failure(what: str, error: BaseException) -> None:
         note(f"failed: {what}: {type(error).__name__}: {error}")
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     print(storage.as_json(value, ascii_only=True))
 
 
@@ -65,40 +67,63 @@ def figure(value: float | None, digits: int = 4) -> str:
     return "-" if value is None else f"{value:z.{digits}f}"
 
 
+def span(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
+
+
 def bound_sign(value: float, closed: bool) -> str:
     """Where the optimum may be below its bound, the true optimality is further from 0."""
-    return "" if closed or abs(value) < 5e-4 else "≥ " if value > 0 else "≤ "
+    if closed or abs(value) < _ROUNDS_TO_ZERO:
+        return ""
+    return "≥ " if value > 0 else "≤ "
 
 
 def optimality(row: Row) -> str:
     value = row["optimality"]
     text = "-" if value is None else f"{bound_sign(value, row['closed'])}{value:z.3f}"
-    if half_width := row["optimality_half_width"]:  # an exact value has none
+    half_width = row["optimality_half_width"]
+    if half_width:  # an exact value has none
         text += f" ± {half_width:.3f}"
-    return text + " !" * row["above_bound"]
+    if row["above_bound"]:
+        text += " !"
+    return text
 
 
 def print_results(title: str, rows: Sequence[Row], columns: Sequence[str]) -> None:
-    """These columns of rows that `Case.rate` gave, and for several users how they share."""
-    header = [*columns, *["collisions", "fairness", "each user"] * ("fairness" in rows[0])]
-    print_table(title, header, ([cells[name] for name in header] for cells in map(_cells, rows)))
+    """These columns of rated rows, and for several users how they share."""
+    header = list(columns)
+    if "fairness" in rows[0]:
+        header += ["collisions", "fairness", "each user"]
+    lines = [[cells[name] for name in header] for cells in map(_cells, rows)]
+    print_table(title, header, lines)
 
 
 def _cells(row: Row) -> dict[str, str]:
     name = f"{row['policy']} ({row['run']})" if "run" in row else row["policy"]
-    cells = {"policy": name, "agent": name, "optimality": optimality(row), "timing": row["timing"]}
-    cells["reward"] = interval(row["reward"], row["half_width"])
-    cells["exact"] = figure(row["exact"], digits_for(row["half_width"]))
-    cells["threshold"] = significant(row["threshold"])
-    if each := row.get("user_rewards"):
+    cells = {
+        "policy": name,
+        "agent": name,
+        "optimality": optimality(row),
+        "timing": row["timing"],
+        "reward": interval(row["reward"], row["half_width"]),
+        "exact": figure(row["exact"], digits_for(row["half_width"])),
+        "threshold": significant(row["threshold"]),
+    }
+    if "user_rewards" in row:
+        rewards = row["user_rewards"]
+        shown = [f"{reward:z.2f}" for reward in rewards[:_MOST_USERS_SHOWN]]
+        if len(rewards) > _MOST_USERS_SHOWN:
+            shown.append("…")
         cells["collisions"] = figure(row["collision_rate"], 3)
         cells["fairness"] = figure(row["fairness"], 3)
-        cells["each user"] = " ".join(f"{own:z.2f}" for own in each[:8]) + " …" * (len(each) > 8)
+        cells["each user"] = " ".join(shown)
     return cells
 
 
 def significant(value: float | None) -> str:
-    return "-" if value is None else "∞" if value == math.inf else f"{value:.4g}"
+    if value is None:
+        return "-"
+    return "∞" if value == math.inf else f"{value:.4g}"
 
 
 def digits_for(half_width: float) -> int:
@@ -120,7 +145,8 @@ def progress_bar(label: str, after: float = 0.0) -> Iterator[Advance]:
     columns = (TextColumn(label, markup=False), BarColumn(), TaskProgressColumn())
     console = Console(stderr=True)
     bar = Progress(*columns, TimeElapsedColumn(), console=console, redirect_stdout=False)
-    task, began = bar.add_task(label, total=1), monotonic()
+    task = bar.add_task(label, total=1)
+    began = monotonic()
 
     def advance(done: float, total: float = 1) -> None:
         bar.update(task, completed=done / total)
@@ -135,7 +161,9 @@ def progress_bar(label: str, after: float = 0.0) -> Iterator[Advance]:
             bar.stop()
 
 
-def write_csv(path: Path, rows: Sequence[Row], columns: Sequence[str] | None = None) -> None:
+def write_csv(
+    path: Path, rows: Sequence[Mapping[str, object]], columns: Sequence[str] | None = None
+) -> None:
     text = io.StringIO()
     writer = csv.DictWriter(text, columns or list(rows[0]), extrasaction="ignore")
     writer.writeheader()
@@ -143,6 +171,6 @@ def write_csv(path: Path, rows: Sequence[Row], columns: Sequence[str] | None = N
     storage.write_atomically(path, text.getvalue().encode())
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     """Text that a spreadsheet would run as a formula gets the quote that keeps it text."""
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value

@@ -2,12 +2,34 @@
 
 import ast
 import graphlib
-import re
 
 import pytest
-from support import ROOT
+from support import ROOT, run_python
 
 LAYERS = ["channel_env", "baselines", "agents", "channel_lab"]
+
+# Within a package, each row imports only from itself and from the rows after it.
+FOLDERS = {
+    "channel_env": [
+        ["wrappers"],
+        ["envs"],
+        ["rendering"],
+        ["batch", "compiled"],
+        ["world", "families"],
+        ["channels"],
+        ["readers"],
+        ["recordings"],
+        ["core"],
+        ["core.machine"],
+    ],
+    "baselines": [
+        ["catalogue", "analytic", "meter"],
+        ["optima"],
+        ["evaluation"],
+        ["policies"],
+        ["policy", "interface", "view"],
+    ],
+}
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for package in LAYERS
@@ -37,11 +59,23 @@ def test_imports_run_one_way(package):
     assert imported & set(LAYERS) == set(LAYERS[: LAYERS.index(package) + 1])
 
 
-@pytest.mark.parametrize("package", LAYERS[:-1])
-def test_no_package_names_a_module_of_a_higher_one(package):
-    higher = re.compile(rf"\b({'|'.join(LAYERS[LAYERS.index(package) + 1 :])})\.(?!md)\w")
-    texts = {name: path.read_text("utf-8") for name, path in FILES.items()}
-    assert not [name for name in texts if name.startswith(package) and higher.search(texts[name])]
+@pytest.mark.slow
+def test_the_envs_and_the_baselines_work_without_the_higher_packages():
+    printed = run_python("""
+        import sys
+        sys.modules["agents"] = sys.modules["channel_lab"] = None  # so that they cannot be imported
+        import gymnasium as gym, channel_env
+
+        env = channel_env.order_by_belief(gym.make("ChannelSelect-Full-v0"))
+        env.reset(seed=0)
+        env.step(1)
+        assert "baselines" not in sys.modules
+        import baselines
+
+        result = baselines.evaluate(lambda seen: 0, env, 10)
+        print(baselines.optimum(env).stay, 0 < result.reward < 1)
+    """)
+    assert printed.split() == ["0.4", "True"]
 
 
 @pytest.mark.parametrize("depth", range(2, 1 + max(name.count(".") + 1 for name in FILES)))
@@ -57,11 +91,8 @@ def test_no_folders_or_files_import_each_other_in_a_circle(depth):
 
 
 @pytest.mark.parametrize("package", LAYERS[:2])
-def test_the_folders_import_in_the_documented_order(package):
-    page = (ROOT / "docs/architecture.md").read_text("utf-8")
-    table = page.split(f"| in `{package}/` | job |\n")[1].split("\n\n")[0].splitlines()[1:]
-    cells = [re.findall(r"`([\w/]+?)(?:/|\.py)`", row.split("|")[1]) for row in table]
-    rows = {f"{package}.{n}.".replace("/", "."): k for k, names in enumerate(cells) for n in names}
+def test_the_folders_import_in_order(package):
+    rows = {f"{package}.{name}.": k for k, names in enumerate(FOLDERS[package]) for name in names}
 
     def row(module):
         return max((k for name, k in rows.items() if f"{module}.".startswith(name)), default=None)
@@ -77,8 +108,15 @@ def test_other_packages_use_the_core_only_through_compiled(package):
     assert not [name for name in imported_under(package) if name.startswith("channel_env.core")]
 
 
-def test_only_the_machine_folder_uses_numba_and_addresses():
-    for module, path in FILES.items():
+def test_only_the_machine_folder_imports_numba_and_llvm():
+    for module in FILES:
         if not module.startswith("channel_env.core.machine"):
-            assert not {name.split(".")[0] for name in imports(module)} & {"numba", "llvmlite"}
-            assert ".ctypes" not in path.read_text("utf-8"), module
+            imported = {name.split(".")[0] for name in imports(module)}
+            assert not imported & {"numba", "llvmlite", "ctypes"}, module
+
+
+def test_what_the_cache_ignores_has_no_way_into_compiled_code():
+    ignored = ("channel_env.readers", "channel_env.recordings", "channel_env.rendering")
+    assert not [name for name in imported_under("channel_env.core") if name.startswith(ignored)]
+    compilers = ("channel_env.compiled", "channel_env.core.machine.jit")
+    assert not [name for name in imported_under(ignored) if name.startswith(compilers)]

@@ -10,23 +10,43 @@ A step that takes any time counts as a slot, which in event timing is only rough
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from agents.reference.sensing import UNSEEN, Sensing
+from agents.reference.sensing import UNSEEN, Env, Sensing
 from channel_env.compiled import inlined, kernel
 
-FIRST_FIT, GROWTH, LAST_FIT = 40, 1.25, 50_000  # in steps
-EM_ROUNDS, EM_EXTRA_STEPS = 4, 20_000  # a short history gets more rounds
-LEVELS, JOINT_STATES = 4, 32
+# When it refits, in steps.
+FIRST_FIT = 40
+LAST_FIT = 50_000
+GROWTH = 1.25
+
+EM_ROUNDS = 4
+EM_EXTRA_STEPS = 20_000  # a short history gets more rounds, which cost as much as so many steps
+MOST_EXTRA_ROUNDS = 30
+LEVELS = 4  # of a channel's lasting quality
+JOINT_STATES = 32
 FORGETTING = 0.8  # of a model's score, at each fit
+
 # Log-priors, which are added to the scores. A joint model predicts well only once it has led the
 # exploration, so it is favoured by this much for each channel, which fades over so many steps.
-LEVELS_PRIOR, JOINT_PRIOR, JOINT_PRIOR_STEPS = -10.0, 2.0, 4000
-BONUS, BONUS_PER_COST = 0.1, 0.5  # the weight of UCB's term
-DISCOUNTS, CHARGES = (0.0, 0.7, 0.9, 0.97), (0.0, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
-NEW_EPISODE, NO_TIME, ONE_SLOT = -1, 0, 1  # what lies between two observations
+LEVELS_PRIOR = -10.0
+JOINT_PRIOR = 2.0
+JOINT_PRIOR_STEPS = 4000
+
+# The weight of UCB's term.
+BONUS = 0.1
+BONUS_PER_COST = 0.5
+
+# The settings of QMDP that it tries.
+DISCOUNTS = (0.0, 0.7, 0.9, 0.97)
+CHARGES = (0.0, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+
+# What lies between two observations.
+NEW_EPISODE = -1
+NO_TIME = 0
+ONE_SLOT = 1
 
 
 class Model(NamedTuple):
@@ -61,17 +81,24 @@ def _predict(model: Model, old: np.ndarray, new: np.ndarray, gap: int) -> None:
     factors, states, _ = model.good.shape
     for f in range(factors):
         for s in range(states):
-            new[f, s] = model.start[f, s] if gap == NEW_EPISODE else (gap == NO_TIME) * old[f, s]
-        for r in range(states if gap == ONE_SLOT else 0):
-            share = old[f, r]
-            for s in range(states):
-                new[f, s] += share * model.moves[f, r, s]
+            if gap == NEW_EPISODE:
+                new[f, s] = model.start[f, s]
+            elif gap == NO_TIME:
+                new[f, s] = old[f, s]
+            else:
+                new[f, s] = 0.0
+        if gap == ONE_SLOT:
+            for r in range(states):
+                share = old[f, r]
+                for s in range(states):
+                    new[f, s] += share * model.moves[f, r, s]
 
 
 @inlined
 def _condition(model: Model, belief: np.ndarray, channel: int, state: int) -> float:
     """Bayes's rule for one channel's state. Returns its probability."""
-    (f, c), total = divmod(channel, model.good.shape[2]), 0.0
+    f, c = divmod(channel, model.good.shape[2])
+    total = 0.0
     for s in range(belief.shape[1]):
         belief[f, s] *= model.good[f, s, c] if state else 1 - model.good[f, s, c]
         total += belief[f, s]
@@ -91,7 +118,8 @@ def _observe(model: Model, belief: np.ndarray, seen: np.ndarray) -> float:
 
 @inlined
 def _mean(table: np.ndarray, belief: np.ndarray, channel: int) -> float:
-    (f, c), total = divmod(channel, table.shape[2]), 0.0
+    f, c = divmod(channel, table.shape[2])
+    total = 0.0
     for s in range(belief.shape[1]):
         total += belief[f, s] * table[f, s, c]
     return total
@@ -100,17 +128,31 @@ def _mean(table: np.ndarray, belief: np.ndarray, channel: int) -> float:
 @inlined
 def _choose(plan: Plan, belief: np.ndarray, current: int) -> int:
     n = plan.values.shape[0] * plan.values.shape[2]
-    saved = max(-_mean(plan.rewards, belief, current), 0.0) if plan.can_listen else 0.0
-    best, most = n if saved > 0 else current, _mean(plan.values, belief, current) + saved
+    best = current
+    most = _mean(plan.values, belief, current)
+    if plan.can_listen:
+        sending = _mean(plan.rewards, belief, current)
+        if sending < 0:
+            best = n
+            most -= sending
     for channel in range(n):
         value = _mean(plan.values, belief, channel) - plan.cost
         if channel != current and value > most:
-            best, most = channel, value
+            best = channel
+            most = value
     return best
 
 
 @kernel
-def _act(model: Model, plan: Plan, old: Any, new: Any, gaps: Any, seen: Any, actions: Any) -> None:
+def _act(
+    model: Model,
+    plan: Plan,
+    old: np.ndarray,
+    new: np.ndarray,
+    gaps: np.ndarray,
+    seen: np.ndarray,
+    actions: np.ndarray,
+) -> None:
     """For each env, update its belief, and replace the channel in use by its action."""
     for env in range(len(actions)):
         _predict(model, old[env], new[env], gaps[env])
@@ -130,33 +172,69 @@ def _forward(model: Model, past: History, beliefs: np.ndarray, likelihoods: np.n
 
 @kernel
 def _backward(
-    model: Model, past: History, beliefs: Any, counts: Model, looks: Any, later: Any
+    model: Model,
+    past: History,
+    beliefs: np.ndarray,
+    counts: Model,
+    looks: np.ndarray,
+    later: np.ndarray,
 ) -> None:
     """Add up the expected counts. `later` holds the likelihood of all later steps in each state."""
-    factors, states, width = model.good.shape
     for t in range(len(beliefs) - 1, -1, -1):
-        after, before = later[t % 2], later[1 - t % 2]
-        for f in range(factors):
-            for c in range(width):
-                state = past.seen[t, f * width + c]
-                for s in range(0 if state == UNSEEN else states):
-                    looks[f, s, c] += beliefs[t, f, s] * after[f, s]
-                    counts.good[f, s, c] += beliefs[t, f, s] * after[f, s] * state
-            for s in range(states if past.gap[t] == NEW_EPISODE else 0):
-                counts.start[f, s] += beliefs[t, f, s] * after[f, s]
+        after = later[t % 2]
+        before = later[1 - t % 2]
+        _count_states(past.seen[t], past.gap[t], beliefs[t], after, counts, looks)
         _observe(model, after, past.seen[t])
-        for f in range(factors):
-            total = 0.0
-            for r in range(states):
-                moved = after[f, r] if past.gap[t] == NO_TIME else 1.0
-                if past.gap[t] == ONE_SLOT:
-                    moved = 0.0
-                    for s in range(states):
-                        moved += model.moves[f, r, s] * after[f, s]
-                before[f, r], total = moved, total + beliefs[t - 1, f, r] * moved
-            for r in range(states):
-                before[f, r], share = before[f, r] / total, beliefs[t - 1, f, r] / total
-                for s in range(states if past.gap[t] == ONE_SLOT else 0):
+        _step_back(model, past.gap[t], beliefs[t - 1], after, before, counts)
+
+
+@inlined
+def _count_states(
+    seen: np.ndarray,
+    gap: int,
+    belief: np.ndarray,
+    after: np.ndarray,
+    counts: Model,
+    looks: np.ndarray,
+) -> None:
+    """The states in which one observation was made, and in which an episode began."""
+    factors, states, width = looks.shape
+    for f in range(factors):
+        for c in range(width):
+            state = seen[f * width + c]
+            if state != UNSEEN:
+                for s in range(states):
+                    looks[f, s, c] += belief[f, s] * after[f, s]
+                    counts.good[f, s, c] += belief[f, s] * after[f, s] * state
+        if gap == NEW_EPISODE:
+            for s in range(states):
+                counts.start[f, s] += belief[f, s] * after[f, s]
+
+
+@inlined
+def _step_back(
+    model: Model, gap: int, belief: np.ndarray, after: np.ndarray, before: np.ndarray, counts: Model
+) -> None:
+    """Carry the likelihood back over a gap, at whose start `belief` held, and count its moves."""
+    factors, states, _ = model.good.shape
+    for f in range(factors):
+        total = 0.0
+        for r in range(states):
+            if gap == NEW_EPISODE:
+                likelihood = 1.0
+            elif gap == NO_TIME:
+                likelihood = after[f, r]
+            else:
+                likelihood = 0.0
+                for s in range(states):
+                    likelihood += model.moves[f, r, s] * after[f, s]
+            before[f, r] = likelihood
+            total += belief[f, r] * likelihood
+        for r in range(states):
+            before[f, r] /= total
+            if gap == ONE_SLOT:
+                share = belief[f, r] / total
+                for s in range(states):
                     counts.moves[f, r, s] += share * model.moves[f, r, s] * after[f, s]
 
 
@@ -164,28 +242,38 @@ class Fit:
     """A model that EM improves. Its guess counts for one observation. `tied` factors are alike."""
 
     def __init__(self, guess: Model, tied: bool = False) -> None:
-        self.guess, self.model, self.tied = guess, guess, tied
-        self.score, self.steps = 0.0, 0
+        self.guess = guess
+        self.model = guess
+        self.tied = tied
+        self.score = 0.0  # how well it predicted steps before it was fitted to them
+        self.steps = 0  # that it was fitted to
 
     def improve(self, past: History) -> None:
-        guess, steps = self.guess, len(past.seen)
-        self.beliefs, likelihoods = np.empty((steps, *guess.start.shape)), np.empty(steps)
+        steps = len(past.seen)
+        self.beliefs = np.empty((steps, *self.guess.start.shape))
+        likelihoods = np.empty(steps)
         _forward(self.model, past, self.beliefs, likelihoods)
         self.score = FORGETTING * self.score + np.log(likelihoods[self.steps :]).sum()
-        for _ in range(EM_ROUNDS + min(EM_EXTRA_STEPS // steps, 30)):
-            counts, looks = Model(*map(np.zeros_like, guess)), np.zeros_like(guess.good)
-            _backward(
-                self.model, past, self.beliefs, counts, looks, np.ones((2, *guess.start.shape))
-            )
-            start, moves, good = (
-                prior + (own.sum(axis=0) if self.tied else own)
-                for prior, own in zip(guess, counts, strict=True)
-            )
-            is_joint = guess.good.shape[2] > 1  # a single channel's states are just good or bad
-            good = good / (looks + 1) if is_joint else guess.good
-            self.model = Model(_normalised(start), _normalised(moves), good)
+        for _ in range(EM_ROUNDS + min(EM_EXTRA_STEPS // steps, MOST_EXTRA_ROUNDS)):
+            self.model = self._next_model(past)
             _forward(self.model, past, self.beliefs, likelihoods)
-        self.steps, self.likelihood = steps, np.log(likelihoods).sum()
+        self.steps = steps
+        self.likelihood = np.log(likelihoods).sum()
+
+    def _next_model(self, past: History) -> Model:
+        """One round of EM."""
+        guess = self.guess
+        counts = Model(*map(np.zeros_like, guess))
+        looks = np.zeros_like(guess.good)
+        later = np.ones((2, *guess.start.shape))
+        _backward(self.model, past, self.beliefs, counts, looks, later)
+        if self.tied:
+            counts = Model(*(table.sum(axis=0) for table in counts))
+        start = _normalised(guess.start + counts.start)
+        moves = _normalised(guess.moves + counts.moves)
+        is_joint = guess.good.shape[2] > 1  # a single channel's states are just good or bad
+        good = (guess.good + counts.good) / (looks + 1) if is_joint else guess.good
+        return Model(start, moves, good)
 
 
 def _normalised(counts: np.ndarray) -> np.ndarray:
@@ -195,27 +283,31 @@ def _normalised(counts: np.ndarray) -> np.ndarray:
 def _independent(n: int, levels: int) -> Model:
     """Each channel is good or bad, at a level of quality that lasts."""
     shares = (np.arange(levels) + 0.5) / levels
-    start, moves = np.column_stack([1 - shares, shares]).ravel(), np.full((2 * levels,) * 2, 1e-4)
+    start = np.column_stack([1 - shares, shares]).ravel()
+    moves = np.full((2 * levels, 2 * levels), 1e-4)
     for bad in range(0, 2 * levels, 2):
-        moves[bad : bad + 2, bad : bad + 2] = 0.3 * np.eye(2) + 0.7 * start[bad : bad + 2]
+        level = slice(bad, bad + 2)
+        moves[level, level] = 0.3 * np.eye(2) + 0.7 * start[level]
     good = np.tile([[1e-4], [1 - 1e-4]], (levels, 1))
-    return Model(*(np.stack([one] * n) for one in (_normalised(start), _normalised(moves), good)))
+    one_channel = _normalised(start), _normalised(moves), good
+    return Model(*(np.stack([table] * n) for table in one_channel))
 
 
 def _joint(seen: np.ndarray, generator: np.random.Generator) -> Model:
     """Several states for each pattern of good channels, so that the past can tell them apart."""
     if (seen == UNSEEN).any():  # no whole pattern is seen: start from one good channel each
-        patterns, room = np.eye(seen.shape[1]), JOINT_STATES // 2
+        patterns = np.eye(seen.shape[1])
+        room = JOINT_STATES // 2
     else:
         patterns, counts = np.unique(seen[-1000:], axis=0, return_counts=True)
-        patterns, room = patterns[np.argsort(-counts, kind="stable")[:JOINT_STATES]], JOINT_STATES
-    good = 0.02 + 0.96 * np.tile(patterns, (max(1, room // len(patterns)), 1))
+        patterns = patterns[np.argsort(-counts, kind="stable")[:JOINT_STATES]]
+        room = JOINT_STATES
+    copies = max(1, room // len(patterns))
+    good = 0.02 + 0.96 * np.tile(patterns, (copies, 1))
     states = len(good)
-    moves = (
-        generator.random((states, states)) ** 2
-        if states > len(patterns)
-        else np.ones((states, states))
-    )
+    moves = np.ones((states, states))
+    if copies > 1:  # EM could never tell equal states apart
+        moves = generator.random((states, states)) ** 2
     moves = _normalised(_normalised(moves) + 0.1 * np.eye(states))
     return Model(np.full((1, states), 1 / states), moves[None], good[None])
 
@@ -225,12 +317,17 @@ def _refit(fits: list[Fit], past: History, generator: np.random.Generator) -> Fi
     steps, n = past.seen.shape
     rival = Fit(_joint(past.seen, generator))
     if not fits:
-        fits += [Fit(_independent(n, 1), tied) for tied in (False, True)]
-        fits += [Fit(_independent(n, LEVELS), tied=True), Fit(rival.guess)]
+        fits += [
+            Fit(_independent(n, 1)),
+            Fit(_independent(n, 1), tied=True),
+            Fit(_independent(n, LEVELS), tied=True),
+            Fit(rival.guess),
+        ]
     for fit in (*fits, rival):
         fit.improve(past)
     if rival.likelihood > fits[-1].likelihood:  # EM often stops at a local optimum
-        rival.score, fits[-1] = fits[-1].score, rival
+        rival.score = fits[-1].score
+        fits[-1] = rival
     priors = (0, 0, LEVELS_PRIOR, JOINT_PRIOR * n * math.exp(-steps / JOINT_PRIOR_STEPS))
     return fits[np.argmax(np.add(priors, [fit.score for fit in fits]))]
 
@@ -239,27 +336,40 @@ def _refit(fits: list[Fit], past: History, generator: np.random.Generator) -> Fi
 
 
 @kernel
-def _simulate(model: Model, plan: Plan, first: Any, draws: Any, sees_all: bool, both: Any) -> float:
+def _simulate(
+    model: Model,
+    plan: Plan,
+    starts: np.ndarray,
+    draws: np.ndarray,
+    sees_all: bool,
+    beliefs: np.ndarray,
+) -> float:
     """The plan's total reward in the model, in which each observation is drawn from the belief."""
-    total, current, n = 0.0, 0, draws.shape[1]
+    n = draws.shape[1]
+    total = 0.0
+    current = 0
     for t in range(len(draws)):
-        old, new = both[t % 2], both[1 - t % 2]
-        action = 0 if first[t] else _choose(plan, old, current)
-        if action < n:
-            total += (
-                0.0
-                if first[t]
-                else _mean(plan.rewards, old, action) - plan.cost * (action != current)
-            )
-            current = action
-        _predict(model, old, new, NEW_EPISODE if first[t] else ONE_SLOT)
+        old = beliefs[t % 2]
+        new = beliefs[1 - t % 2]
+        if starts[t]:
+            current = 0
+        else:
+            action = _choose(plan, old, current)
+            if action < n:
+                cost = 0.0 if action == current else plan.cost
+                total += _mean(plan.rewards, old, action) - cost
+                current = action
+        _predict(model, old, new, NEW_EPISODE if starts[t] else ONE_SLOT)
         for channel in range(n):
             if sees_all or channel == current:
-                _condition(model, new, channel, draws[t, channel] < _mean(model.good, new, channel))
+                is_good = draws[t, channel] < _mean(model.good, new, channel)
+                _condition(model, new, channel, is_good)
     return total
 
 
-def _qmdp(model: Model, rewards: np.ndarray, cost: float, discount: float, charge: float) -> Any:
+def _qmdp(
+    model: Model, rewards: np.ndarray, cost: float, discount: float, charge: float
+) -> np.ndarray:
     """The values if the state were seen from the next slot on.
 
     Each factor is solved by itself. It pays the `charge` per slot, and may be left for good.
@@ -273,25 +383,34 @@ def _qmdp(model: Model, rewards: np.ndarray, cost: float, discount: float, charg
 
 def _good_shares(fit: Fit, past: History) -> np.ndarray:
     """A channel may flip within a slot, so its share is regressed on its states at both ends."""
-    good, ahead = fit.model.good, fit.model.moves @ fit.model.good
+    good = fit.model.good
+    ahead = fit.model.moves @ good
     slots = np.flatnonzero(past.gap == ONE_SLOT)
     f, c = np.divmod(past.channel[slots], good.shape[2])
-    start, end = ((fit.beliefs[slots - 1, f] * one[f, :, c]).sum(axis=1) for one in (good, ahead))
+    beliefs = fit.beliefs[slots - 1, f]
+    start = (beliefs * good[f, :, c]).sum(axis=1)
+    end = (beliefs * ahead[f, :, c]).sum(axis=1)
     weight = (past.good_share[slots] - end) @ (start - end) / (((start - end) ** 2).sum() + 1)
     return ahead + np.clip(weight, 0, 1) * (good - ahead)
 
 
-def _plan(fit: Fit, past: History, told: Any, generator: np.random.Generator) -> Plan:
-    model, shares = fit.model, _good_shares(fit, past)
-    cost, rewards = told.switch_cost / told.dt, shares - (told.penalty or 0.0) * (1 - shares)
-    plans = [
-        Plan(rewards, _qmdp(model, rewards, cost, *setting), cost, told.penalty is not None)
-        for setting in itertools.product(DISCOUNTS, CHARGES if len(rewards) > 1 else CHARGES[:1])
-    ]
-    first = past.gap == NEW_EPISODE  # as long as the history, with the same episodes
-    given = first, generator.random((len(first), told.n_channels)), told.observation == "full"
-    both = np.zeros((2, *model.start.shape))
-    return max(plans, key=lambda plan: _simulate(model, plan, *given, both))
+def _plan(fit: Fit, past: History, told: Env, generator: np.random.Generator) -> Plan:
+    """The one of QMDP's plans that earns most in the model."""
+    model = fit.model
+    shares = _good_shares(fit, past)
+    rewards = shares - (told.penalty or 0.0) * (1 - shares)
+    cost = told.switch_cost / told.dt
+    charges = CHARGES if len(rewards) > 1 else [0.0]  # a lone factor is never left
+    plans = []
+    for discount, charge in itertools.product(DISCOUNTS, charges):
+        values = _qmdp(model, rewards, cost, discount, charge)
+        plans.append(Plan(rewards, values, cost, can_listen=told.penalty is not None))
+
+    starts = past.gap == NEW_EPISODE  # as long as the history, with the same episodes
+    draws = generator.random((len(starts), told.n_channels))
+    sees_all = told.observation == "full"
+    beliefs = np.zeros((2, *model.start.shape))
+    return max(plans, key=lambda plan: _simulate(model, plan, starts, draws, sees_all, beliefs))
 
 
 # The agent
@@ -302,55 +421,91 @@ class BeliefPolicy(NamedTuple):
     plan: Plan
     sensing: Sensing
 
-    def predict(self, observation: np.ndarray, state: Any, episode_start: Any) -> Any:
+    def predict(
+        self, observation: np.ndarray, state: np.ndarray | None, episode_start: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Its state is each env's belief."""
         rows = np.atleast_2d(observation)
-        new, actions = np.empty((len(rows), *self.model.start.shape)), self.sensing.channel(rows)
+        new = np.empty((len(rows), *self.model.start.shape))
+        old = new if state is None else state
         took_time = rows[:, -1] > 0 if self.sensing.view == "raw" else np.full(len(rows), True)
         gaps = np.where(state is None or episode_start, NEW_EPISODE, took_time)
-        old = new if state is None else state
+        actions = self.sensing.channel(rows)
         _act(self.model, self.plan, old, new, gaps, self.sensing.states(rows), actions)
         return actions.reshape(np.shape(observation)[:-1]), new
 
 
-def train(env: Any, *, seed: int, steps: int | None) -> BeliefPolicy:
-    generator, sensing, told = np.random.default_rng(seed), Sensing.of(env), env.unwrapped
-    steps, rows = steps or LAST_FIT, LAST_FIT + 1  # the last row serves for all later steps
-    seen = np.empty((rows, sensing.n), np.int8)
-    history = History(np.empty(rows, int), seen, np.empty(rows, int), np.empty(rows))
-    observation, gap, earned = env.reset(seed=seed)[0], NEW_EPISODE, 0.0
+class _Explorer:
+    """Acts on one fit until the next, and prefers what it has seldom tried."""
+
+    def __init__(self, fit: Fit, plan: Plan, past: History) -> None:
+        self.model = fit.model
+        self.plan = plan
+        self._belief = fit.beliefs[None, len(past.seen) - 2]  # `act` takes in the last observation
+        self._tries = 0.1 + _tries(fit.beliefs[:-2], past.seen[1:-1], fit.model)
+
+    def act(self, step: int, gap: int, states: np.ndarray, channel: np.ndarray) -> int:
+        old = self._belief
+        self._belief = np.empty_like(old)
+        self._tries += _tries(old, states[None], self.model)
+        weight = BONUS + BONUS_PER_COST * self.plan.cost
+        bonus = weight * np.sqrt(math.log(step + 1) / self._tries)
+        hopeful = self.plan._replace(values=self.plan.values + bonus)
+        actions = np.array([channel])
+        _act(self.model, hopeful, old, self._belief, np.array([gap]), states[None], actions)
+        return int(actions[0])
+
+
+def train(env: Env, *, seed: int, steps: int | None) -> BeliefPolicy:
+    generator = np.random.default_rng(seed)
+    sensing = Sensing.of(env)
+    told = env.unwrapped
+    steps = steps or LAST_FIT
     in_events = getattr(told, "timing", "slotted") == "event" and sensing.view != "full"
+    history = _empty_history(LAST_FIT + 1, sensing.n)  # the last row serves for all later steps
     fits: list[Fit] = []
     next_fit = min(FIRST_FIT, steps - 1)
+
+    observation, _ = env.reset(seed=seed)
+    gap = NEW_EPISODE
+    earned = 0.0
     for step in range(steps):
-        row, states, channel = (
-            min(step, LAST_FIT),
-            sensing.states(observation),
-            sensing.channel(observation),
-        )
-        good_share = earned / told.dt if told.penalty is None else states[channel]
-        for column, value in zip(history, (gap, states, channel, good_share), strict=True):
-            column[row] = value
-        if step == next_fit < LAST_FIT:
+        row = min(step, LAST_FIT)
+        states = sensing.states(observation)
+        channel = sensing.channel(observation)
+        history.gap[row] = gap
+        history.seen[row] = states
+        history.channel[row] = channel
+        history.good_share[row] = earned / told.dt if told.penalty is None else states[channel]
+
+        if step == next_fit and step < LAST_FIT:
             past = History(*(column[: step + 1] for column in history))
             fit = _refit(fits, past, generator)
-            model, plan = fit.model, _plan(fit, past, told, generator)
-            belief, next_fit = fit.beliefs[None, step - 1], math.ceil(step * GROWTH)
-            tries = 0.1 + _tries(fit.beliefs[:-2], past.seen[1:-1], model)
+            explorer = _Explorer(fit, _plan(fit, past, told, generator), past)
+            next_fit = math.ceil(step * GROWTH)
         if fits:
-            tries += _tries(belief, states[None], model)
-            bonus = (BONUS + BONUS_PER_COST * plan.cost) * np.sqrt(math.log(step + 1) / tries)
-            old, belief, action = belief, np.empty_like(belief), np.array([channel])
-            hopeful = plan._replace(values=plan.values + bonus)
-            _act(model, hopeful, old, belief, np.array([gap]), states[None], action)
+            action = explorer.act(step, gap, states, channel)
         else:
-            action = generator.integers(sensing.n, size=1)
-        observation, reward, _, truncated, info = env.step(action[0])
-        earned, gap = reward + told.switch_cost * info["switched"], int(info["duration"] > 0)
-        if in_events and info["switched"] and gap:  # a bad channel would have ended it at once
-            seen[row, action[0]] = 1
+            action = int(generator.integers(sensing.n))
+
+        observation, reward, _, truncated, info = env.step(action)
+        earned = reward + told.switch_cost if info["switched"] else reward
+        gap = ONE_SLOT if info["duration"] > 0 else NO_TIME
+        if in_events and info["switched"] and gap == ONE_SLOT:
+            history.seen[row, action] = 1  # a bad channel would have ended the step at once
         if truncated:
-            observation, gap = env.reset()[0], NEW_EPISODE
-    return BeliefPolicy(model, plan, sensing)
+            observation, _ = env.reset()
+            gap = NEW_EPISODE
+    return BeliefPolicy(explorer.model, explorer.plan, sensing)
+
+
+def _empty_history(rows: int, n: int) -> History:
+    return History(
+        gap=np.empty(rows, int),
+        seen=np.empty((rows, n), np.int8),
+        channel=np.empty(rows, int),
+        good_share=np.empty(rows),
+    )
 
 
 def _tries(beliefs: np.ndarray, then_seen: np.ndarray, model: Model) -> np.ndarray:

@@ -1,19 +1,21 @@
 """Q-learning on a table, whose state is the last observation. It explores by optimism."""
 
 import collections
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from agents.reference.sensing import Sensing
+from agents.reference.sensing import Env, Sensing
 
 DISCOUNT = 0.3
 DECAY = 0.8  # the step size is the number of visits to the power of minus this
 BONUS = 0.2  # the weight of UCB's term
 
 
-def train(env: Any, *, seed: int, steps: int | None) -> Any:
-    generator, sensing, actions = np.random.default_rng(seed), Sensing.of(env), env.action_space.n
+def train(env: Env, *, seed: int, steps: int | None) -> Callable[[np.ndarray], object]:
+    generator = np.random.default_rng(seed)
+    sensing = Sensing.of(env)
+    actions = env.action_space.n
     dt = env.unwrapped.dt
     values: dict[bytes, np.ndarray] = collections.defaultdict(lambda: np.zeros(actions))
     visits: dict[bytes, np.ndarray] = collections.defaultdict(lambda: np.zeros(actions))
@@ -21,13 +23,17 @@ def train(env: Any, *, seed: int, steps: int | None) -> Any:
     def state_of(observation: np.ndarray) -> bytes:
         return bytes([sensing.channel(observation)]) + sensing.states(observation).tobytes()
 
-    state, earned, time = state_of(env.reset(seed=seed)[0]), 0.0, 0.0
+    observation, _ = env.reset(seed=seed)
+    state = state_of(observation)
+    earned = 0.0
+    time = 0.0
     for step in range(steps or 100_000):
         # The noise picks at random among the actions that are yet to be tried.
         tries = visits[state] + 1e-6 * (1 + generator.random(actions))
         action = np.argmax(values[state] + BONUS * np.sqrt(np.log(step + 2) / tries))
         observation, reward, _, truncated, info = env.step(action)
-        earned, time = earned + reward, time + info["duration"]
+        earned += reward
+        time += info["duration"]
         # Steps may differ in length, so time is charged for at the mean reward.
         centred = (reward - info["duration"] * earned / max(time, dt)) / dt
         following = state_of(observation)

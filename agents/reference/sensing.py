@@ -6,6 +6,9 @@ import numpy as np
 
 UNSEEN = -1
 
+# A Gymnasium env, plain or sealed. Its `unwrapped` has the env's arguments that an agent is told.
+Env = Any
+
 
 class Sensing(NamedTuple):
     """Its methods take one observation or a batch."""
@@ -14,10 +17,10 @@ class Sensing(NamedTuple):
     n: int
 
     @classmethod
-    def of(cls, env: Any) -> "Sensing":
+    def of(cls, env: Env) -> "Sensing":
         return cls(env.unwrapped.observation, env.unwrapped.n_channels)
 
-    def channel(self, observation: np.ndarray) -> Any:
+    def channel(self, observation: np.ndarray) -> np.ndarray:
         """The one in use."""
         first = 0 if self.view == "raw" else self.n
         return observation[..., first : first + self.n].argmax(axis=-1)
@@ -25,7 +28,12 @@ class Sensing(NamedTuple):
     def states(self, observation: np.ndarray) -> np.ndarray:
         """1 for good, 0 for bad, or `UNSEEN`. The Partial env's other beliefs are not used."""
         n = self.n
-        first, second = observation[..., :n], observation[..., n : 2 * n]
+        if self.view == "full":
+            return observation[..., :n].astype(np.int8)
         if self.view == "raw":
-            return (first * (second[..., :1] + 1) + UNSEEN).astype(np.int8)
-        return (first if self.view == "full" else second * (first + 1) + UNSEEN).astype(np.int8)
+            in_use = observation[..., :n]
+            state = observation[..., n : n + 1]
+        else:
+            state = observation[..., :n]  # the belief in the channel in use is its state
+            in_use = observation[..., n : 2 * n]
+        return np.where(in_use > 0, state, UNSEEN).astype(np.int8)

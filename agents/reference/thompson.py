@@ -3,19 +3,23 @@
 It knows nothing of a channel's memory or of the cost of a switch, and never listens.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from agents.reference.sensing import Sensing
+from agents.reference.sensing import Env, Sensing
 
 
-def train(env: Any, *, seed: int, steps: int | None) -> Any:
-    generator, sensing = np.random.default_rng(seed), Sensing.of(env)
-    good, bad = np.ones((2, sensing.n))  # the Beta posterior of each channel's mean
+def train(env: Env, *, seed: int, steps: int | None) -> Callable[[np.ndarray], np.ndarray]:
+    generator = np.random.default_rng(seed)
+    sensing = Sensing.of(env)
+    # The Beta posterior of each channel's mean.
+    good = np.ones(sensing.n)
+    bad = np.ones(sensing.n)
     env.reset(seed=seed)
     for _ in range(steps or 10_000):
-        observation, _, _, truncated, _ = env.step(generator.beta(good, bad).argmax())
+        action = generator.beta(good, bad).argmax()
+        observation, _, _, truncated, _ = env.step(action)
         states = sensing.states(observation)
         good += states == 1
         bad += states == 0

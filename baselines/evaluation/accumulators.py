@@ -3,16 +3,18 @@
 import copy
 import dataclasses
 import functools
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from gymnasium.vector import VectorEnv
 
 from baselines.evaluation import control_variates, plans
-from baselines.evaluation.plans import PENALTIES, SWITCHES, TIME, Plan, Result, tally
+from baselines.evaluation.control_variates import Outcome
+from baselines.evaluation.plans import PENALTIES, SWITCHES, TIME, CountedStep, Plan, Result, tally
 from channel_env import compiled
-from channel_env.compiled import brief_kernel
+from channel_env.compiled import Packed, State, brief_kernel
 from channel_env.envs.base import Base, StepHook
+from channel_env.envs.counting import UserFlags
 from channel_env.world import World
 
 
@@ -32,18 +34,31 @@ class SharedResult(Result):
     fairness: float
 
 
+class _Ledger(NamedTuple):
+    """What the compiled hooks need of a `Totals`."""
+
+    sums: np.ndarray
+    ends: np.ndarray
+    spans: np.ndarray
+    switch_cost: float
+
+
 class Totals:
     """Good time, switches, penalties and time, in each span of each run."""
 
     def __init__(self, plan: Plan, world: World, extra: int = 0) -> None:
-        self.plan, self._cost = plan, world.switch_cost
-        self.sums, self.spans = plan.new_totals(extra)
+        self.plan = plan
+        self._cost = world.switch_cost
+        self.sums, self.spans = plan.new_counts(extra)
         self.share = 1.0  # of the evaluation
 
     def part(self, runs: slice) -> Self:
         """Some of the runs, counted into the same arrays."""
-        part, plan = copy.copy(self), self.plan
-        vars(part).update({k: v[runs] for k, v in vars(self).items() if type(v) is np.ndarray})
+        part = copy.copy(self)
+        plan = self.plan
+        for name, value in vars(self).items():
+            if type(value) is np.ndarray:  # each has a row for each run, also in a subclass
+                setattr(part, name, value[runs])
         part.plan = Plan(plan.seeds[runs], plan.ends[runs], plan.counts[runs])
         part.share = len(part.spans) / len(self.spans)
         return part
@@ -56,17 +71,19 @@ class Totals:
         return plans.errors_of(halves, self._cost) if halves[..., TIME].any() else None
 
     def has_trend(self) -> bool:
-        if (halves := self.halves()) is None or (runs := halves.shape[1]) < 2:
+        halves = self.halves()
+        runs = len(self.spans)
+        if halves is None or runs < 2:
             return False
         change = halves[1] - halves[0]
         error = change.std(ddof=1) / runs**0.5
         return bool(abs(change.mean()) > plans.significant(runs) * error + 1e-9)
 
     def hook(self, base: Base, first_run: int) -> StepHook:
-        totals = compiled.pack((self.sums, self.plan.ends, self.spans, self._cost))
+        ledger = compiled.pack(_Ledger(self.sums, self.plan.ends, self.spans, self._cost))
         if isinstance(base, VectorEnv):
-            return functools.partial(_count_steps, totals, first_run)
-        count = compiled.bind(_count_step, totals, 0, 0.0, 0.0, 0.0, False)
+            return functools.partial(_count_steps, ledger, first_run)
+        count = compiled.bind(_count_step, ledger, 0, 0.0, 0.0, 0.0, False)
         return functools.partial(count, int(first_run))
 
     def waive_first_switch(self) -> None:
@@ -87,9 +104,12 @@ class ControlledTotals(Totals):
     def hook(self, base: Base, first_run: int) -> StepHook:
         count = super().hook(base, first_run)
 
-        def add(rewards: Any, times: Any, durations: Any, switched: Any) -> None:
-            step = (rewards + self._cost * switched, durations)
-            _add_controls(base._batch.packed, self.sums, self.spans, self._seen, *step)
+        def add(
+            rewards: np.ndarray, times: np.ndarray, durations: np.ndarray, switched: np.ndarray
+        ) -> None:
+            good_times = rewards + self._cost * switched
+            packed = base._batch.packed
+            _add_controls(packed, self.sums, self.spans, self._seen, good_times, durations)
             count(rewards, times, durations, switched)
 
         return add
@@ -110,9 +130,12 @@ class UserTotals(Totals):
         self._sends, self._collisions = np.zeros((2, len(plan.seeds)), np.int64)
 
     def hook(self, base: Base, first_run: int) -> StepHook:
-        count, ones = super().hook(base, first_run), np.ones(self._earned.shape[2])
+        count = super().hook(base, first_run)
+        ones = np.ones(self._earned.shape[2])
 
-        def add(rewards: Any, times: Any, durations: Any, flags: Any) -> None:
+        def add(
+            rewards: np.ndarray, times: np.ndarray, durations: np.ndarray, flags: UserFlags
+        ) -> None:
             self._switched, collided, sent = flags
             runs = np.flatnonzero(self.spans < self.plan.ends.shape[1])
             self._earned[runs, self.spans[runs]] += rewards[runs]
@@ -130,10 +153,12 @@ class UserTotals(Totals):
         self._earned[:, 0] += self._cost * self._switched
 
     def result(self) -> SharedResult:
-        total, counts = super().result(), self.plan.counts
+        total = super().result()
+        counts = self.plan.counts
         counted = self._earned * counts[..., None]
         shares = np.maximum(counted[counts] if self.plan.episodic else counted.sum(axis=1), 0)
-        means, squares = shares.mean(axis=1), (shares**2).mean(axis=1)
+        means = shares.mean(axis=1)
+        squares = (shares**2).mean(axis=1)
         jain = np.divide(means**2, squares, out=np.ones(len(shares)), where=squares > 0)
         by_user = counted.sum(axis=(0, 1)) / self.sums[counts][:, TIME].sum()
         return SharedResult(
@@ -145,38 +170,52 @@ class UserTotals(Totals):
 
 
 def new_totals(plan: Plan, world: World) -> Totals:
-    return (UserTotals if world.n_users else Totals)(plan, world)
+    return UserTotals(plan, world) if world.n_users else Totals(plan, world)
 
 
 @brief_kernel
 def _count_step(
-    totals: Any, run: int, reward: float, time: float, duration: float, switched: bool
+    ledger: Packed[_Ledger], run: int, reward: float, time: float, duration: float, switched: bool
 ) -> None:
-    sums, ends, spans, cost = compiled.unpack(totals)
+    sums, ends, spans, cost = compiled.unpack(ledger)
     if run < len(spans) and spans[run] < ends.shape[1]:
-        step = (time, reward + cost * switched, duration, switched)
+        step = CountedStep(time, reward + cost * switched, duration, switched)
         spans[run] = tally(sums, ends, run, spans[run], step)
 
 
 @brief_kernel
 def _count_steps(
-    totals: Any, first: int, rewards: Any, times: Any, durations: Any, switched: Any
+    ledger: Packed[_Ledger],
+    first: int,
+    rewards: np.ndarray,
+    times: np.ndarray,
+    durations: np.ndarray,
+    switched: np.ndarray,
 ) -> None:
     for k in range(len(rewards)):
-        _count_step(totals, first + k, rewards[k], times[k], durations[k], switched[k])
+        _count_step(ledger, first + k, rewards[k], times[k], durations[k], switched[k])
 
 
 @brief_kernel
 def _add_controls(
-    packed: Any, sums: Any, spans: Any, seen: Any, good_times: Any, durations: Any
+    packed: Packed[State],
+    sums: np.ndarray,
+    spans: np.ndarray,
+    seen: np.ndarray,
+    good_times: np.ndarray,
+    durations: np.ndarray,
 ) -> None:
     """`seen` holds the plain observations from before the step, and is then brought up to date."""
     state = compiled.unpack(packed)
     for run in range(len(spans)):
         if spans[run] < sums.shape[1]:
             channel = state.envs[run].channel
-            good_time = good_times[run] * (good_times[run] > 1e-12 * state.switch_cost)  # rounding
-            belief, last = np.float64(seen[run, channel]), state.paths[run, channel].good
-            outcome = (belief, good_time, durations[run], last)
+            is_rounding = good_times[run] <= 1e-12 * state.switch_cost
+            outcome = Outcome(
+                belief=np.float64(seen[run, channel]),
+                good_time=0.0 if is_rounding else good_times[run],
+                duration=durations[run],
+                last_state=state.paths[run, channel].good,
+            )
             control_variates.add(state, sums[run, spans[run]], channel, outcome)
             compiled.observe(state, run, seen[run])

@@ -29,12 +29,14 @@ from channel_env.wrappers.layers import layers
 
 # From the observation, the state and the episode starts, to the action and the next state.
 Ask = Callable[[Any, Any, np.ndarray], tuple[Any, Any]]
-_PROBED_STEPS, _PROBED_ROWS = 32, 16
+_PROBED_STEPS = 32
+_PROBED_ROWS = 16
 
 
 def for_many_envs(given: Any, snapshot: Snapshot, request: Request) -> Policy | None:
     """One policy for all runs at once, if it is known to keep no memory of its own."""
-    known, wrapping = purity.takes_batches(given), request.wrapping
+    known = purity.takes_batches(given)
+    wrapping = request.wrapping
     if request.world.n_users and not known:
         return None
     space = _action_space(request)
@@ -64,7 +66,8 @@ def in_order(given: Any, request: Request, width: int) -> Policy:
     if request.world.n_users:
         act = _by_dicts(given, request.world)
     else:
-        ask = _asker(given, space := _action_space(request), request.deterministic)
+        space = _action_space(request)
+        ask = _asker(given, space, request.deterministic)
         ask = _with_its_statistics(ask, given, request)
         act = _for_one_env(ask, space) if width == 1 else _in_batches(ask)
     reset = _reset_of(given, request.wrapping)
@@ -82,15 +85,17 @@ def in_order(given: Any, request: Request, width: int) -> Policy:
     return _Adapted(act_after_reset, vectorised=width > 1, max_envs=width)
 
 
-def _action_space(request: Request) -> gym.Space[Any]:
+def _action_space(request: Request) -> gym.Space:
     plain = request.wrapping.plain or request.world.n_users
     return request.world.action_space() if plain else spaces_of(request.wrapping.env)[1]
 
 
 def _reset_of(given: Any, wrapping: Wrapping) -> Callable[..., Any] | None:
     owner = getattr(given, "__self__", given)
-    is_env = any(owner is layer for layer in layers(wrapping.given))
-    return None if is_env or not callable(reset := getattr(owner, "reset", None)) else reset
+    if any(owner is layer for layer in layers(wrapping.given)):
+        return None  # that is the env's reset
+    reset = getattr(owner, "reset", None)
+    return reset if callable(reset) else None
 
 
 def _needs_arguments(function: Callable[..., Any]) -> bool:
@@ -102,17 +107,22 @@ def _needs_arguments(function: Callable[..., Any]) -> bool:
 
 
 class _Adapted(Policy):
-    def __init__(self, ask: Ask, **costs: Any) -> None:
+    def __init__(self, ask: Ask, **costs: object) -> None:
         self._ask = ask
         vars(self).update(costs)
 
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, *_: Any, **__: Any
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        *_: object,
+        **__: object,
     ) -> tuple[Any, Any]:
         return self._ask(observation, state, episode_start)
 
 
-def _asker(given: Any, action_space: gym.Space[Any], deterministic: bool | None) -> Ask:
+def _asker(given: Any, action_space: gym.Space, deterministic: bool | None) -> Ask:
     if not hasattr(given, "predict"):
         if not callable(given):
             raise InputError(f"policy must be callable or have a predict method, not {given!r:.60}")
@@ -147,7 +157,7 @@ def _keywords(predict: Any) -> tuple[dict[str, str], list[str]]:
     return found, [name for name in named if name not in found]
 
 
-def _has_state(answer: Any, action_space: gym.Space[Any]) -> bool:
+def _has_state(answer: Any, action_space: gym.Space) -> bool:
     """In timed mode a bare action is a pair too."""
     if not isinstance(answer, tuple) or len(answer) != 2:
         return False
@@ -178,7 +188,8 @@ def _in_batches(ask: Ask) -> Ask:
         actions, state = ask(as_batch(observations), state, starts)
         if any(np.ndim(leaf) == 0 for leaf in leaves(actions) if not isinstance(leaf, list)):
             raise InputError("the policy gave one action for a batch of observations")
-        if len(rows := as_rows(actions)) != len(starts):
+        rows = as_rows(actions)
+        if len(rows) != len(starts):
             raise InputError(f"the policy gave {len(rows)} actions for {len(starts)} observations")
         return rows, state
 
@@ -187,7 +198,8 @@ def _in_batches(ask: Ask) -> Ask:
 
 def _by_rows(ask: Ask) -> Ask:
     def act(observations: Any, states: Any, starts: np.ndarray) -> tuple[Any, Any]:
-        actions, states = [], states or [None] * len(starts)
+        actions = []
+        states = states or [None] * len(starts)
         for row in range(len(starts)):
             action, states[row] = ask(observations[row], states[row], starts[row : row + 1])
             actions.append(action)
@@ -196,7 +208,7 @@ def _by_rows(ask: Ask) -> Ask:
     return act
 
 
-def _for_one_env(ask: Ask, action_space: gym.Space[Any]) -> Ask:
+def _for_one_env(ask: Ask, action_space: gym.Space) -> Ask:
     """Show one observation at a time, or a batch of one if the first answer shows the need."""
     size = numbers(copy.deepcopy(action_space).sample()).size
 
@@ -231,7 +243,8 @@ def _by_dicts(given: Any, world: World) -> Ask:
 
 def runs(policy: Policy, request: Request, steps: int = 1) -> bool:
     envs = EnvCopies(request.wrapping, request.world, Totals(request.plan(policy), request.world))
-    (observations, starts), state = envs.reset(), None
+    observations, starts = envs.reset()
+    state = None
     try:
         for _ in range(steps):
             actions, state = policy.predict(observations, state, starts)
@@ -241,7 +254,7 @@ def runs(policy: Policy, request: Request, steps: int = 1) -> bool:
     return True
 
 
-def _acts_alike(ask: Ask, space: gym.Space[Any], request: Request, needs_state: bool) -> bool:
+def _acts_alike(ask: Ask, space: gym.Space, request: Request, needs_state: bool) -> bool:
     """Whether a row of a batch gets the action that it would get alone.
 
     A function of one observation may happen to return the right shape for a batch.
@@ -271,15 +284,25 @@ def _acts_alike(ask: Ask, space: gym.Space[Any], request: Request, needs_state: 
 
 def check_envs_alike(request: Request) -> None:
     """A policy that is shown one env of several is measured truly only if they are all alike."""
-    members, world, plays = request.wrapping.members, request.world, set()
-    for member in () if request.wrapping.plain or len(members) == 1 else members:
-        totals, space = Totals(plans.whole_episodes(1, 0, 1), world), member.action_space
-        envs, space = EnvCopies(Wrapping.of(member), world, totals), copy.deepcopy(space)
-        space.seed(0), envs.reset()
-        seen = [numbers(envs.step([space.sample()])[0][0]) for _ in range(8 * _PROBED_STEPS)]
-        plays.add(np.concatenate(seen).tobytes())
-    if len(plays) > 1:
+    members = request.wrapping.members
+    if request.wrapping.plain or len(members) == 1:
+        return
+    if len({_random_play(member, request.world) for member in members}) > 1:
         raise cannot_measure(
             f"the envs' {' or '.join(request.wrapping.extras)} do not act alike, and this policy "
             "is shown only one env: pass one of them at a time"
         )
+
+
+def _random_play(env: gym.Env, world: World) -> bytes:
+    """What a copy of the env shows, with a fixed seed and fixed random actions."""
+    totals = Totals(plans.whole_episodes(1, 0, 1), world)
+    envs = EnvCopies(Wrapping.of(env), world, totals)
+    space = copy.deepcopy(env.action_space)
+    space.seed(0)
+    envs.reset()
+    seen = []
+    for _ in range(8 * _PROBED_STEPS):
+        observations, _, _ = envs.step([space.sample()])
+        seen.append(numbers(observations[0]))
+    return np.concatenate(seen).tobytes()

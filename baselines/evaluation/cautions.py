@@ -69,8 +69,10 @@ def _uncalled_methods(given: Any, reach: Snapshot, env: Any) -> list[types.Funct
     run = [getattr(kind, name, None) for kind in classes for name in _ENTRY_POINTS]
     run += [getattr(owner, "reset", None), *reach.bound_functions]
     idle = [one for one in functions if id(one) in members and one not in run]
-    called, names = [one for one in functions if one not in idle], set[str]()
+    called = [one for one in functions if one not in idle]
+    names = set[str]()
     while found := called + [one for one in idle if one.__name__ in names]:
         names.update(*map(variables.names_in, found))
-        called, idle = [], [one for one in idle if one not in found]
+        called = []
+        idle = [one for one in idle if one not in found]
     return [one for one in idle if one.__name__ != "__init__"]

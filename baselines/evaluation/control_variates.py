@@ -4,7 +4,7 @@ The model says what each step should bring, so the innovations of a run have a m
 the policy. Regressing the batches' totals on them adds no bias that matters.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,15 @@ CONTROLS = 4
 _belief_after = inlined(two_state.belief_after)
 
 
+class Outcome(NamedTuple):
+    """A step, on the channel that it used."""
+
+    belief: float  # before the step
+    good_time: float
+    duration: float
+    last_state: int
+
+
 def applies(world: World) -> bool:
     papers = world.channels.exact_beliefs and world.has_continuous_form
     return papers and not (world.raw or world.channels.infinite)
@@ -24,14 +33,18 @@ def applies(world: World) -> bool:
 
 def columns(world: World, plan: Plan) -> int:
     """How many control variates to keep: a set for each channel if there are runs enough."""
+    if not applies(world):
+        return 0
     apart = not world.channels.equal and 16 * CONTROLS * world.n <= plan.counts.sum()
-    return CONTROLS * (world.n if apart else 1) * applies(world)
+    return CONTROLS * world.n if apart else CONTROLS
 
 
 def adjusted(totals: np.ndarray, plan: Plan) -> np.ndarray:
     """Plain totals, from those that are followed by control variates."""
-    plain, batches = totals[..., : TIME + 1].copy(), totals[plan.counts]
-    time, controls = batches[:, TIME], batches[:, TIME + 1 :]
+    plain = totals[..., : TIME + 1].copy()
+    batches = totals[plan.counts]
+    time = batches[:, TIME]
+    controls = batches[:, TIME + 1 :]
     controls = controls[:, controls.std(axis=0) > 1e-3]  # less is rounding
     if controls.size and time.any():
 
@@ -47,14 +60,16 @@ def adjusted(totals: np.ndarray, plan: Plan) -> np.ndarray:
 
 
 @inlined
-def add(state: State, totals: np.ndarray, channel: int, outcome: Any) -> None:
+def add(state: State, totals: np.ndarray, channel: int, outcome: Outcome) -> None:
     """Four sums whose mean is 0 under the model, whatever the policy."""
     belief, good_time, duration, last = outcome
-    gamma, rate = np.float64(state.gammas[channel]), np.float64(state.forgetting_rates[channel])
+    gamma = np.float64(state.gammas[channel])
+    rate = np.float64(state.forgetting_rates[channel])
     first = 1.0 if good_time > 0 else 0.0  # the state that was found, which only a slot can hide
     found = first - belief
     if state.timing == compiled.SLOTTED:
-        first, found = belief, last - _belief_after(rate * duration, belief, gamma)
+        first = belief
+        found = last - _belief_after(rate * duration, belief, gamma)
     flipped = last - first - rate * (gamma * duration - good_time)  # Dynkin's formula
     place = TIME + 1 + (CONTROLS * channel if len(totals) > TIME + 1 + CONTROLS else 0)
     totals[place] += found

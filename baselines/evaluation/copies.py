@@ -34,7 +34,8 @@ class _Single:
     def step(self, actions: Any) -> tuple[Any, Any, Any]:
         """The observations, the episodes that ended, and those that start with the observation."""
         observation, _, terminated, truncated, _ = self.env.step(actions[0])
-        if ended := bool(terminated or truncated):
+        ended = bool(terminated or truncated)
+        if ended:
             observation, _ = self.env.reset()
         return [observation], [ended], [ended]
 
@@ -47,7 +48,8 @@ class _GymnasiumVector(_Single):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any]:
         observations, _, terminated, truncated, _ = self.env.step(as_batch(actions))
-        before, self._ended = self._ended, np.logical_or(terminated, truncated)
+        before = self._ended
+        self._ended = np.logical_or(terminated, truncated)
         if self._mode is AutoresetMode.DISABLED and self._ended.any():
             observations, _ = self.env.reset(options={"reset_mask": self._ended.copy()})
         starts = before if self._mode is AutoresetMode.NEXT_STEP else self._ended
@@ -65,11 +67,17 @@ class _StableBaselinesVector(_Single):
         return as_rows(observations), ended, ended
 
 
+def _adapted(env: object) -> _Single:
+    if isinstance(env, gym.vector.VectorEnv):
+        return _GymnasiumVector(env)
+    return _Single(env) if isinstance(env, gym.Env) else _StableBaselinesVector(env)
+
+
 def width_of(env: Any) -> int:
     return 1 if isinstance(env, gym.Env | World) else int(env.num_envs)
 
 
-def spaces_of(env: Any) -> tuple[gym.Space[Any], gym.Space[Any]]:
+def spaces_of(env: Any) -> tuple[gym.Space, gym.Space]:
     """One env's observation space and action space."""
     if isinstance(env, gym.vector.VectorEnv):
         return env.single_observation_space, env.single_action_space
@@ -80,13 +88,15 @@ class EnvCopies:
     """One env for each run of the plan. Envs that are left over repeat an action, unmeasured."""
 
     def __init__(self, wrapping: Wrapping, world: World, totals: Totals) -> None:
-        plan, runs = totals.plan, len(totals.plan.seeds)
+        plan = totals.plan
+        runs = len(plan.seeds)
         self.rows = runs * world.users
         if wrapping.is_copy:
             envs = [_users_beneath(wrapping.env) if world.n_users else _frozen(wrapping.env)]
             self._width = 1 if world.n_users else width_of(wrapping.env)
         elif wrapping.plain:
-            self._width, envs = runs, [_native(wrapping, world, runs)]
+            self._width = runs
+            envs = [_native(wrapping, world, runs)]
         else:
             make = copier(wrapping.env, () if plan.episodic else ("time limit",))
             self._width = width_of(wrapping.env)
@@ -96,15 +106,14 @@ class EnvCopies:
         if sum(sizes) != self._width * len(envs):
             name = type(envs[0]).__name__
             raise cannot_measure(f"the env's {name} does not show one of our envs in each place")
-        self._seeds, self._runs = np.resize(plan.seeds, sum(sizes)).tolist(), runs
+        self._seeds = np.resize(plan.seeds, sum(sizes)).tolist()
+        self._runs = runs
         for base, first, size in zip(self._bases, np.cumsum([0, *sizes]), sizes, strict=False):
             base._measure_in(world, totals.hook(base, first), endless=not plan.episodic)
             seeds = self._seeds[first : first + size]
             # Seeded here too, as a wrapper may not pass a seed on.
             base.reset(seed=seeds[0] if isinstance(base, gym.Env) else seeds)
-        kind: type[_Single] = _Single if isinstance(envs[0], gym.Env) else _StableBaselinesVector
-        kind = _GymnasiumVector if isinstance(envs[0], gym.vector.VectorEnv) else kind
-        self._copies = list(map(kind, envs))
+        self._copies = [_adapted(env) for env in envs]
         self.observation_space = spaces_of(envs[0])[0]
 
     def field(self, name: str) -> np.ndarray:
@@ -120,8 +129,9 @@ class EnvCopies:
         return observations, np.ones(self.rows, bool)
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray]:
-        if missing := len(self._seeds) - self._runs:
-            actions = [*actions, *[actions[0]] * missing]
+        missing = len(self._seeds) - self._runs
+        if missing:
+            actions = [*actions, *itertools.repeat(actions[0], missing)]
         if len(self._copies) == 1 and not missing:
             observations, ended, starts = self._copies[0].step(actions)
         else:
@@ -141,7 +151,8 @@ class EnvCopies:
 def _native(wrapping: Wrapping, world: World, count: int) -> Any:
     if world.n_users:
         return SharedChannels(world, count)
-    limit, mode = wrapping.max_steps, AutoresetMode.SAME_STEP
+    limit = wrapping.max_steps
+    mode = AutoresetMode.SAME_STEP
     if count == 1 and limit is None:  # its step is several times as quick
         env: Any = ChannelSelectEnv(world.observation, **world.arguments())
     else:
@@ -155,7 +166,7 @@ def _users_beneath(env: Any) -> Any:
     return list(layers(env))[-1]
 
 
-def normalises(env: Any) -> bool:
+def normalises(env: object) -> bool:
     return any(getattr(layer, "__dict__", {}).get("norm_obs") for layer in layers(env))
 
 

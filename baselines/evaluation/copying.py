@@ -103,8 +103,9 @@ def reduce_layer(layer: Any, without: tuple[str, ...]) -> Any:
         if role(layer) is None:
             raise TypeError("it keeps its envs in other processes, and is of a class of its own")
         found = call("_apply_here", _dump_in_worker, without, list(call("__hash__")))
-        for problem in (one for one in found if isinstance(one, str)):
-            raise InputError(problem)
+        problems = [one for one in found if isinstance(one, str)]
+        if problems:
+            raise InputError(problems[0])
         mode = getattr(layer, "autoreset_mode", None)
         return _gather, ([pickle.loads(one) for one in found], mode)
     has_own_way = type(layer).__getstate__ is not object.__getstate__ and "venv" not in vars(layer)

@@ -1,7 +1,9 @@
 """`evaluate`: what a policy earns per unit of time in an env, by the quickest loop that is true."""
 
+import math
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Protocol
 
 from baselines.evaluation import (
     adapter,
@@ -16,22 +18,38 @@ from baselines.evaluation import (
 from baselines.evaluation.accumulators import ControlledTotals, new_totals
 from baselines.evaluation.errors import USE_A_METER
 from baselines.evaluation.independent_runs import IndependentRuns
-from baselines.evaluation.plans import Origin, Result
+from baselines.evaluation.plans import Origin, Result, Seed
 from baselines.evaluation.request import Request, default_duration
 from baselines.evaluation.snapshot import Snapshot
 from baselines.evaluation.wrapping import Wrapping
 from baselines.interface import Policy
-from baselines.policy import RulePolicy
+from baselines.policy import RulePolicy, as_rule
+from channel_env.channels.model import Arguments
 from channel_env.checks import InputError
 from channel_env.world import World
+from channel_env.wrappers.layers import EnvLike
 
-_FIRST_SHARE, _CONTROLLED_RUNS = 1 / 12, 384
-_ROUGH_RUNS, _ROUGH_WARM_UP, _ROUGH_CYCLES = 128, 3, 5
+# With control variates: the runs, and the share of the default duration that is tried first.
+_CONTROLLED_RUNS = 384
+_FIRST_SHARE = 1 / 12
+# For a rough estimate: the runs, and the cycles of each one's warm-up and batch.
+_ROUGH_RUNS = 128
+_ROUGH_WARM_UP = 3
+_ROUGH_CYCLES = 5
+
+
+class Predictor(Protocol):
+    """Anything with a `predict`, as a Stable-Baselines3 model has."""
+
+    def predict(self, *args: Any, **kwargs: Any) -> object: ...
+
+
+AnyPolicy = Policy | Predictor | Callable[..., object]
 
 
 def evaluate(
-    policy: Any,
-    env: Any,
+    policy: AnyPolicy,
+    env: EnvLike,
     duration: float | None = None,
     seed: int = 0,
     *,
@@ -67,7 +85,7 @@ def evaluate(
     return result
 
 
-def measure(given: Any, request: Request) -> Result:
+def measure(given: AnyPolicy, request: Request) -> Result:
     """Any warnings are left in the request."""
     if isinstance(given, Policy):
         check_fit(given, request.wrapping, request.world)
@@ -75,51 +93,71 @@ def measure(given: Any, request: Request) -> Result:
         result = _in_many_envs(given.acting(bool(request.deterministic)), request)
     else:
         result = _measure_users_policy(given, request)
-    object.__setattr__(result, "_origin", Origin(scale_of(request.world), _off_scale(request)))
+    origin = Origin(scale_of(request.world), _off_scale(request))
+    object.__setattr__(result, "_origin", origin)  # a result is frozen
     return result
 
 
-def _measure_users_policy(given: Any, request: Request) -> Result:
-    snapshot = Snapshot(given, env := request.wrapping.given)
+def _measure_users_policy(given: AnyPolicy, request: Request) -> Result:
+    env = request.wrapping.given
+    snapshot = Snapshot(given, env)
     tied = snapshot.is_tied_to(env)
     cautions.check(given, snapshot, tied, request)
     with seeding.seeded(request.seed, snapshot.generators):
-        if not tied and (policy := adapter.for_many_envs(given, snapshot, request)):
+        policy = None if tied else adapter.for_many_envs(given, snapshot, request)
+        if policy is not None:
             return _in_many_envs(policy, request)
         return IndependentRuns(given, snapshot, tied, request).measure()
 
 
-def scale_of(world: World) -> dict[str, Any]:
+def scale_of(world: World) -> Arguments:
     """The arguments on which the optimum depends."""
     return world.with_beliefs().endless().stored_arguments()
 
 
 def _off_scale(request: Request) -> str | None:
+    """Why the result cannot be held against the optimum, if it cannot."""
     channels = request.world.channels
     if request.episodic and (request.wrapping.max_steps or not channels.episodic):
         return "the result is over episodes whose start counts, but the scale is the long run's"
-    if channels.replayed and (request.duration or channels.duration) < channels.duration:
+    if channels.replayed and request.duration is not None and request.duration < channels.duration:
         return "the result is over a part of the recording, but the scale is over all of it"
     return None
 
 
 def _in_many_envs(policy: Policy, request: Request) -> Result:
-    wrapping, world = request.wrapping, request.world
-    counts_steps = wrapping.max_steps and request.episodic  # the compiled loop skips ticks
-    if isinstance(policy, RulePolicy) and wrapping.plain and not (wrapping.ordered or counts_steps):
-        work = compiled_loop.work_per_time(policy, world)
-        if request.episodic:
-            plan = request.plan(policy)
-            time = plan.counts.size * min(world.horizon or float("inf"), world.channels.duration)
-        else:
-            plan = request.plan_for(default_duration(world, work), None, policy.threshold)
-            time = plan.ends[:, -1].sum()
-        compiled_loop.check_work(policy, world, work * time)
-        return plan.summarise(compiled_loop.run(policy, world, plan), world.switch_cost)
+    """Pick the loop, for a policy that keeps the memory of each env apart."""
+    if isinstance(policy, RulePolicy) and _can_be_compiled(request):
+        return _in_compiled_loop(policy, request)
     if _control_variates_pay(policy, request):
         return _with_control_variates(policy, request)
+    return _in_step_loop(policy, request)
+
+
+def _can_be_compiled(request: Request) -> bool:
+    wrapping = request.wrapping
+    counts_steps = wrapping.max_steps and request.episodic  # the compiled loop skips ticks
+    return wrapping.plain and not wrapping.ordered and not counts_steps
+
+
+def _in_compiled_loop(policy: RulePolicy, request: Request) -> Result:
+    world = request.world
+    work = compiled_loop.work_per_time(policy, world)
+    if request.episodic:
+        plan = request.plan(policy)
+        time = plan.counts.size * min(world.horizon or math.inf, world.channels.duration)
+    else:
+        plan = request.plan_for(default_duration(world, work), None, policy.threshold)
+        time = plan.total_time
+    compiled_loop.check_work(policy, world, work * time)
+    return plan.summarise(compiled_loop.run(policy, world, plan), world.switch_cost)
+
+
+def _in_step_loop(policy: Policy, request: Request) -> Result:
     plan = request.plan(policy)
-    totals = new_totals(plan.halved() if policy.may_learn else plan, world)
+    if policy.may_learn:
+        plan = plan.halved()
+    totals = new_totals(plan, request.world)
     result = step_loop.run(policy, request, totals)
     if totals.has_trend():
         request.warn(
@@ -133,14 +171,17 @@ def check_fit(policy: Policy, wrapping: Wrapping, world: World) -> None:
     """Refuse one of our policies in an env that it would misread."""
     if wrapping.ordered and isinstance(policy, RulePolicy):
         check_ordering(policy)
-    theirs, ours = policy.needs(policy.world), policy.needs(world)
-    for name in (name for name in ours if wrapping.plain and theirs[name] != ours[name]):
-        raise InputError(
-            f"the policy was made for {name}={theirs[name]}, but the env has {ours[name]}"
-        )
+    if not wrapping.plain:  # a wrapper may make up for a difference
+        return
+    needed = policy.needs(policy.world)
+    for name, found in policy.needs(world).items():
+        if found != needed[name]:
+            raise InputError(
+                f"the policy was made for {name}={needed[name]}, but the env has {found}"
+            )
 
 
-def check_ordering(policy: RulePolicy) -> None:
+def check_ordering(policy: Policy) -> None:
     if policy.remembers or not policy.world.channels.equal:
         what = "the channels that it remembers" if policy.remembers else "unequal channels"
         raise InputError(f"{policy.name} needs {what} in their own order, not order_by_belief")
@@ -148,26 +189,33 @@ def check_ordering(policy: RulePolicy) -> None:
 
 def _control_variates_pay(policy: Policy, request: Request) -> bool:
     """Whether only the default half-width is asked for, and the runs' warm-ups are short."""
-    world, default = request.world, request.duration is None and not request.episodic
-    if not (policy.is_network and default and request.wrapping.plain and world.timing != "timed"):
+    world = request.world
+    if request.duration is not None or request.episodic:
+        return False
+    if not policy.is_network or not request.wrapping.plain or world.timing == "timed":
+        return False
+    if not control_variates.applies(world) or plans.most_runs(world) < _CONTROLLED_RUNS:
         return False
     warm_ups = _CONTROLLED_RUNS * plans.WARM_UP_CYCLES * max(plans.cycle(world), world.dt)
-    short = 8 * warm_ups < request.vectorised_duration(policy)
-    return short and control_variates.applies(world) and plans.most_runs(world) >= _CONTROLLED_RUNS
+    return 8 * warm_ups < request.vectorised_duration(policy)
 
 
 def _with_control_variates(policy: Policy, request: Request) -> Result:
     """As narrow as a plain run of the default duration, from a share of it."""
 
-    def run(share: float) -> tuple[Result, float]:
+    def run(share: float) -> ControlledTotals:
         plan = request.plan_for(share * request.vectorised_duration(policy), _CONTROLLED_RUNS)
         totals = ControlledTotals(plan, request.world)
-        result = step_loop.run(policy, request, totals)
-        return result, totals.plain_half_width()
+        step_loop.play(policy, request, totals)
+        return totals
 
-    result, plain_width = run(_FIRST_SHARE)
-    share = (result.half_width / plain_width) ** 2 if plain_width else 0.0
-    return result if share <= _FIRST_SHARE else run(min(1.1 * share, 1))[0]
+    first = run(_FIRST_SHARE)
+    result = first.result()
+    plain_width = first.plain_half_width()
+    needed = (result.half_width / plain_width) ** 2 if plain_width else 0.0
+    if needed <= _FIRST_SHARE:
+        return result
+    return run(min(1.1 * needed, 1)).result()
 
 
 def rough_estimate(policy: Policy, world: World, seed: int) -> Result:
@@ -178,11 +226,13 @@ def rough_estimate(policy: Policy, world: World, seed: int) -> Result:
 
 
 def lead(
-    policy: RulePolicy, other: RulePolicy, world: World, duration: Any = None, seed: Any = 0
+    policy: Policy, other: Policy, world: World, duration: float | None = None, seed: Seed = 0
 ) -> tuple[float, float]:
-    """How much more `policy` earns than `other` on common random numbers, and the half-width."""
-    work = max(compiled_loop.work_per_time(one, world) for one in (policy, other))
+    """How much more one compiled rule earns than another on the same paths, and the half-width."""
+    rules = as_rule(policy), as_rule(other)
+    work = max(compiled_loop.work_per_time(rule, world) for rule in rules)
     plan = plans.long_run(world, duration or default_duration(world, work), seed)
-    compiled_loop.check_work(policy, world, work * plan.ends[:, -1].sum())
-    first, second = (compiled_loop.run(one, world, plan) for one in (policy, other))
+    compiled_loop.check_work(policy, world, work * plan.total_time)
+    first = compiled_loop.run(rules[0], world, plan)
+    second = compiled_loop.run(rules[1], world, plan)
     return plan.lead(first, second, world.switch_cost)

@@ -8,7 +8,6 @@ import contextlib
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -23,16 +22,21 @@ from baselines.evaluation.wrapping import Wrapping
 
 
 class IndependentRuns:
-    def __init__(self, given: Any, snapshot: Snapshot, tied: bool, request: Request) -> None:
-        self._given, self._snapshot, self._tied, self._request = given, snapshot, tied, request
+    def __init__(self, given: object, snapshot: Snapshot, tied: bool, request: Request) -> None:
+        self._given = given
+        self._snapshot = snapshot
+        self._tied = tied
+        self._request = request
         if tied:
-            env, without = request.wrapping.given, () if request.episodic else ("time limit",)
+            env = request.wrapping.given
+            without = () if request.episodic else ("time limit",)
             self._snapshot = Snapshot((given, env), env, without)
             self._request = request.within(dataclasses.replace(request.wrapping, plain=False))
         self._width = self._rows_at_once()
 
     def measure(self) -> Result:
-        request, obstacle = self._request, self._snapshot.obstacle
+        request = self._request
+        obstacle = self._snapshot.obstacle
         policy = adapter.in_order(self._given, request, self._width)
         whole = request.plan(policy)
         plan = request.plan(policy, math.ceil(plans.FEWEST_RUNS / self._width) * self._width)
@@ -40,7 +44,8 @@ class IndependentRuns:
             return self._plain_loop(whole)
         if obstacle is None:
             try:
-                changed = self._run_copies(totals := new_totals(plan.halved(), request.world))
+                totals = new_totals(plan.halved(), request.world)
+                changed = self._run_copies(totals)
             except Exception as error:  # if the fault is not the copy's, the next loop raises it
                 obstacle = f"a copy of it fails ({type(error).__name__}: {error})"
         if obstacle is not None:
@@ -62,7 +67,7 @@ class IndependentRuns:
         return long
 
     @contextlib.contextmanager
-    def _copy(self, seed: int) -> Iterator[tuple[Any, Request]]:
+    def _copy(self, seed: int) -> Iterator[tuple[object, Request]]:
         with self._snapshot.restored(seed) as root:
             if self._tied:
                 wrapping = dataclasses.replace(Wrapping.of(root[1]), plain=False, is_copy=True)
@@ -88,7 +93,7 @@ class IndependentRuns:
             return step_loop.run(policy, request, new_totals(plan, request.world))
 
     @contextlib.contextmanager
-    def _policy_or_copy(self, copy: bool) -> Iterator[tuple[Any, Request]]:
+    def _policy_or_copy(self, copy: bool) -> Iterator[tuple[object, Request]]:
         pair = self._given, self._request
         with contextlib.ExitStack() as stack:
             try:
@@ -103,22 +108,25 @@ class IndependentRuns:
         """One env at a time, unless the policy has a row of memory for each of the given envs."""
         request = self._request
         width = 1 if request.world.n_users else width_of(request.wrapping.env)
-        for rows in () if width == 1 else (width, 1) if self._tied else (1, width):
-            with self._policy_or_copy(True) as (given, own):
-                if not adapter.runs(adapter.in_order(given, own, rows), own):
-                    continue
+        if width > 1:
+            tries = (width, 1) if self._tied else (1, width)
+            rows = next(filter(self._runs_with, tries), 1)
             if rows > 1:
                 return rows
-            break
         if self._tied and width > 1:
             request.warn(f"the policy takes no batch, and so drives only the first of {width} envs")
         adapter.check_envs_alike(request)
         return 1
 
+    def _runs_with(self, rows: int) -> bool:
+        with self._policy_or_copy(True) as (given, request):
+            return adapter.runs(adapter.in_order(given, request, rows), request)
+
 
 def _differ(long: Result, short: Result, totals: Totals) -> bool:
     """One long run strays by its noise, and by what lasts a whole run, such as a commitment."""
-    halves, runs = totals.halves(), len(totals.plan.seeds)
+    halves = totals.halves()
+    runs = len(totals.plan.seeds)
     noise = (short.half_width / 2) ** 2
     lasting = runs * noise if halves is None else max(np.cov(halves)[0, 1], 0.0)
     error = math.sqrt(lasting + noise + max(noise, (long.half_width / 2) ** 2))

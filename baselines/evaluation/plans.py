@@ -11,32 +11,39 @@ low-frequency terms stay nearly independent even when neighbouring samples are n
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, special
 
+from channel_env.channels.model import Arguments
 from channel_env.checks import InputError
 from channel_env.compiled import inlined
 from channel_env.world import World
 
-GOOD_TIME, SWITCHES, PENALTIES, TIME = range(4)
+GOOD_TIME, SWITCHES, PENALTIES, TIME = range(4)  # the quantities that are summed in each span
 WARM_UP_CYCLES = 20
-FEWEST_RUNS, _MOST_RUNS = 32, 1024
-_TRACE_SPANS, _COSINES = 64, 6
+FEWEST_RUNS = 32
+_MOST_RUNS = 1024
+_MOST_CHANNELS_IN_RUNS = 2**20  # which bounds the memory
+_WARM_UPS_PER_RUN = 50  # a run is at least this long, where the duration allows
+_TRACE_SPANS = 64
+_COSINES = 6
+
+Seed = int | tuple[int, ...]  # as `np.random.SeedSequence` takes it
 
 
 class Origin(NamedTuple):
     """What `optimality` checks of a result."""
 
-    arguments: dict[str, Any]  # of its env
+    arguments: Arguments  # of its env
     off_scale: str | None  # why it is not that env's long-run rate
 
 
 class _WithOrigin:
     __slots__ = ("_origin",)  # so that it is no field, and not in `vars`
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self)
 
 
@@ -57,6 +64,20 @@ class Result(_WithOrigin):
     switch_rate: float
 
 
+class Counts(NamedTuple):
+    """What has been counted so far, in the runs of a plan."""
+
+    sums: np.ndarray  # [run, span, quantity]
+    spans: np.ndarray  # [run]: the span that it has reached
+
+
+class CountedStep(NamedTuple):
+    end: float  # the time at which it ended
+    earned: float  # before the cost of a switch
+    duration: float
+    switches: float
+
+
 @dataclasses.dataclass(frozen=True)
 class Plan:
     """For each of several independent runs, its seed and the spans into which it is cut."""
@@ -75,23 +96,35 @@ class Plan:
         """With its error taken from whole runs, whose halves can be compared."""
         if self.in_order:
             return self
-        ends, counts = self.ends, self.counts
-        if not self.episodic and ends.shape[1] == 2:
-            ends, counts = np.insert(ends, 1, ends.mean(axis=1), axis=1), counts[:, [0, 1, 1]]
-        return Plan(self.seeds, ends, counts, by_run=True)
+        if self.episodic or self.ends.shape[1] > 2:
+            return Plan(self.seeds, self.ends, self.counts, by_run=True)
+        # Each run is a warm-up and one batch, which is cut in two.
+        ends = np.insert(self.ends, 1, self.ends.mean(axis=1), axis=1)
+        return Plan(self.seeds, ends, self.counts[:, [0, 1, 1]], by_run=True)
 
-    def new_totals(self, extra: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """Totals indexed [run, span, quantity], and the span that each run has reached."""
-        return np.zeros((*self.ends.shape, TIME + 1 + extra)), np.zeros(len(self.seeds), np.int64)
+    @property
+    def total_time(self) -> float:
+        """Of all runs, with their warm-ups."""
+        return float(self.ends[:, -1].sum())
+
+    def new_counts(self, extra: int = 0) -> Counts:
+        """Zeros, with room for `extra` quantities after `TIME`."""
+        sums = np.zeros((*self.ends.shape, TIME + 1 + extra))
+        return Counts(sums, spans=np.zeros(len(self.seeds), np.int64))
 
     def summarise(self, totals: np.ndarray, switch_cost: float) -> Result:
+        """The result, from the sums in each span."""
         batches = totals[self.counts]
-        if batches[:, TIME].sum() == 0:
+        time = batches[:, TIME].sum()
+        if time == 0:
             raise InputError("duration is too short to hold a single step")
-        good_fraction, switch_rate, lost = batches[:, :TIME].sum(axis=0) / batches[:, TIME].sum()
-        reward = good_fraction - lost - switch_cost * switch_rate
-        spread = self.half_width(self.errors(totals, switch_cost))
-        return Result(float(reward), spread, float(good_fraction), float(switch_rate))
+        good_fraction, switch_rate, lost = batches[:, :TIME].sum(axis=0) / time
+        return Result(
+            reward=float(good_fraction - lost - switch_cost * switch_rate),
+            half_width=self.half_width(self.errors(totals, switch_cost)),
+            good_fraction=float(good_fraction),
+            switch_rate=float(switch_rate),
+        )
 
     def errors(self, totals: np.ndarray, switch_cost: float) -> np.ndarray:
         """Each span's share in the reward's error."""
@@ -109,18 +142,21 @@ class Plan:
             return math.inf
         if self.in_order:
             slowest = fft.dct(errors, norm="ortho")[1 : _COSINES + 1]
-            freedom, variance = _COSINES, np.mean(slowest**2)
+            freedom = _COSINES
+            variance = np.mean(slowest**2)
         else:
-            freedom, variance = len(errors) - 1, np.var(errors, ddof=1)
+            freedom = len(errors) - 1
+            variance = np.var(errors, ddof=1)
         return float(special.stdtrit(freedom, 0.975) * math.sqrt(variance / len(errors)))
 
 
 def errors_of(batches: np.ndarray, switch_cost: float) -> np.ndarray:
-    earned = (
-        batches[..., GOOD_TIME] - batches[..., PENALTIES] - switch_cost * batches[..., SWITCHES]
-    )
+    """How far each batch is from the overall rate, per mean length of a batch."""
+    switching = switch_cost * batches[..., SWITCHES]
+    earned = batches[..., GOOD_TIME] - batches[..., PENALTIES] - switching
     time = batches[..., TIME]
-    return np.asarray((earned - earned.sum() / time.sum() * time) / time.mean())
+    rate = earned.sum() / time.sum()
+    return np.asarray((earned - rate * time) / time.mean())
 
 
 def significant(samples: int) -> float:
@@ -130,17 +166,19 @@ def significant(samples: int) -> float:
 
 def cycle(world: World) -> float:
     """The time after which a run has forgotten its start, roughly."""
-    return max(world.channels.settling_time, world.dt * world.slotted)
+    if world.slotted:
+        return max(world.channels.settling_time, world.dt)
+    return world.channels.settling_time
 
 
 def most_runs(world: World) -> int:
-    return max(FEWEST_RUNS, min(_MOST_RUNS, 2**20 // world.n))
+    return max(FEWEST_RUNS, min(_MOST_RUNS, _MOST_CHANNELS_IN_RUNS // world.n))
 
 
 def long_run(
     world: World,
     duration: float,
-    seed: Any,
+    seed: Seed,
     period: float = 0.0,
     runs: int | None = None,
     warm_up_cycles: int = WARM_UP_CYCLES,
@@ -148,35 +186,51 @@ def long_run(
     """Runs that last `duration` in all. `period` is the policy's own, if it has one."""
     sequence = np.random.SeedSequence(seed)
     if world.channels.replayed:
-        ends = np.linspace(0, min(duration, world.channels.duration), _TRACE_SPANS + 1)[None, 1:]
-        return Plan(sequence.generate_state(1, np.uint64), ends.copy(), ends > 0, in_order=True)
+        return _replay(min(duration, world.channels.duration), sequence)
     warm_up = warm_up_cycles * max(cycle(world), period if period < duration else 0.0)
-    runs = runs or int(np.clip(duration / (50 * warm_up), FEWEST_RUNS, most_runs(world)))
+    if not runs:
+        wanted = duration / (_WARM_UPS_PER_RUN * warm_up)
+        runs = int(np.clip(wanted, FEWEST_RUNS, most_runs(world)))
+
+    # In each run, warm-ups and batches take turns.
     batches = math.ceil(FEWEST_RUNS / runs)
     lengths = np.full((runs, 2 * batches), duration / (runs * batches))
     generator = np.random.default_rng(sequence.spawn(1)[0])
     lengths[:, ::2] = warm_up * (1 + generator.random((runs, batches)) / 2)
-    counts = np.tile([False, True], (runs, batches))
-    return Plan(sequence.generate_state(runs, np.uint64), lengths.cumsum(axis=1), counts)
+    return Plan(
+        seeds=sequence.generate_state(runs, np.uint64),
+        ends=lengths.cumsum(axis=1),
+        counts=np.tile([False, True], (runs, batches)),
+    )
 
 
-def whole_episodes(episodes: int, seed: Any, runs: int) -> Plan:
+def _replay(duration: float, sequence: np.random.SeedSequence) -> Plan:
+    """One run, cut into equal spans."""
+    edges = np.linspace(0, duration, _TRACE_SPANS + 1)
+    ends = np.array([edges[1:]])
+    return Plan(sequence.generate_state(1, np.uint64), ends, counts=ends > 0, in_order=True)
+
+
+def whole_episodes(episodes: int, seed: Seed, runs: int) -> Plan:
     """Each run's number of episodes is fixed beforehand, so that short ones are not favoured."""
     runs = min(runs, episodes)
-    counts = episodes > np.arange(math.ceil(episodes / runs) * runs).reshape(-1, runs).T
-    seeds = np.random.SeedSequence(seed).generate_state(runs, np.uint64)
-    return Plan(seeds, np.full(counts.shape, math.inf), counts)
+    rounds = math.ceil(episodes / runs)
+    numbers = np.arange(rounds * runs).reshape(rounds, runs).T  # [run, its episode]
+    return Plan(
+        seeds=np.random.SeedSequence(seed).generate_state(runs, np.uint64),
+        ends=np.full(numbers.shape, math.inf),
+        counts=numbers < episodes,
+    )
 
 
 @inlined
-def tally(totals: np.ndarray, ends: np.ndarray, run: int, span: int, step: tuple[Any, ...]) -> int:
+def tally(sums: np.ndarray, ends: np.ndarray, run: int, span: int, step: CountedStep) -> int:
     """Count a step, and return the span of the next one."""
-    now, earned, duration, switched = step
     # Where there is a penalty, a slot is all good or all bad.
-    totals[run, span, GOOD_TIME] += max(earned, 0.0)
-    totals[run, span, PENALTIES] += max(-earned, 0.0)
-    totals[run, span, SWITCHES] += switched
-    totals[run, span, TIME] += duration
-    while span < ends.shape[1] and now >= ends[run, span]:
+    sums[run, span, GOOD_TIME] += max(step.earned, 0.0)
+    sums[run, span, PENALTIES] += max(-step.earned, 0.0)
+    sums[run, span, SWITCHES] += step.switches
+    sums[run, span, TIME] += step.duration
+    while span < ends.shape[1] and step.end >= ends[run, span]:
         span += 1
     return span

@@ -15,10 +15,17 @@ from channel_env.checks import InputError
 from channel_env.world import World
 from channel_env.wrappers.layers import worlds_of
 
-MAX_EPISODES, _MAX_SHARED_SLOTS = 10_000_000, 1e9
-# By default: 1e6 units of time at the default arguments, or less where steps are costly.
-_CYCLES, _WORK, _PYTHON_STEPS = 600_000, 1.5e9, 500_000
-_USER_STEPS, _PYTHON_SLOTS, _SHARED_RUNS = 4_000_000, 60_000, 256
+MAX_EPISODES = 10_000_000
+_MAX_SHARED_SLOTS = 1e9
+
+# The default duration is 1e6 at the default arguments, and less where steps are costly.
+_CYCLES = 600_000
+_WORK = 1.5e9
+_PYTHON_STEPS = 500_000  # where each step is a call of Python code
+# The same with several users.
+_USER_STEPS = 4_000_000
+_PYTHON_SLOTS = 60_000
+_SHARED_RUNS = 256
 
 
 def default_duration(world: World, work_per_time: float) -> float:
@@ -38,7 +45,8 @@ class Request:
     warnings: list[str] = dataclasses.field(default_factory=list)
 
     def __post_init__(self) -> None:
-        wrapping, world = self.wrapping, self.world
+        wrapping = self.wrapping
+        world = self.world
         self.seed = checks.whole_number("seed", self.seed)
         if self.duration is not None:
             self.duration = checks.positive("duration", self.duration)
@@ -64,7 +72,8 @@ class Request:
         return self.episodes is not None or self.world.channels.episodic
 
     def warn(self, message: str) -> None:
-        self.warnings += [message] * (message not in self.warnings)
+        if message not in self.warnings:
+            self.warnings.append(message)
 
     def within(self, wrapping: Wrapping) -> "Request":
         other = copy.copy(self)
@@ -75,9 +84,11 @@ class Request:
         """For the step loop, with as many runs as it steps at once, or else `runs_in_turn`."""
         if self.world.n_users:
             return self._shared_plan(policy, runs_in_turn or policy.max_envs)
-        world, plain, runs, width = self.world, self.wrapping.plain, policy.max_envs, 1
+        world = self.world
+        runs = policy.max_envs
+        width = 1
         vectorised = policy.vectorised and (runs or math.inf) >= plans.FEWEST_RUNS
-        if not plain:  # copies cost Python calls, so they come in small numbers
+        if not self.wrapping.plain:  # copies cost Python calls, so they come in small numbers
             width = width_of(self.wrapping.env)
             runs = runs or math.ceil(plans.FEWEST_RUNS / width) * width
             vectorised &= width >= plans.FEWEST_RUNS and not self.wrapping.members
@@ -92,7 +103,8 @@ class Request:
         return default_duration(self.world, work * self.world.steps_per_time)
 
     def plan_for(self, default: float, runs: int | None, period: float | None = None) -> Plan:
-        world, duration = self.world, self.duration or default
+        world = self.world
+        duration = self.duration or default
         if not self.episodic:
             return plans.long_run(world, duration, self.seed, period or 0.0, runs)
         count = self.episodes or max(plans.FEWEST_RUNS, math.ceil(duration / (world.horizon or 1)))
@@ -105,7 +117,7 @@ class Request:
         slots = min(slots, _WORK / world.users / (policy.work or 1))
         duration = (slots if policy.vectorised else _PYTHON_SLOTS) * world.dt
         plan = self.plan_for(world.channels.duration if world.channels.replayed else duration, runs)
-        if not plan.episodic and plan.ends[:, -1].sum() / world.dt > _MAX_SHARED_SLOTS:
+        if not plan.episodic and plan.total_time / world.dt > _MAX_SHARED_SLOTS:
             limit = f"more than {_MAX_SHARED_SLOTS:g} slots"
             raise InputError(f"this needs {limit}: ask for less, or lengthen dt")
         return plan

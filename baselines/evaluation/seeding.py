@@ -34,18 +34,20 @@ def methods_of(item: Any) -> Methods | None:
 
 
 @contextlib.contextmanager
-def seeded(seed: int, own: Iterable[Any] = ()) -> Iterator[None]:
+def seeded(seed: int, own: Iterable[object] = ()) -> Iterator[None]:
     """The global generators of Python, NumPy and torch, and a policy's `own`.
 
     Two of its own that are in one state stay so, as users may coordinate by a common seed.
     """
     common = [random.random.__self__, np.random.random.__self__]  # type: ignore[attr-defined]
-    common += [sys.modules["torch"].default_generator] if sys.modules.get("torch") else []
+    if sys.modules.get("torch"):
+        common.append(sys.modules["torch"].default_generator)
     with contextlib.ExitStack() as stack:
         for place, item in enumerate([*common, *(one for one in own if one not in common)]):
             methods: Any = methods_of(item)
             get, put, restart = methods
-            stack.callback(put, state := get())
+            state = get()
+            stack.callback(put, state)
             key = place if place < len(common) else _fingerprint(state)
             sequence = np.random.SeedSequence(seed, spawn_key=(_STREAM, key))
             restart(int(sequence.generate_state(1)[0]))

@@ -39,9 +39,11 @@ _ONE_BINDING_AT_A_TIME = threading.RLock()
 class Snapshot(pickle.Pickler):
     """`root` as bytes, and what was met on the way. The layers of `env` are copied as an env is."""
 
-    def __init__(self, root: Any, env: Any, without: tuple[str, ...] = ()) -> None:
-        super().__init__(buffer := io.BytesIO(), protocol=4)
-        self._layers, self._without = {id(layer) for layer in layers(env)}, without
+    def __init__(self, root: object, env: object, without: tuple[str, ...] = ()) -> None:
+        buffer = io.BytesIO()
+        super().__init__(buffer, protocol=4)
+        self._layers = {id(layer) for layer in layers(env)}
+        self._without = without
         self._shared: dict[int, tuple[int, Any]] = {}
         self._variables: dict[Any, Variable] = {}
         self._pending: list[Any] = [root]
@@ -71,9 +73,11 @@ class Snapshot(pickle.Pickler):
         """Why copies would not be independent, if they would not."""
         if self._stuck:
             return f"its {type(self._stuck[0]).__name__} cannot be copied"
-        return self._error and f"it cannot be copied ({self._error})"  # type: ignore[return-value]
+        if self._error is not None:
+            return f"it cannot be copied ({self._error})"
+        return None
 
-    def is_tied_to(self, env: Any) -> bool:
+    def is_tied_to(self, env: object) -> bool:
         """Whether something that can change is within the reach of both."""
         if not self._changeable and not self._variables:
             return False
@@ -157,8 +161,10 @@ class Snapshot(pickle.Pickler):
             # A copy's finaliser would close what the original still uses.
             stuck = hasattr(type(item), "__del__") and not isinstance(item, gym.vector.VectorEnv)
         except Exception:
-            recipe, stuck = None, True
-        self._stuck += [item] * stuck
+            recipe = None
+            stuck = True
+        if stuck:
+            self._stuck.append(item)
         if not (stuck or isinstance(recipe, str)):
             return recipe
         self._changeable.pop(id(item), None)

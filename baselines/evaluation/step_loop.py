@@ -29,14 +29,21 @@ def run(policy: Policy, request: Request, totals: Totals) -> Result:
 
 def play(policy: Policy, request: Request, totals: Totals) -> None:
     """Follow the accumulator's plan in copies of the env, with the request's world beneath."""
-    wrapping, world = request.wrapping, request.world
-    envs, plan, spans = EnvCopies(wrapping, world, totals), totals.plan, totals.spans
-    (observations, starts), state, endless = envs.reset(), None, not plan.episodic
+    world = request.world
+    plan = totals.plan
+    spans = totals.spans
+    endless = not plan.episodic
     last_span = plan.ends.shape[1] if endless else np.count_nonzero(plan.counts, axis=1)
-    suspects = " or ".join(wrapping.extras) or "limit"
+    suspects = " or ".join(request.wrapping.extras) or "limit"  # of breaking the long run
+
+    envs = EnvCopies(request.wrapping, world, totals)
+    observations, starts = envs.reset()
     if endless and len(set(envs.field("seed"))) < len(spans):
         raise cannot_measure(f"the env's {suspects} gives every run the same seed")
-    episodes, began_in_space = envs.field("episode"), True
+    episodes = envs.field("episode")
+    began_in_space = True
+    state = None
+
     for steps in itertools.count(1):
         actions, state = policy.predict(observations, state, starts)
         observations, ended, starts = envs.step(actions)
@@ -48,9 +55,11 @@ def play(policy: Policy, request: Request, totals: Totals) -> None:
                 raise cannot_measure(f"the env's {suspects} ends episodes, {_ASK_FOR_EPISODES}")
             spans += ending
         finished = not np.count_nonzero(spans < last_span)
+
         if steps <= _FIRST_STEPS:
             began_in_space = began_in_space and _is_within(envs.observation_space, observations[0])
-        if endless and (finished or steps % _STEPS_PER_CHECK == 0):
+        check_is_due = steps % _STEPS_PER_CHECK == 0
+        if endless and (finished or check_is_due):
             if (envs.field("episode") > episodes + ended[:: world.users]).any():
                 raise cannot_measure(f"the env's {suspects} resets it, {_ASK_FOR_EPISODES}")
             if began_in_space and not _is_within(envs.observation_space, observations[0]):
@@ -60,28 +69,34 @@ def play(policy: Policy, request: Request, totals: Totals) -> None:
                 )
         if finished:
             break
-        if steps % _STEPS_PER_CHECK == 0 and steps > 4 * world.n:
+        if check_is_due and steps > 4 * world.n:
             _check_progress(envs, totals, steps)
-    for cost in envs.switch_costs - {world.switch_cost}:
+
+    for cost in sorted(envs.switch_costs - {world.switch_cost}):
         request.warn(
             f"switch_cost was set to {cost:g} during the run. The reward is what the env then "
             "paid, but good_fraction and optimality do not hold"
         )
 
 
-def _is_within(space: gym.Space[Any], observation: Any) -> bool:
+def _is_within(space: gym.Space, observation: Any) -> bool:
     if isinstance(space, gym.spaces.Dict | gym.spaces.Tuple):
         keys = space.keys() if isinstance(space, gym.spaces.Dict) else range(len(space))
         return all(_is_within(space[key], observation[key]) for key in keys)  # type: ignore[index]
     if not isinstance(space, gym.spaces.Box) or np.shape(observation) != space.shape:
         return True
-    low, high, values = numbers(space.low), numbers(space.high), numbers(observation)
+    low = numbers(space.low)
+    high = numbers(space.high)
+    values = numbers(observation)
     rounding = 1e-3 * (high - low)
     return bool(((low - rounding <= values) & (values <= high + rounding)).all())
 
 
 def _check_progress(envs: EnvCopies, totals: Totals, steps: int) -> None:
-    now, start, end = (envs.field(name) for name in ("now", "start", "end"))
+    """Refuse an evaluation that would never end, as judged by the share that is done."""
+    now = envs.field("now")
+    start = envs.field("start")
+    end = envs.field("end")
     if not totals.plan.episodic:
         done = np.mean(now / totals.plan.ends[:, -1])
     elif np.isfinite(end).all():

@@ -32,18 +32,20 @@ class Variable(NamedTuple):
         except ValueError:  # a cell that was never assigned
             return UNSET
 
-    def set(self, value: Any) -> None:
+    def set(self, value: object) -> None:
         if value is self.get():
             return
-        if isinstance(self.owner, dict):
-            self.owner.pop(self.name) if value is UNSET else self.owner.update({self.name: value})
+        if isinstance(self.owner, dict) and value is UNSET:
+            del self.owner[self.name]
+        elif isinstance(self.owner, dict):
+            self.owner[self.name] = value
         elif value is UNSET:
             delattr(self.owner, self.name)
         else:
             setattr(self.owner, self.name, value)
 
     @contextlib.contextmanager
-    def bound_to(self, value: Any) -> Iterator[None]:
+    def bound_to(self, value: object) -> Iterator[None]:
         before = self.get()
         self.set(value)
         try:
@@ -54,7 +56,8 @@ class Variable(NamedTuple):
 
 def is_users(namespace: Any) -> bool:
     """Whether these globals are of a module that is neither installed nor ours."""
-    file, package = namespace.get("__file__"), str(namespace.get("__name__")).partition(".")[0]
+    file = namespace.get("__file__")
+    package = str(namespace.get("__name__")).partition(".")[0]
     if not isinstance(file, str):
         return namespace.get("__spec__") is None  # such as a notebook, and not a built-in module
     installed = file.startswith(_LIBRARY_FOLDERS) or "site-packages" in file
@@ -82,9 +85,11 @@ def of_function(function: types.FunctionType) -> Iterator[tuple[Variable, bool]]
         yield Variable(cell, "cell_contents"), name in assigned
     loaded = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF")}
     has_attributes = vars(function) or function.__name__ in loaded
-    for name in ("__defaults__", "__kwdefaults__", "__dict__") if steps else ():
-        if name != "__dict__" or has_attributes:
-            yield Variable(function, name), False
+    if steps:
+        yield Variable(function, "__defaults__"), False
+        yield Variable(function, "__kwdefaults__"), False
+        if has_attributes:
+            yield Variable(function, "__dict__"), False
     for name in dict.fromkeys(step.argval for step in steps if step.opname.endswith("_GLOBAL")):
         yield Variable(function.__globals__, name), name in assigned
         module = function.__globals__.get(name)

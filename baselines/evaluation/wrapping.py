@@ -7,7 +7,7 @@ from baselines.evaluation.copying import copier
 from baselines.evaluation.errors import cannot_measure
 from channel_env.envs.base import Base
 from channel_env.world import World
-from channel_env.wrappers.layers import inside, layers, role, worker_call, world_of
+from channel_env.wrappers.layers import EnvLike, inside, layers, role, worker_call, world_of
 
 _INERT = ("env", "recorder")
 _REPRODUCED = (*_INERT, "container", "members", "ordering", "reward centring", "time limit")
@@ -21,12 +21,13 @@ class Wrapping:
     plain: bool  # whether those change only the reward
     ordered: bool
     max_steps: int | None
-    given: Any  # the env itself
+    given: EnvLike  # the env itself
     is_copy: bool = False  # whether `env` may be stepped, as it is not the user's
 
     @classmethod
-    def of(cls, env: Any) -> "Wrapping":
-        world, given = world_of(env), env
+    def of(cls, env: EnvLike) -> "Wrapping":
+        world = world_of(env)
+        given = env
         _refuse_unknown(env)
         if any(map(worker_call, layers(env))):
             env = copier(env)(0)
@@ -45,7 +46,7 @@ class Wrapping:
         return next((inside(one) for one in layers(self.env) if role(one) == "members"), [])
 
 
-def _name(layer: Any) -> str:
+def _name(layer: object) -> str:
     """A class of the user's is told from a library's of the same name."""
     return type(layer).__name__ if role(layer) else f"{layer.__module__}.{type(layer).__name__}"
 
@@ -56,7 +57,7 @@ def _step_limit(layer: Any) -> int | None:
     return getattr(layer, "max_episode_steps", None) if role(layer) == "env" else None
 
 
-def _refuse_unknown(env: Any) -> None:
+def _refuse_unknown(env: EnvLike) -> None:
     """A class that passes on attributes may show our world, and yet step in a way of its own."""
     ends = [one for one in layers(env) if not inside(one) and not worker_call(one)]
     unknown = [one for one in ends if not isinstance(one, Base | World)]

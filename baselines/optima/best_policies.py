@@ -13,7 +13,8 @@ from channel_env.world import World
 
 def _best_known(world: World, doubt: str | None) -> Policy:
     bracket = solve(world)
-    policy, best = bracket.policy, bracket.optimum
+    policy = bracket.policy
+    best = bracket.optimum
     if bracket.falls_back:
         doubt = "could not be shown to beat staying within the budget"
     if doubt and not best.closed:
@@ -41,14 +42,18 @@ def _optimal_obstacle(world: World) -> str | None:
         return "optimal needs channels that follow the model, not recorded ones"
     if world.n_users and world.partial:
         return "optimal is for one user, or for several who see every channel"
-    if methods.usually_closes(world) or (best := solve(world).optimum).closed:
+    if methods.usually_closes(world):
+        return None
+    best = solve(world).optimum
+    if best.closed:
         return None
     ends = f"{best.low:.4f} to {best.high:.4f}"
     return f"no optimal policy is known here: the optimum lies from {ends}"
 
 
 def _bayes_obstacle(world: World) -> str | None:
-    if world.with_beliefs() is not world or any(m.bayesian for m in methods.methods_for(world)):
+    can_filter = world.raw and world.has_beliefs
+    if can_filter or any(method.bayesian for method in methods.methods_for(world)):
         return None
     if not world.raw:
         return "bayes needs raw observation or a chain, but the env has neither"

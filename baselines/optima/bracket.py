@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 from baselines.interface import Policy
 from channel_env.world import World
@@ -12,7 +12,14 @@ from channel_env.world import World
 CLOSED = 0.005  # of the gain
 TOLERANCE = 2.5e-7  # of the solvers
 # Counts of work and not of seconds, so that every machine finds the same bracket.
-TOTAL_WORK, SIMULATION_WORK = 6e9, 2e9
+TOTAL_WORK = 6e9
+SIMULATION_WORK = 2e9  # for one policy
+
+Progress = Callable[[float], None]  # is told the share of the present method that is done
+
+
+def ignore(share: float) -> None:
+    """A `Progress` that shows nothing."""
 
 
 @dataclasses.dataclass
@@ -36,7 +43,7 @@ class Candidate(NamedTuple):
     policy: Policy
     value: float | None = None
     error: float = 0.0
-    work: float = SIMULATION_WORK
+    work: float = SIMULATION_WORK  # that a simulation may take. With 0 there is none
     optimal: bool = False  # by a theorem, so that its value is an upper bound too
     fallback: bool = True  # whether to play it if the budget suffices to evaluate nothing
 
@@ -67,7 +74,9 @@ class Optimum:
 
     def optimality(self, reward: float) -> float | None:
         """0 at `stay` and 1 at `high`. None if nothing beats staying."""
-        return None if self.high <= self.stay else (reward - self.stay) / (self.high - self.stay)
+        if self.high <= self.stay:
+            return None
+        return (reward - self.stay) / (self.high - self.stay)
 
 
 def exceeds(best: Optimum, reward: float, half_width: float) -> bool:
@@ -79,35 +88,54 @@ class Bracket:
     """The best findings so far."""
 
     def __init__(self, stay: Policy, value: float) -> None:
-        self._low, self._bound = value, UpperBound(math.inf)
-        self.stay, self.best = value, Candidate(stay, value)
-        self._fallback: Any = None
-        self._convert: Callable[[Any], Policy] = copy.copy
+        self.stay = value
+        self.best = Candidate(stay, value)
         self.work = 0.0  # that finding it took
-        self._methods = ["stay", ""]
+        self._low = value
+        self._low_method = "stay"
+        self._bound = UpperBound(math.inf)
+        self._bound_method = ""
+        self._fallback: Policy | None = None  # one that may beat staying, though that is not shown
+        self._conversions: tuple[Callable[[Policy], Policy], ...] = ()  # see `played_as`
 
     def add_bound(self, bound: UpperBound, method: str) -> None:
         if bound.value < self._bound.value + 1e-12:
-            self._bound, self._methods[1] = bound, method
+            self._bound = bound
+            self._bound_method = method
 
     def add_policy(self, found: Candidate, method: str) -> None:
         """Its value is None if the budget did not suffice."""
-        if found.value is None or found.value - found.error <= self._low:
-            unrefuted = found.value is None or found.value > self.stay
-            if found.fallback and unrefuted:
-                self._fallback = self._fallback or found.policy
-        elif found.value > (self.best.value or 0.0) or found.policy.name == self.best.policy.name:
-            self.best, self._low, self._methods[0] = found, found.value - found.error, method
-        if found.optimal and found.value is not None:
+        if found.value is None:
+            self._consider_as_fallback(found)
+            return
+        low = found.value - found.error
+        if low > self._low:
+            # A lower mean with a narrower error counts only as a better estimate of one policy.
+            earns_more = found.value > (self.best.value or 0.0)
+            if earns_more or found.policy.name == self.best.policy.name:
+                self.best = found
+                self._low = low
+                self._low_method = method
+        elif found.value > self.stay:
+            self._consider_as_fallback(found)
+        if found.optimal:
             self.add_bound(UpperBound(found.value + found.error), method)
+
+    def _consider_as_fallback(self, found: Candidate) -> None:
+        if found.fallback and self._fallback is None:
+            self._fallback = found.policy
 
     @property
     def optimum(self) -> Optimum:
-        low, high = self._low, self._bound.value
-        method = " up to ".join(dict.fromkeys(self._methods))
+        low = self._low
+        high = self._bound.value
+        method = self._low_method
+        if self._bound_method != method:
+            method += f" up to {self._bound_method}"
         if low - high > self._bound.error + self.best.error + TOLERANCE * max(1.0, low):
             raise RuntimeError(f"a bound is wrong: {method} gives {low:.9g} to {high:.9g}")
-        if high <= self.stay + TOLERANCE * (abs(self.stay) or 0.1):
+        nothing_beats_staying = high <= self.stay + TOLERANCE * (abs(self.stay) or 0.1)
+        if nothing_beats_staying:
             return Optimum(self.stay, self.stay, self.stay, method)
         return Optimum(self.stay, float(low), float(max(low, high)), method)
 
@@ -119,19 +147,33 @@ class Bracket:
     @property
     def policy(self) -> Policy:
         """A copy of the best one that is known."""
-        return self._convert(self._fallback if self.falls_back else self.best.policy)
+        if self._fallback is not None and self.falls_back:
+            policy = copy.copy(self._fallback)
+        else:
+            policy = copy.copy(self.best.policy)
+        for convert in self._conversions:
+            policy = convert(policy)
+        return policy
 
-    def played_as(self, convert: Callable[[Any], Policy]) -> "Bracket":
+    def played_as(self, convert: Callable[[Policy], Policy]) -> "Bracket":
         """The same bracket for an equivalent world, to which `convert` takes its policy."""
         bracket = copy.copy(self)
-        bracket._convert = lambda policy: convert(self._convert(policy))
+        bracket._conversions = (*self._conversions, convert)
         return bracket
 
 
+class Solve(Protocol):
+    """`solve.solve`, which lies above the methods that call it."""
+
+    def __call__(self, world: World, *, work: float) -> Bracket: ...
+
+
 class Problem(NamedTuple):
+    """What a method is given."""
+
     world: World
     practice: World  # where policies are tuned: `world`, or an earlier part of its recording
     bracket: Bracket  # so far
     budget: Budget
-    progress: Callable[[float], None]  # is told the share of the present method that is done
-    solve: Callable[..., Bracket]  # for a part of the problem
+    progress: Progress
+    solve: Solve  # for a part of the problem

@@ -6,69 +6,111 @@ The error is four standard errors, so a lower bound is too high once in 30,000 t
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.evaluation import compiled_loop, plans
 from baselines.evaluation.evaluate import evaluate
+from baselines.interface import Policy
 from baselines.optima.bracket import CLOSED, Budget, Candidate, Problem
 from baselines.policy import RulePolicy
 from channel_env.world import World
 
-HALF_WIDTHS = 4 / 1.96
-Estimate = tuple[float | None, float]  # the value, or None past the budget, and its error
+HALF_WIDTHS = 4 / 1.96  # in four standard errors
+RESIDUAL_RUNS = 32
+
+# Apart from the seeds that users pick.
+_SEED = (0, 0, 0, 0, 2)
+_EPISODES_SEED = 2**128 + 9
+_USERS_SEED = 2**128 + 10
+
+_PILOT_CYCLES = 100_000
+_PILOT_WORK = 2e8
+_FEW_EPISODES = 512
+_MOST_EPISODES = 500_000
+_FIRST_RESIDUAL_SLOTS = 1000
+_WORK_PER_USER = 500  # in the step loop, among few runs
+
 # From a key, the slots of the warm-up and of the run, and a limit of work, to the mean residual
 # (NaN past the limit) and the work done.
 Run = Callable[[np.uint64, int, int, float], tuple[float, float]]
-# Apart from the seeds that users pick.
-_SEED, _EPISODES_SEED, _USERS_SEED = (0, 0, 0, 0, 2), 2**128 + 9, 2**128 + 10
-_PILOT_CYCLES, _PILOT_WORK = 100_000, 2e8
-_FEW_EPISODES, _MOST_EPISODES = 512, 500_000
-RESIDUAL_RUNS, _RESIDUAL_SLOTS = 32, 1000
-_WORK_PER_USER = 500  # in the step loop, among few runs
+
+
+class Estimate(NamedTuple):
+    value: float | None  # None if the budget does not suffice
+    error: float
+
+
+_UNKNOWN = Estimate(None, 0.0)
 
 
 def estimate(
     found: Candidate, world: World, budget: Budget, margin: float, to_beat: float = -math.inf
 ) -> Estimate:
     """A pilot run, and a longer one if the policy may beat `to_beat`, to an error of `margin`."""
-    policy, episodic = found.policy, world.channels.episodic
+    if not found.work:
+        return _UNKNOWN
     if world.channels.replayed:
-        return evaluate(policy, world).reward, 0.0
-    work = min(found.work * (1 + episodic), budget.left / 1.5)  # the warm-ups take a share
-    if not isinstance(policy, RulePolicy):
-        return _of_users(policy, world, work)
-    cost = compiled_loop.work_per_time(policy, world)
-    runs, most = runs_within(world, cost, work), work / cost
-    if not episodic and runs_within(world, cost, 2 * work) < plans.FEWEST_RUNS:
-        return None, 0.0
+        return Estimate(evaluate(found.policy, world).reward, 0.0)
+    episodic = world.channels.episodic
+    work = 2 * found.work if episodic else found.work  # episodes have no control variates
+    work = min(work, budget.left / 1.5)  # the warm-ups take a share
+    if not isinstance(found.policy, RulePolicy):
+        return _of_users(found.policy, world, work)
 
-    def measure(time: float, attempt: int) -> Estimate:
-        nonlocal most
-        if episodic:
-            budget.spend(cost * time)
-            return _over_episodes(policy, world, most, time)
-        plan = plans.long_run(world, time, (*_SEED, attempt), runs=max(runs, plans.FEWEST_RUNS))
-        total, before = plan.ends[:, -1].sum(), budget.left
-        limit = max(2 * cost * total, _PILOT_WORK)
+    simulation = _Simulation(found.policy, world, budget, work)
+    if not episodic and runs_within(world, simulation.cost, 2 * work) < plans.FEWEST_RUNS:
+        return _UNKNOWN
+    pilot_time = min(
+        _PILOT_CYCLES * plans.cycle(world), _PILOT_WORK / simulation.cost, simulation.most_time
+    )
+    pilot = simulation.measure(pilot_time, attempt=0)
+    if pilot.value is not None and pilot.value + pilot.error <= to_beat:
+        return pilot
+    # The error falls with the square root of the time. A fifth more allows for the pilot's noise.
+    wanted = min(pilot_time * 1.2 * (pilot.error / margin) ** 2, simulation.most_time)
+    return simulation.measure(wanted, attempt=1) if wanted > 1.3 * pilot_time else pilot
+
+
+class _Simulation:
+    """Runs of a compiled rule, which are charged to the budget."""
+
+    def __init__(self, policy: RulePolicy, world: World, budget: Budget, work: float) -> None:
+        self.cost = compiled_loop.work_per_time(policy, world)
+        self.most_time = work / self.cost  # that the next run may have
+        self._policy = policy
+        self._world = world
+        self._budget = budget
+        self._runs = max(runs_within(world, self.cost, work), plans.FEWEST_RUNS)
+
+    def measure(self, time: float, attempt: int) -> Estimate:
+        """Each attempt has paths of its own."""
+        world = self._world
+        budget = self._budget
+        if world.channels.episodic:
+            budget.spend(self.cost * time)
+            return _over_episodes(self._policy, world, self.most_time, time)
+
+        plan = plans.long_run(world, time, (*_SEED, attempt), runs=self._runs)
+        limit = max(2 * self.cost * plan.total_time, _PILOT_WORK)
+        before = budget.left
         try:
-            totals = compiled_loop.run(policy, world, plan, True, limit=limit, charge=budget.spend)
+            sums = compiled_loop.run(
+                self._policy, world, plan, controlled=True, limit=limit, charge=budget.spend
+            )
         except compiled_loop.OverBudget:
             budget.spend(limit)
-            return None, 0.0
-        # A next run has the same warm-ups, and must fit at this one's true cost, which is noisy.
-        most = min(most, 0.9 * total * budget.left / max(before - budget.left, 1) - (total - time))
-        if not totals[plan.counts][:, plans.TIME].any():
-            return None, 0.0
-        result = plan.summarise(totals, world.switch_cost)
-        return result.reward, HALF_WIDTHS * result.half_width
+            return _UNKNOWN
 
-    pilot = min(_PILOT_CYCLES * plans.cycle(world), _PILOT_WORK / cost, most)
-    value, error = measure(pilot, 0)
-    wanted = min(pilot * 1.2 * (error / margin) ** 2, most)
-    promising = value is None or value + error > to_beat
-    return measure(wanted, 1) if promising and wanted > 1.3 * pilot else (value, error)
+        # A next run has the same warm-ups, and must fit at this one's true cost, which is noisy.
+        affordable = 0.9 * plan.total_time * budget.left / max(before - budget.left, 1)
+        warm_ups = plan.total_time - time
+        self.most_time = min(self.most_time, affordable - warm_ups)
+        if not sums[plan.counts][:, plans.TIME].any():
+            return _UNKNOWN
+        result = plan.summarise(sums, world.switch_cost)
+        return Estimate(result.reward, HALF_WIDTHS * result.half_width)
 
 
 def from_residuals(
@@ -77,13 +119,17 @@ def from_residuals(
     """From the Bellman residuals r + E V(next) − V(now) along a policy's paths, in slots.
 
     Their mean is its reward for any V, and they hardly vary if V is nearly its value function.
+    The runs are made longer and longer, until the error is small enough or the work is used up.
     """
-    world, slots, count = problem.world, _RESIDUAL_SLOTS, len(runs)
+    world = problem.world
+    count = len(runs)
     warm_up = int(min(plans.WARM_UP_CYCLES * plans.cycle(world) / world.dt, 1e15))
     weights = np.full(count, 1 / count) if weights is None else weights / weights.sum()
-    found: Estimate = None, 0.0
+    slots = _FIRST_RESIDUAL_SLOTS
+    found = _UNKNOWN
     while True:
-        means, spent = np.empty(count), 0.0
+        means = np.empty(count)
+        spent = 0.0
         keys = np.random.SeedSequence((*_SEED, slots)).generate_state(count, np.uint64)
         for number, (run, key) in enumerate(zip(runs, keys, strict=True)):
             means[number], cost = run(key, warm_up, slots, 3 * work / count)
@@ -91,15 +137,27 @@ def from_residuals(
             if math.isnan(means[number]):
                 return found
             spent += cost
-        value = math.fsum(weights * means)
-        error = plans.significant(count) * math.hypot(*weights * (means - value))
-        error = error * math.sqrt(count / (count - 1)) + 10 / (count * slots)  # for rare events
-        found, best, work = (value, error), problem.bracket.optimum, work - spent
+        work -= spent
+        value, error = _weighted_mean(means, weights, slots)
+        found = Estimate(value, error)
+
+        best = problem.bracket.optimum
         margin = CLOSED / 10 * max(best.high - best.stay, 1e-12)
-        most = work / spent * (warm_up + slots) - warm_up
-        if error <= margin or value + error < best.low or best.closed or most < 2 * slots:
+        most_slots = work / spent * (warm_up + slots) - warm_up
+        is_settled = error <= margin or value + error < best.low or best.closed
+        if is_settled or most_slots < 2 * slots:
             return found
-        slots = int(min(most, slots * max(2, (error / margin) ** 1.5)))
+        slots = int(min(most_slots, slots * max(2, (error / margin) ** 1.5)))
+
+
+def _weighted_mean(means: np.ndarray, weights: np.ndarray, slots: int) -> tuple[float, float]:
+    """Of runs of so many slots, and its error."""
+    count = len(means)
+    value = math.fsum(weights * means)
+    spread = math.hypot(*(weights * (means - value)))
+    noise = plans.significant(count) * spread * math.sqrt(count / (count - 1))
+    rare_events = 10 / (count * slots)  # which no run may have met
+    return value, noise + rare_events
 
 
 def runs_within(world: World, cost: float, work: float) -> int:
@@ -108,31 +166,37 @@ def runs_within(world: World, cost: float, work: float) -> int:
     return int(min(plans.most_runs(world), work / cost / warm_up / 4))
 
 
-def _of_users(policy: Any, world: World, work: float) -> Estimate:
+def _of_users(policy: Policy, world: World, work: float) -> Estimate:
     """They take `evaluate`'s default, as their loop costs more for each slot than for each run."""
     cost = world.users * (_WORK_PER_USER + compiled_loop.step_work(world)) / world.dt
     if world.channels.episodic:
         return _over_episodes(policy, world, work / cost, None)
     if runs_within(world, cost, 4 * work) < 8 * plans.FEWEST_RUNS:
-        return None, 0.0
+        return _UNKNOWN
     result = evaluate(policy, world, seed=_USERS_SEED)
-    return result.reward, 2 * result.half_width
+    return Estimate(result.reward, 2 * result.half_width)
 
 
-def _over_episodes(policy: Any, world: World, most: float, time: float | None) -> Estimate:
+def _over_episodes(policy: Policy, world: World, most: float, time: float | None) -> Estimate:
     """Where too few episodes fit in the `most` time, the policy restarts several times in each.
 
     A restart takes a switch to channel 0 and a look at it, and is then like a short episode.
     """
-    horizon = length = world.horizon or math.inf
-    restarts, restart_cost = 1, 0.0
+    horizon = world.horizon or math.inf
+    length = horizon
+    restarts = 1
+    restart_cost = 0.0
     if most < plans.FEWEST_RUNS * horizon:
         restarts = math.ceil(horizon * _FEW_EPISODES / max(most, world.dt))
-        length, restart_cost = world.dt * (horizon / restarts // world.dt - 1), world.switch_cost
+        whole_slots = horizon / restarts // world.dt
+        length = world.dt * (whole_slots - 1)  # less the look
+        restart_cost = world.switch_cost
         if length <= 0:
-            return None, 0.0
-    time = time and min(time, _MOST_EPISODES * length)
+            return _UNKNOWN
+    if time is not None:
+        time = min(time, _MOST_EPISODES * length)
     seed = _USERS_SEED if world.n_users else _EPISODES_SEED
     result = evaluate(policy, dataclasses.replace(world, horizon=length), time, seed)
     earned = result.reward * length - world.users * restart_cost
-    return earned * restarts / horizon, 2 * result.half_width * length * restarts / horizon
+    error = 2 * result.half_width * length
+    return Estimate(earned * restarts / horizon, error * restarts / horizon)

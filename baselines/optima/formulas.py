@@ -42,23 +42,34 @@ def is_call_gapping(name: str, n: float) -> bool:
     return name == "cool-off" and n in (2, math.inf)
 
 
+def stay_reward(world: World) -> float:
+    homes = stay.ranking(world)[: world.users]
+    earned = sum(np.maximum(stay.rewards(world)[homes[::-1]], 0))
+    if not world.channels.episodic:
+        return float(earned)
+    # All start on channel 0, which counts only in a result over whole episodes.
+    switch_rate = np.count_nonzero(homes) / (world.horizon or math.inf)
+    return float(earned - world.switch_cost * switch_rate)
+
+
 def in_steady_state(name: str, world: World, threshold: float | None) -> float | None:
     """For the policies that take no notice of what they see."""
-    rewards, cost = stay.rewards(world), world.switch_cost
     if name == "stay" or threshold == math.inf:
-        homes = stay.ranking(world)[: world.users]
-        # All start on channel 0, which counts only in a result over whole episodes.
-        moves = np.count_nonzero(homes) * world.channels.episodic / (world.horizon or math.inf)
-        return float(sum(np.maximum(rewards[homes[::-1]], 0)) - cost * moves)
+        return stay_reward(world)
     if name == "random" and world.slotted:
-        return math.fsum(rewards) / world.n - cost * (1 - 1 / world.n) * world.slots_per_time
-    return aloha.reward(world, aloha.best_probability(world)) if name == "aloha" else None
+        switching = world.switch_cost * (1 - 1 / world.n) * world.slots_per_time
+        return math.fsum(stay.rewards(world)) / world.n - switching
+    if name == "aloha":
+        return aloha.reward(world, aloha.best_probability(world))
+    return None
 
 
 def theorem_2_1(name: str, world: World, threshold: float | None) -> float | None:
     if name == "switch-to-good":
         return switch_to_good_reward(*paper_units(world))
-    return full_reward(*paper_units(world)) if name in ("whittle", "optimal") else None
+    if name in ("whittle", "optimal"):
+        return full_reward(*paper_units(world))
+    return None
 
 
 def theorem_2_2(name: str, world: World, threshold: float | None) -> float | None:
@@ -70,4 +81,6 @@ def theorem_2_2(name: str, world: World, threshold: float | None) -> float | Non
         return call_gapping.reward(n, gamma, cost, threshold * world.channels.recovery_rates[0])
     if name == "optimal" and cost == 0:  # free switching shows every channel
         return full_reward(n, gamma, cost)
-    return partial_optimum(n, gamma, cost) if name == "optimal" and has_partial_optimum(n) else None
+    if name == "optimal" and has_partial_optimum(n):
+        return partial_optimum(n, gamma, cost)
+    return None

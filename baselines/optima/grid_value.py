@@ -1,73 +1,81 @@
 """What the belief grid's policy earns on Gilbert–Elliott channels, from its Bellman residuals."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.optima import estimates
 from baselines.optima.bracket import Problem
-from baselines.optima.rules import cell_edges, nearest_cell
-from baselines.optima.solvers import partial_observation
-from channel_env.compiled import inlined, kernel, skip, uniform
+from baselines.optima.grid_policy import Knowledge, Numbering, channel_at, numbering_of, state_of
+from baselines.optima.solvers.partial_observation import STAY, Solution
+from channel_env.compiled import kernel, sending_reward, skip, uniform
+
+_WORK_PER_CHANNEL = 12.0  # in a slot
 
 
-def estimate(
-    problem: Problem, found: partial_observation.Solution, work: float
-) -> estimates.Estimate:
+class _Model(NamedTuple):
+    """The world and its solution, with rewards per unit of time."""
+
+    grid: Numbering
+    actions: np.ndarray  # [state, whether the channel in use was good]
+    values: np.ndarray  # the same
+    p01: np.ndarray
+    p11: np.ndarray
+    penalty: float
+    cost: float
+
+
+def estimate(problem: Problem, found: Solution, work: float) -> estimates.Estimate:
     world = problem.world
-    tables = (found.actions[0], found.values / world.dt, cell_edges(found), found.offsets)
-    costs = (world.penalty or 0.0, world.switch_cost / world.dt)
+    p01, p11 = world.channels.laws
+    model = _Model(
+        grid=numbering_of(found),
+        actions=found.actions[0],
+        values=found.values / world.dt,
+        p01=p01,
+        p11=p11,
+        penalty=world.penalty or 0.0,
+        cost=world.switch_cost / world.dt,
+    )
 
-    def run(*plan: Any) -> tuple[float, float]:
-        beliefs, order = np.array(world.gammas), np.zeros(world.n - 1, np.int64)
-        return _residuals(tables, world.channels.laws, costs, beliefs, order, *plan)
+    def run(key: np.uint64, warm_up: int, slots: int, limit: float) -> tuple[float, float]:
+        needed = _WORK_PER_CHANNEL * world.n * (warm_up + slots)
+        if needed > limit:
+            return np.nan, 0.0
+        beliefs = np.array(world.gammas)
+        ages = np.zeros(world.n)  # channels with equal beliefs are alike, so any order will do
+        return _mean_residual(model, beliefs, ages, key, warm_up, slots), needed
 
-    return estimates.from_residuals([run] * estimates.RESIDUAL_RUNS, problem, work)
-
-
-@inlined
-def _number(tables: Any, beliefs: np.ndarray, current: int, order: np.ndarray) -> int:
-    """The grid's nearest state. `order` gets the channel in each place."""
-    edges, offsets, state = tables[2], tables[3], 0
-    equal = len(offsets) == 1
-    for channel in range(len(beliefs)):
-        if channel != current:
-            place = 0
-            for other in range(len(beliefs)):
-                lower = (beliefs[other], other) < (beliefs[channel], channel)
-                place += other != current and (lower if equal else other < channel)
-            order[place], cell = channel, nearest_cell(edges[channel], beliefs[channel])
-            state += offsets[0 if equal else current, place, cell]
-    return state
+    runs = [run for _ in range(estimates.RESIDUAL_RUNS)]
+    return estimates.from_residuals(runs, problem, work)
 
 
 @kernel
-def _residuals(
-    tables: Any,
-    laws: Any,
-    costs: Any,
-    beliefs: np.ndarray,
-    order: np.ndarray,
-    key: np.uint64,
-    warm_up: int,
-    slots: int,
-    limit: float,
-) -> tuple[float, float]:
-    (actions, values), (p01, p11), (penalty, cost) = tables[:2], laws, costs
-    work = 12.0 * len(beliefs) * (warm_up + slots)
-    if work > limit:
-        return np.nan, 0.0
-    current, good, total, beliefs[0] = 0, 0, 0.0, 0.0
-    state = _number(tables, beliefs, current, order)
+def _mean_residual(
+    model: _Model, beliefs: np.ndarray, ages: np.ndarray, key: np.uint64, warm_up: int, slots: int
+) -> float:
+    """Play from a bad channel 0. Each slot's state is drawn from the belief."""
+    values = model.values
+    current = 0
+    good = 0
+    beliefs[0] = 0.0
+    state = state_of(model.grid, Knowledge(beliefs, ages, current))
+    total = 0.0
     for slot in range(warm_up + slots):
-        place, before = actions[state, good], values[state, good]
-        current = current if place == partial_observation.STAY else order[place]
+        before = values[state, good]
+        place = model.actions[state, good]
+        current = channel_at(model.grid, Knowledge(beliefs, ages, current), place)
         for channel in range(len(beliefs)):
-            beliefs[channel] = p01[channel] + (p11[channel] - p01[channel]) * beliefs[channel]
-        chance, state = beliefs[current], _number(tables, beliefs, current, order)
-        reward = chance - penalty * (1 - chance)
-        reward = max(reward, 0.0) if place == partial_observation.STAY else reward - cost
+            memory = model.p11[channel] - model.p01[channel]
+            beliefs[channel] = model.p01[channel] + memory * beliefs[channel]
+        state = state_of(model.grid, Knowledge(beliefs, ages, current))
+
+        chance = beliefs[current]
+        sending = sending_reward(chance, 1.0, model.penalty)
+        reward = max(sending, 0.0) if place == STAY else sending - model.cost  # it may listen
         after = values[state, 0] + chance * (values[state, 1] - values[state, 0])
-        total += (reward + after - before) * (slot >= warm_up)
-        beliefs[current] = good = int(uniform(skip(key, slot)) < chance)
-    return total / slots, work
+        if slot >= warm_up:
+            total += reward + after - before
+        good = int(uniform(skip(key, slot)) < chance)
+        beliefs[current] = good
+    return total / slots

@@ -14,7 +14,8 @@ from channel_env.compiled import Batch
 from channel_env.world import World
 
 _SEED = (0, 0, 0, 0, 3)  # no whole number below 2**128 spreads to this
-_WORK, _MOST_EPISODES = 4e7, 20_000
+_WORK = 4e7
+_MOST_EPISODES = 20_000
 
 
 def myopic_reward(world: World) -> Candidate:
@@ -23,12 +24,18 @@ def myopic_reward(world: World) -> Candidate:
     horizon = min(world.horizon or np.inf, max(time / 8, 100 * plans.cycle(world)))
     count = int(min(np.clip(time / horizon, 32, 2**20 // world.n + 32), _MOST_EPISODES))
     world = dataclasses.replace(world, horizon=horizon)
-    plan, batch = plans.whole_episodes(count, _SEED, count), Batch(world, count)
+    plan = plans.whole_episodes(count, _SEED, count)
+
+    # Envs with the plan's seeds draw the γ that the runs will have.
+    batch = Batch(world, count)
     batch.seed(slice(None), plan.seeds)
     batch.reset()
+    gammas = batch.drawn_gammas()
+
     numbers = {"memory": adaptive.new_memory(world), "cost": world.switch_cost}
-    policy, gammas = RulePolicy(adaptive.known_laws, world, numbers), batch.drawn_gammas()
-    policy.name, memory = "myopic, told γ", policy.new_memory(count)
+    policy = RulePolicy(adaptive.known_laws, world, numbers)
+    policy.name = "myopic, told γ"
+    memory = policy.new_memory(count)
     memory[:, belief_filter.GAMMA] = gammas
     memory[:, belief_filter.FORGETTING_RATE] = world.channels.laws[1] / gammas
     totals = compiled_loop.run(policy, world, plan, memory=memory)

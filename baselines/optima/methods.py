@@ -5,246 +5,162 @@ the table's order, on one budget, until the bracket is closed.
 """
 
 import dataclasses
-import functools
-import math
 from collections.abc import Callable
-from typing import Any
 
-from baselines.optima import (
-    bounds,
-    formulas,
-    grid_value,
-    known_gamma,
-    pomdp_method,
-    rules,
-    several_users,
-    tuning,
-)
-from baselines.optima.bracket import (
-    CLOSED,
-    SIMULATION_WORK,
-    Candidate,
-    Findings,
-    Problem,
-    UpperBound,
-)
-from baselines.optima.solvers import (
-    call_gapping,
-    equal_channels,
-    full_observation,
-    partial_observation,
-    pomdp,
-    round_robin,
-    slot_relaxation,
-)
-from baselines.policies.adaptive import ADAPTIVE
-from baselines.policies.belief_whittle import BELIEF_WHITTLE
-from baselines.policies.call_gapping import CALL_GAPPING
-from baselines.policies.cool_off import COOL_OFF
-from baselines.policies.myopic import MYOPIC
-from baselines.policies.round_robin import ROUND_ROBIN
-from baselines.policies.switch_to_good import SWITCH_TO_GOOD
-from baselines.policies.whittle import WHITTLE
+from baselines.optima import bounds, formulas, known_gamma, one_user, pomdp_method, several_users
+from baselines.optima.bracket import Candidate, Findings, Problem, UpperBound
+from baselines.optima.solvers import full_observation, markov_relaxation, slot_relaxation
 from channel_env.channels.drawn import DrawnChannels
 from channel_env.channels.gilbert_elliott import GilbertElliottChannels
 from channel_env.channels.hidden import ChainChannels
 from channel_env.channels.infinite import InfiniteChannels
 from channel_env.channels.markov import MarkovChannels
+from channel_env.channels.model import ChannelModel
 from channel_env.channels.recorded import RecordedChannels
 from channel_env.world import World
-
-_COARSE_GRID_WORK, _FINE_GRID_WORK = 1.5e8, 3e9
 
 
 @dataclasses.dataclass(frozen=True)
 class Method:
-    name: str
+    name: str  # as `Optimum.method` gives it
     applies: Callable[[World], bool]
     run: Callable[[Problem], Findings]
-    exact: Callable[[str, World, float | None], float | None] | None = None  # a policy's reward
+    # What a baseline earns, from its name, the world and its threshold.
+    exact: Callable[[str, World, float | None], float | None] | None = None
     reference: Callable[[World], Candidate] | None = None  # the score's 1, if not the best policy
     bayesian: bool = False  # whether its policies keep the exact belief about a hidden state
 
 
+@dataclasses.dataclass(frozen=True)
+class Worlds:
+    """A set of worlds, for `Method.applies`. A field that is None allows any value."""
+
+    models: tuple[type[ChannelModel], ...] | None = None  # not their subclasses, which may differ
+    shared: bool | None = None  # in the parallel env
+    partial: bool | None = None
+    sees_all: bool | None = None  # under full observation, or with a single channel
+    timed: bool | None = None
+    slotted: bool | None = None
+    equal: bool | None = None  # the channels
+    free: bool | None = None  # with no switch cost and no penalty
+
+    def __call__(self, world: World) -> bool:
+        if self.models is not None and type(world.channels) not in self.models:
+            return False
+        wanted_and_found = [
+            (self.shared, world.n_users is not None),
+            (self.partial, world.partial),
+            (self.sees_all, not world.partial or world.n == 1),
+            (self.timed, world.timing == "timed"),
+            (self.slotted, world.slotted),
+            (self.equal, world.channels.equal),
+            (self.free, _is_free(world)),
+        ]
+        return all(wanted is None or wanted == found for wanted, found in wanted_and_found)
+
+
+def _is_free(world: World) -> bool:
+    return not world.switch_cost and not world.penalty
+
+
 def _bound(compute: Callable[[World], float]) -> Callable[[Problem], Findings]:
     """A method that gives only this upper bound."""
-    return lambda problem: iter([UpperBound(compute(problem.world))])
+
+    def run(problem: Problem) -> Findings:
+        yield UpperBound(compute(problem.world))
+
+    return run
 
 
-def _lagrangian(problem: Problem) -> Findings:
-    world = problem.world
-    yield UpperBound(bounds.lagrangian(world))
-    if world.channels.equal:  # nobody earns more than under full observation
-        _, gamma, cost = units = formulas.paper_units(world)
-        stays = world.partial and call_gapping.staying_is_best(gamma, cost)
-        yield UpperBound(gamma if stays else formulas.full_reward(*units))
+def _has_baselines(world: World) -> bool:
+    """On a chain, the POMDP solver's policies take their place."""
+    return world.n_users is None and type(world.channels) is not ChainChannels
 
 
-def _theorem_2_1(problem: Problem) -> Findings:
-    value = formulas.full_reward(*formulas.paper_units(problem.world))
-    yield Candidate(WHITTLE(problem.world), value, optimal=True)
+PAPERS = (MarkovChannels,)
+GILBERT_ELLIOTT = (GilbertElliottChannels,)
+INDEPENDENT = PAPERS + GILBERT_ELLIOTT
+INFINITE = (InfiniteChannels,)
+CHAIN = (ChainChannels,)
+DRAWN = (DrawnChannels,)
+RECORDED = (RecordedChannels,)
 
-
-def _infinite_channels(problem: Problem) -> Findings:
-    world, value = problem.world, bounds.infinite_channels(problem.world)
-    yield UpperBound(value)
-    yield Candidate(ROUND_ROBIN(world) if world.slotted else COOL_OFF(world, 0.0), value)
-
-
-def _policy_iteration(problem: Problem) -> Findings:
-    world, (n, gamma, cost) = problem.world, formulas.paper_units(problem.world)
-    if cost == 0:
-        yield Candidate(COOL_OFF(world, 0.0))
-    elif formulas.has_partial_optimum(n):
-        found = equal_channels.solve(world.n, gamma, cost)
-        yield Candidate(rules.from_gaps(world, found), found.reward, found.error)
-
-
-def _value_iteration(problem: Problem) -> Findings:
-    if full_observation.is_solvable(problem.world):
-        found = full_observation.solve(problem.world, problem.progress)
-        problem.budget.spend(found.work)
-        yield UpperBound(found.high)
-        yield Candidate(rules.from_values(problem.world, found), found.low)
-
-
-def _belief_grid(problem: Problem, work: float = _COARSE_GRID_WORK) -> Findings:
-    world, is_fine = problem.world, work == _FINE_GRID_WORK
-    if found := partial_observation.solve(world, min(work, problem.budget.left), problem.progress):
-        problem.budget.spend(found.work)
-        # Outside slots the bound has a discretisation error.
-        error = 0.0 if world.slotted else CLOSED / 5 * abs(found.high - max(world.gammas))
-        yield UpperBound(found.high, error)
-        yield Candidate(policy := rules.from_table(world, found), found.low)
-        if world.channels.holds_for_slot and found.low == -math.inf:
-            value, error = grid_value.estimate(problem, found, min(work, problem.budget.left) / 3)
-            yield Candidate(policy, value, error, work=0, fallback=is_fine)
-        else:
-            yield Candidate(policy, work=min(SIMULATION_WORK, 3 * work), fallback=is_fine)
-
-
-def _myopic_theorem(problem: Problem) -> Findings:
-    """Ahmad, Liu, Javidi, Zhao and Krishnamachari (2009)."""
-    yield Candidate(MYOPIC(problem.world), work=4 * SIMULATION_WORK, optimal=True)
-
-
-def _round_robin_theorem(problem: Problem) -> Findings:
-    """The same theorem, where myopic is round robin and can be simulated for any n."""
-    world, (p01, p11) = problem.world, problem.world.channels.laws
-    grid_is_exact = world.n <= 3 and p11[0] - p01[0] < 0.9
-    if 1e-12 <= p01[0] <= p11[0] <= 1 - 1e-12 and not grid_is_exact:
-        for work in (share * problem.budget.left for share in (0.05, 0.4)):
-            problem.budget.spend(work)
-            value, error = round_robin.reward(world.n, float(p01[0]), float(p11[0]), work)
-            yield Candidate(ROUND_ROBIN(world), value, error, optimal=True)
-
-
-def _chain(problem: Problem) -> Findings:
-    world = problem.world
-    if world.users == 1 or pomdp.fits(world, len(world.arguments()["chain"].good)):
-        yield from pomdp_method.solve(problem, pomdp.of_chain(world))
-
-
-def _baselines(problem: Problem) -> Findings:
-    """Each that fits, the most promising first. That one gets the most work."""
-    world, channels = problem.practice, problem.practice.channels
-    listed = [ADAPTIVE] * (not channels.exact_beliefs) + [COOL_OFF]
-    listed += [CALL_GAPPING] * channels.replayed + [BELIEF_WHITTLE, SWITCH_TO_GOOD, WHITTLE, MYOPIC]
-    listed += [ROUND_ROBIN] * (not channels.exact_beliefs)
-    work = SIMULATION_WORK
-    for done, baseline in enumerate(listed):
-        problem.progress(done / len(listed))
-        seen_in = world if baseline.refusal(world) is None else world.with_beliefs()
-        if baseline.refusal(seen_in) is None and (
-            policy := tuning.within_budget(baseline, seen_in, problem.budget)
-        ):
-            if seen_in is not world:
-                policy = policy.on_raw(world)
-                policy.name, policy.threshold = "bayes", None
-            weighs_cost = baseline not in (BELIEF_WHITTLE, SWITCH_TO_GOOD, ROUND_ROBIN)
-            yield Candidate(policy, work=work, fallback=weighs_cost)
-            work = SIMULATION_WORK / 4
-
-
-def _claims(*models: type, **wanted: Any) -> Callable[[World], bool]:
-    """The worlds of exactly these models, or of any, whose traits have the wanted values."""
-
-    def applies(world: World) -> bool:
-        traits = {
-            "shared": world.n_users is not None,
-            "partial": world.partial,
-            "timed": world.timing == "timed",
-            "slotted": world.slotted,
-            "equal": world.channels.equal,
-            "free": not (world.switch_cost or world.penalty),
-            "sees_all": not world.partial or world.n == 1,
-        }
-        fits = all(traits[name] == value for name, value in wanted.items())
-        return fits and (not models or type(world.channels) in models)  # a subclass may differ
-
-    return applies
-
-
-_papers = functools.partial(_claims, MarkovChannels, shared=False)
-_shared = functools.partial(_claims, shared=True)
-_gilbert_elliott = functools.partial(_claims, GilbertElliottChannels)
-_independent = functools.partial(_claims, MarkovChannels, GilbertElliottChannels)
-_ON_CHAIN = _claims(ChainChannels, shared=False)
-_ON_GRID = _independent(shared=False, sees_all=False)
+_RELAXATION = "the Lagrangian relaxation"
+_CONTROLLER = "a central controller"
 
 METHODS = (
-    Method("the steady state", _claims(), _bound(bounds.steady_state), formulas.in_steady_state),
-    Method("the Lagrangian relaxation", _papers(), _lagrangian),
-    Method("the Lagrangian relaxation", _shared(MarkovChannels), _bound(bounds.lagrangian)),
-    Method("the Lagrangian relaxation", _gilbert_elliott(), _bound(slot_relaxation.lagrangian)),
-    Method("free switching", _gilbert_elliott(shared=False), _bound(bounds.best_channels)),
+    # Bounds that cost next to nothing.
+    Method("the steady state", Worlds(), _bound(bounds.steady_state), formulas.in_steady_state),
+    Method(_RELAXATION, Worlds(PAPERS, shared=False), one_user.lagrangian),
+    Method(_RELAXATION, Worlds(PAPERS, shared=True), _bound(markov_relaxation.lagrangian)),
+    Method(_RELAXATION, Worlds(GILBERT_ELLIOTT), _bound(slot_relaxation.lagrangian)),
+    Method("free switching", Worlds(GILBERT_ELLIOTT, shared=False), _bound(bounds.best_channels)),
+    # One user on independent channels, from the exact and cheap methods to the costly ones.
     Method(
         "Theorem 2.1",
-        _papers(partial=False, equal=True, slotted=False),
-        _theorem_2_1,
-        formulas.theorem_2_1,
+        Worlds(PAPERS, shared=False, partial=False, equal=True, slotted=False),
+        one_user.theorem_2_1,
+        exact=formulas.theorem_2_1,
     ),
-    Method("a formula", _claims(InfiniteChannels), _infinite_channels, formulas.theorem_2_2),
+    Method("a formula", Worlds(INFINITE), one_user.infinite_channels, exact=formulas.theorem_2_2),
     Method(
         "policy iteration",
-        _papers(partial=True, equal=True, timed=True),
-        _policy_iteration,
-        formulas.theorem_2_2,
+        Worlds(PAPERS, shared=False, partial=True, equal=True, timed=True),
+        one_user.policy_iteration,
+        exact=formulas.theorem_2_2,
     ),
-    Method("value iteration", _independent(shared=False, sees_all=True), _value_iteration),
+    Method(
+        "value iteration",
+        Worlds(INDEPENDENT, shared=False, sees_all=True),
+        one_user.value_iteration,
+    ),
     Method(
         "round robin",
-        _gilbert_elliott(shared=False, sees_all=False, equal=True, free=True),
-        _round_robin_theorem,
+        Worlds(GILBERT_ELLIOTT, shared=False, sees_all=False, equal=True, free=True),
+        one_user.round_robin_theorem,
     ),
-    Method("value iteration", _ON_GRID, _belief_grid),
-    Method("myopic", _papers(partial=True, equal=True, slotted=True, free=True), _myopic_theorem),
-    Method("value iteration", _ON_GRID, lambda problem: _belief_grid(problem, _FINE_GRID_WORK)),
-    Method("a POMDP solver", _ON_CHAIN, _chain, bayesian=True),
+    Method(
+        "value iteration",
+        Worlds(INDEPENDENT, shared=False, sees_all=False),
+        one_user.coarse_belief_grid,
+    ),
+    Method(
+        "myopic",
+        Worlds(PAPERS, shared=False, partial=True, equal=True, slotted=True, free=True),
+        one_user.myopic_theorem,
+    ),
+    Method(
+        "value iteration",
+        Worlds(INDEPENDENT, shared=False, sees_all=False),
+        one_user.fine_belief_grid,
+    ),
+    # The other channel models.
+    Method("a POMDP solver", Worlds(CHAIN, shared=False), pomdp_method.on_chain, bayesian=True),
     Method(
         "a bound that knows γ",
-        _claims(DrawnChannels, shared=False),
+        Worlds(DRAWN, shared=False),
         _bound(bounds.known_gamma),
         reference=known_gamma.myopic_reward,
     ),
-    Method("the clairvoyant", _claims(RecordedChannels), _bound(bounds.hindsight)),
-    Method("a central controller", _independent(shared=True), _bound(bounds.best_channels)),
-    Method("a central controller", _shared(ChainChannels), _bound(bounds.controller_of_chain)),
-    Method("a central controller", _shared(DrawnChannels), _bound(bounds.controller_of_drawn)),
-    Method("a baseline", lambda world: not (world.n_users or _ON_CHAIN(world)), _baselines),
+    Method("the clairvoyant", Worlds(RECORDED), _bound(bounds.hindsight)),
+    Method("a baseline", _has_baselines, one_user.best_baselines),
+    # Several users. Those who see every channel can play the controller's policy.
+    Method(_CONTROLLER, Worlds(INDEPENDENT, shared=True), _bound(bounds.best_channels)),
+    Method(_CONTROLLER, Worlds(CHAIN, shared=True), _bound(bounds.controller_of_chain)),
+    Method(_CONTROLLER, Worlds(DRAWN, shared=True), _bound(bounds.controller_of_drawn)),
     Method(
-        "a central controller",
-        _independent(shared=True, partial=False),
-        several_users.central_controller,
+        _CONTROLLER,
+        Worlds(INDEPENDENT, shared=True, partial=False),
+        several_users.controller_who_sees_all,
     ),
-    Method("a central controller", _shared(ChainChannels, partial=False), _chain),
-    Method("partition", _shared(), several_users.best_baselines),
+    Method(_CONTROLLER, Worlds(CHAIN, shared=True, partial=False), pomdp_method.on_chain),
+    Method("partition", Worlds(shared=True), several_users.best_baselines),
     Method(
-        "a central controller",
-        _independent(shared=True, partial=True),
-        several_users.central_controller,
+        _CONTROLLER,
+        Worlds(INDEPENDENT, shared=True, partial=True),
+        several_users.controller_who_sees_its_channels,
     ),
-    Method("a central controller", _shared(ChainChannels, partial=True), _chain),
+    Method(_CONTROLLER, Worlds(CHAIN, shared=True, partial=True), pomdp_method.on_chain),
 )
 
 
@@ -254,10 +170,15 @@ def methods_for(world: World) -> list[Method]:
 
 def usually_closes(world: World) -> bool:
     """Whether the methods close the bracket of worlds of this size, at everyday settings."""
-    equal, n = world.channels.equal, world.n
-    if _independent(shared=False, partial=False)(world):
-        return _papers(equal=True)(world) or full_observation.is_solvable(world)
-    if _independent(shared=False, slotted=True)(world):
-        myopic = _claims(free=True)(world) and not world.channels.alternating.any()
-        return n <= 4 or (equal and (n <= 6 or myopic))
-    return (_papers()(world) and n <= 3 + equal) or _claims(InfiniteChannels)(world)
+    model = type(world.channels)
+    equal = world.channels.equal
+    if model in INFINITE:
+        return True
+    if world.n_users or model not in INDEPENDENT:
+        return False
+    if not world.partial:
+        return (model in PAPERS and equal) or full_observation.is_solvable(world)
+    if world.slotted:
+        myopic_is_optimal = _is_free(world) and not world.channels.alternating.any()
+        return world.n <= 4 or (equal and (world.n <= 6 or myopic_is_optimal))
+    return world.n <= (4 if equal else 3)

@@ -7,7 +7,6 @@ from baselines.optima.solvers import pomdp
 from baselines.optima.solvers.pomdp import Pomdp, holds, look_ahead, new_memory, parts_of, update
 from baselines.policy import RulePolicy
 from baselines.view import Decision, View, listen, switch
-from channel_env.checks import InputError
 from channel_env.compiled import kernel
 from channel_env.envs.shared import ALL_STATES
 from channel_env.world import World
@@ -15,13 +14,17 @@ from channel_env.world import World
 
 def from_alphas(world: World, model: Pomdp, alphas: np.ndarray) -> Policy:
     memory = new_memory(model, alphas)
-    numbers = {"memory": memory, "model": model, "alphas": alphas}
-    policy = (
-        Coordinated(world, model, alphas) if world.n_users else RulePolicy(bayes, world, numbers)
-    )
-    moves, states = len(model.chances), len(model.steady)
-    sizes = (moves, states) if world.partial else (moves / states,) * 2  # there few states remain
-    policy.work = pomdp.work_of(model, alphas.shape[2], *sizes)
+    policy: Policy
+    if world.n_users:
+        policy = Coordinated(world, model, alphas, memory)
+    else:
+        policy = RulePolicy(bayes, world, {"memory": memory, "model": model, "alphas": alphas})
+    moves: float = len(model.chances)
+    support: float = len(model.steady)
+    if not world.partial:  # a belief then holds about one state
+        moves /= support
+        support = moves
+    policy.work = pomdp.work_of(model, alphas.shape[2], moves, support)
     return policy
 
 
@@ -43,18 +46,18 @@ class Coordinated(Policy):
 
     name = "the controller's policy"
 
-    def __init__(self, world: World, model: Pomdp, alphas: np.ndarray) -> None:
+    def __init__(self, world: World, model: Pomdp, alphas: np.ndarray, belief: np.ndarray) -> None:
         super().__init__(world)
-        self._model, self._alphas = model, alphas
-        self.initial_memory = np.hstack([0, model.placements[0], new_memory(model, alphas)])
+        self._model = model
+        self._alphas = alphas
+        self.initial_memory = np.hstack([0, model.placements[0], belief])
 
     def decide(self, observations: np.ndarray, memory: np.ndarray) -> np.ndarray:
-        users, n = self.world.users, self.world.n
-        if len(observations) % users:
-            raise InputError(f"{self.name} needs the observations of all {users} users")
+        self._require_all_users(observations)
+        n = self.world.n
         states = np.ascontiguousarray(observations[:, n + ALL_STATES : -n])
         actions = np.full(len(observations), n)
-        _place_users(self._model, self._alphas, users, states, memory, actions)
+        _place_users(self._model, self._alphas, self.world.users, states, memory, actions)
         return actions
 
 
@@ -69,10 +72,13 @@ def _place_users(
 ) -> None:
     placed = model.placements.shape[1]
     for row in range(len(actions)):
-        now, channels = int(memory[row, 0]), memory[row, 1 : 1 + placed]
+        now = int(memory[row, 0])
+        channels = memory[row, 1 : 1 + placed]
         parts = parts_of(model, memory[row, 1 + placed :])
         update(model, parts, 0, states[row])
-        memory[row, 0] = best = look_ahead(model, alphas, parts, now)[0]
+        best = look_ahead(model, alphas, parts, now)[0]
+        memory[row, 0] = best
+        # A user whose channel is not in the new placement takes the next one that is new in it.
         free = 0
         for user in range(placed):
             channel = int(channels[user])
@@ -80,7 +86,8 @@ def _place_users(
             if moves:
                 while holds(model, now, model.placements[best, free]):
                     free += 1
-                channel, free = model.placements[best, free], free + 1
+                channel = model.placements[best, free]
+                free += 1
                 channels[user] = channel
             if user == row % users and (moves or parts.sending[channel] >= 0):
                 actions[row] = channel

@@ -8,20 +8,19 @@ import dataclasses
 import functools
 import math
 import warnings
-from typing import Any
 
 from baselines.evaluation.evaluate import evaluate, lead, scale_of
-from baselines.evaluation.plans import Result
-from baselines.optima.bracket import Optimum, exceeds
+from baselines.evaluation.plans import Origin, Result
+from baselines.optima.bracket import Optimum, Progress, exceeds, ignore
 from baselines.optima.estimates import HALF_WIDTHS
 from baselines.optima.methods import methods_for
-from baselines.optima.solve import Progress, formula, ignore, solve
+from baselines.optima.solve import formula, solve
 from baselines.policies.stay import STAY
 from channel_env import checks
 from channel_env.world import World
-from channel_env.wrappers.layers import world_of
+from channel_env.wrappers.layers import EnvLike, world_of
 
-_BARE_NOISE = 0.01
+_BARE_NOISE = 0.01  # the half-width that a bare number is taken to have, as a share of the bound
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,11 +44,11 @@ class Reference:
         return None if self.name == "stay" else (reward - self.stay) / (self.best - self.stay)
 
 
-def optimum(env: Any) -> Optimum:
+def optimum(env: EnvLike) -> Optimum:
     """Bracket the best long-run reward of any policy in this env, with its timing and observation.
 
     Args:
-        env: Any env of this package. Its wrappers do not count.
+        env: EnvLike env of this package. Its wrappers do not count.
 
     Returns:
         `low`, which a known policy attains, and an upper bound `high`. That is proved, but for a
@@ -61,7 +60,7 @@ def optimum(env: Any) -> Optimum:
     return solve(world_of(env)).optimum
 
 
-def optimality(result: Result | float, env: Any) -> float | None:
+def optimality(result: Result | float, env: EnvLike) -> float | None:
     """Read a reward on the scale from never switching (0) to `optimum(env).high` (1).
 
     Args:
@@ -75,29 +74,38 @@ def optimality(result: Result | float, env: Any) -> float | None:
     Raises:
         ValueError: `result` is no finite number, or `optimum` refuses the env.
     """
-    reward, best = _reward_of(result), optimum(env)
+    reward = _reward_of(result)
+    best = optimum(env)
     # A bare number does not tell its noise.
     half_width = result.half_width if isinstance(result, Result) else _BARE_NOISE * best.high
-    doubts = []
-    if origin := getattr(result, "_origin", None):
-        ours, theirs, doubts = scale_of(world_of(env)), origin.arguments, [origin.off_scale]
-        names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
-        doubts += [f"the result is from an env with another {', '.join(names)}"] * bool(names)
+    origin = getattr(result, "_origin", None)
+    doubts = [] if origin is None else _doubts_about(origin, world_of(env))
     if exceeds(best, reward, half_width):
         doubts.append(
             f"the reward {reward:.4f} is above the upper bound {best.high:.4f}: a wrapper or the "
             "policy sees more than the env shows, or changes its rules"
         )
-    for doubt in filter(None, doubts):
+    for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     return best.optimality(reward)
 
 
-def reference(env: Any) -> Reference:
+def _doubts_about(origin: Origin, world: World) -> list[str]:
+    """Why a result from there may not be on this world's scale."""
+    doubts = [origin.off_scale] if origin.off_scale else []
+    ours = scale_of(world)
+    theirs = origin.arguments
+    differing = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+    if differing:
+        doubts.append(f"the result is from an env with another {', '.join(differing)}")
+    return doubts
+
+
+def reference(env: EnvLike) -> Reference:
     """Find what `stay` and the best known continuous-time policy earn on this env's channels.
 
     Args:
-        env: Any env of this package. Without a continuous-time form, its own timing counts.
+        env: EnvLike env of this package. Without a continuous-time form, its own timing counts.
 
     Raises:
         ValueError: `env` is not one of ours, or holds envs that differ.
@@ -106,7 +114,7 @@ def reference(env: Any) -> Reference:
     return held_out_reference(world, world)
 
 
-def score(result: Result | float, env: Any) -> float | None:
+def score(result: Result | float, env: EnvLike) -> float | None:
     """Read a reward on the scale from never switching (0) to `reference(env).best` (1).
 
     Args:
@@ -130,11 +138,13 @@ def _reward_of(result: Result | float) -> float:
 
 def held_out_reference(practice: World, world: World, progress: Progress = ignore) -> Reference:
     """The reference in `world`, for policies that are tuned in `practice`."""
-    practice, world = _in_continuous_time(practice), _in_continuous_time(world)
-    if (best := formula("optimal", world)) is not None:
+    practice = _in_continuous_time(practice)
+    world = _in_continuous_time(world)
+    best = formula("optimal", world)
+    if best is not None:
         stay = max(world.channels.shares)
         return Reference(stay, best, 0.0, "the optimum" if best > stay * (1 + 1e-14) else "stay")
-    solve(world, practice, progress=progress)
+    solve(world, practice, progress=progress)  # the next call finds it remembered
     return _solved_reference(practice, world)
 
 
@@ -147,20 +157,25 @@ def _in_continuous_time(world: World) -> World:
 @functools.lru_cache(maxsize=64)
 def _solved_reference(practice: World, world: World) -> Reference:
     bracket = solve(world, practice)
-    ends, nothing = bracket.optimum, Reference(bracket.stay, bracket.stay, 0.0, "stay")
+    ends = bracket.optimum
+    staying = Reference(ends.stay, ends.stay, 0.0, "stay")
     if ends.high == ends.stay:
-        return nothing
+        return staying
     if ends.closed and world.timing == "timed" and world.channels.exact_beliefs:
         return Reference(ends.stay, ends.high, round(ends.high - ends.low, 6), "the optimum")
+
     own = (method.reference(world) for method in methods_for(world) if method.reference)
     found = next(own, bracket.best)
-    policy: Any = found.policy
+    policy = found.policy
     best = ends.low if world.n_users or found.value is None else found.value
-    half_width = noise = 0.0 if world.n_users else found.error / HALF_WIDTHS
-    if world.channels.replayed and not world.n_users:
+    if world.n_users:
+        half_width = noise = 0.0
+    elif world.channels.replayed:
         half_width = evaluate(policy, world).half_width
-        noise = lead(policy, STAY(practice), world)[1]
+        _, noise = lead(policy, STAY(practice), world)
+    else:
+        half_width = noise = found.error / HALF_WIDTHS
     if best - ends.stay <= max(noise, 1e-9 * ends.stay):
-        return nothing
+        return staying
     name = policy.name if policy.threshold is None else f"the best {policy.name}"
     return Reference(ends.stay, best, half_width, name)

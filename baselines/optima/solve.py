@@ -1,7 +1,5 @@
 """Run the table's methods on a world, and read exact rewards from it."""
 
-from collections.abc import Callable
-
 from baselines.evaluation.evaluate import evaluate
 from baselines.interface import Policy
 from baselines.optima import estimates
@@ -12,20 +10,18 @@ from baselines.optima.bracket import (
     Budget,
     Candidate,
     Problem,
+    Progress,
     UpperBound,
+    ignore,
 )
 from baselines.optima.methods import methods_for
 from baselines.policies import partition
 from baselines.policies.stay import STAY
+from baselines.policy import as_rule
 from channel_env.world import World
 
-Progress = Callable[[float], None]
 _REMEMBERED = 32
-_SOLVED: dict[tuple[World, World, float], Bracket] = {}
-
-
-def ignore(share: float) -> None:
-    """A `Progress` that shows nothing."""
+_SOLVED: dict[tuple[World, World, float], Bracket] = {}  # by world, practice and work
 
 
 def solve(
@@ -35,60 +31,93 @@ def solve(
     progress: Progress = ignore,
 ) -> Bracket:
     """The finished bracket, which the caller must not change. See `Problem` for the arguments."""
-    key = world, practice, _ = world.endless(), (practice or world).endless(), work
-    if world.channels.exact_beliefs and (twin := world.with_beliefs()) is not world:
-        # The history tells the beliefs.
-        return solve(twin, None, work, progress).played_as(lambda policy: policy.on_raw(world))
-    if world.n_users == 1 and (alone := partition.divide(world)):
-        single = solve(alone[0][1], partition.divide(practice)[0][1], work, progress)
-        return single.played_as(lambda policy: partition.Partition(practice, lambda _: policy))
-    if (bracket := _SOLVED.get(key)) is None:
-        stay, value, budget = STAY(practice), formula("stay", world), Budget(work)
-        bracket = Bracket(stay, evaluate(stay, world).reward if value is None else value)
-        _run(Problem(world, practice, bracket, budget, progress, solve))
-        _SOLVED[key], bracket.work = bracket, work - budget.left
+    practice = (practice or world).endless()
+    world = world.endless()
+    if world.raw and world.has_beliefs and world.channels.exact_beliefs:
+        return _solve_with_beliefs(world, work, progress)
+    if world.n_users == 1 and partition.divide(world):
+        return _solve_as_single_env(world, practice, work, progress)
+
+    key = (world, practice, work)
+    bracket = _SOLVED.get(key)
+    if bracket is None:
+        bracket = _solve_anew(world, practice, work, progress)
+        _SOLVED[key] = bracket
         for oldest in list(_SOLVED)[:-_REMEMBERED]:
             _SOLVED.pop(oldest, None)
     return bracket
 
 
-def _run(problem: Problem) -> None:
-    world, bracket = problem.world, problem.bracket
+def _solve_with_beliefs(raw: World, work: float, progress: Progress) -> Bracket:
+    """The history tells the beliefs, so the raw world has the Partial one's optimum."""
+    bracket = solve(raw.with_beliefs(), work=work, progress=progress)
+    return bracket.played_as(lambda policy: as_rule(policy).on_raw(raw))
+
+
+def _solve_as_single_env(world: World, practice: World, work: float, progress: Progress) -> Bracket:
+    """A lone user of the parallel env has the single env's optimum."""
+    alone = partition.divide(world)[0].world
+    alone_in_practice = partition.divide(practice)[0].world
+    bracket = solve(alone, alone_in_practice, work, progress)
+    return bracket.played_as(lambda policy: partition.Partition(practice, lambda _: policy))
+
+
+def _solve_anew(world: World, practice: World, work: float, progress: Progress) -> Bracket:
+    stay = STAY(practice)
+    value = formula("stay", world)
+    if value is None:
+        value = evaluate(stay, world).reward
+    bracket = Bracket(stay, value)
+    budget = Budget(work)
+    _run_methods(Problem(world, practice, bracket, budget, progress, solve))
+    bracket.work = work - budget.left
+    return bracket
+
+
+def _run_methods(problem: Problem) -> None:
+    """A method is a generator, so one whose findings are no longer needed does no more work."""
+    bracket = problem.bracket
 
     def done() -> bool:  # a replay is cheap, so a recording gets every policy
-        return bracket.optimum.closed and not world.channels.replayed
+        return bracket.optimum.closed and not problem.world.channels.replayed
 
-    for method in methods_for(world):
+    for method in methods_for(problem.world):
         for found in method.run(problem):
             if isinstance(found, UpperBound):
                 bracket.add_bound(found, method.name)
-                continue
+                continue  # a policy with a known value may follow, and costs nothing
             if found.value is not None:
                 bracket.add_policy(found, method.name)
             elif not done():
-                bracket.add_policy(*_evaluated(found, problem))
+                _evaluate_and_add(found, problem)
             if done():
                 return
         if done():
             return
 
 
-def _evaluated(found: Candidate, problem: Problem) -> tuple[Candidate, str]:
-    policy, world = found.policy, problem.world
-    if (value := formula(policy.name, world, policy.threshold)) is not None:
-        return found._replace(value=value), policy.name
+def _evaluate_and_add(found: Candidate, problem: Problem) -> None:
+    policy = found.policy
+    exact = formula(policy.name, problem.world, policy.threshold)
+    if exact is not None:
+        problem.bracket.add_policy(found._replace(value=exact), policy.name)
+        return
     best = problem.bracket.optimum
-    margin = CLOSED / 5 * (best.high - best.stay)
-    value, error = estimates.estimate(found, world, problem.budget, margin, best.low)
-    return found._replace(value=value, error=error), policy.name + " (simulated)" * (error > 0)
+    margin = CLOSED / 5 * (best.high - best.stay)  # a fifth of the width of a closed bracket
+    value, error = estimates.estimate(found, problem.world, problem.budget, margin, best.low)
+    method = f"{policy.name} (simulated)" if error > 0 else policy.name
+    problem.bracket.add_policy(found._replace(value=value, error=error), method)
 
 
 def formula(name: str, world: World, threshold: float | None = None) -> float | None:
     """What the baseline of this name earns, if a method has a formula for it."""
     if world.channels.replayed:
         return None
-    values = (one.exact(name, world, threshold) for one in methods_for(world) if one.exact)
-    return next((value for value in values if value is not None), None)
+    for method in methods_for(world):
+        value = None if method.exact is None else method.exact(name, world, threshold)
+        if value is not None:
+            return value
+    return None
 
 
 def exact_reward(policy: Policy) -> float | None:

@@ -1,11 +1,10 @@
 """Use the channel with the highest index of Liu and Zhao (2010). A tie keeps the channel."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from baselines.policy import Baseline
+from baselines.policy import Baseline, Numbers
 from baselines.view import Decision, View, switch
 from channel_env.compiled import inlined
 from channel_env.world import World
@@ -20,7 +19,8 @@ def liu_zhao_index(chance: float, p01: float, p11: float) -> float:
     memory = p11 - p01
     gamma = p01 / (1 - memory)
     if memory < 0:
-        later, turned = p01 + memory * chance, p01 + memory * p11
+        later = p01 + memory * chance
+        turned = p01 + memory * p11
         if chance >= gamma:
             return p01 / (1 + p01 - max(chance, turned))
         return (chance + p01 - later) / (1 + p01 - turned + later - chance)
@@ -43,7 +43,7 @@ def belief_whittle(seen: View, p01: np.ndarray, p11: np.ndarray) -> Decision:
     return switch(best)
 
 
-def prepare(world: World) -> dict[str, Any]:
+def prepare(world: World) -> Numbers:
     p01, p11 = (world.channels.belief(world.dt, x, *world.channels.laws) for x in (0, 1))
     return {"p01": p01, "p11": p11}
 

@@ -5,10 +5,10 @@ Unequal channels that are still resting are ranked by the belief that they will 
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from baselines.interface import Policy
 from baselines.policies.stay import STAY
 from baselines.policy import Baseline, RulePolicy
 from baselines.view import Decision, View, most_promising, stay, time_until, try_channel, wait
@@ -23,7 +23,7 @@ def cool_off(seen: View, sigma: float, rested_beliefs: np.ndarray) -> Decision:
     return wait(seen, rest) if rest > 0 else try_channel(seen, target)
 
 
-def prepare(world: World, sigma: float) -> Any:
+def prepare(world: World, sigma: float) -> Policy:
     if sigma == math.inf:
         return STAY(world)
     rested = world.channels.belief(sigma, 0, *world.channels.laws)

@@ -15,7 +15,8 @@ class MusicalChairs(Policy):
 
     def decide(self, observations: np.ndarray, memory: np.ndarray) -> np.ndarray:
         n = self.world.n
-        sent, collided = observations[:, n + SENT] > 0, observations[:, n + COLLIDED] > 0
+        sent = observations[:, n + SENT] > 0
+        collided = observations[:, n + COLLIDED] > 0
         memory[:, 0] = sent & (memory[:, 0] | ~collided)  # only at a start has it not sent
         tries = self._generator.integers(n, size=len(sent))
         return np.where(memory[:, 0], observations[:, :n].argmax(axis=1), tries)

@@ -5,11 +5,10 @@ With a penalty, it listens where sending would lose on average.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from baselines.policy import Baseline
+from baselines.policy import Baseline, Numbers
 from baselines.view import Decision, View, use, where_to_listen
 from channel_env.compiled import inlined
 from channel_env.world import World
@@ -41,7 +40,7 @@ def myopic(
     return Decision(use(seen, best, listens).channel, wait)
 
 
-def prepare(world: World) -> dict[str, Any]:
+def prepare(world: World) -> Numbers:
     def earned(span: float) -> np.ndarray:
         good = (world.channels.good_time(span, x, *world.channels.laws) for x in (0, 1))
         from_bad, from_good = (world.sending_reward(time, span) for time in good)

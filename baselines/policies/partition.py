@@ -6,7 +6,7 @@ gets no channel listens. Its `Baseline` is in `optima/best_policies.py`, as it n
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,18 +22,27 @@ def obstacle(world: World) -> str | None:
     return None
 
 
-def divide(world: World) -> dict[int, tuple[np.ndarray, World]]:
-    """For each user who has a choice: its channels, and a world of them alone."""
-    least = 1 + (world.penalty is None)
-    if world.users == 1 and world.n >= least:
-        return {0: (np.arange(world.n), dataclasses.replace(world, n_users=None))}
+class Part(NamedTuple):
+    """One user's share."""
+
+    channels: np.ndarray
+    world: World  # of those channels alone, for one user
+
+
+def divide(world: World) -> dict[int, Part]:
+    """The part of each user who has a choice."""
+    fewest = 2 if world.penalty is None else 1  # with a penalty, one channel leaves a choice
+    if world.users == 1 and world.n >= fewest:
+        return {0: Part(np.arange(world.n), dataclasses.replace(world, n_users=None))}
     turn, place = np.divmod(np.arange(world.n), world.users)
-    owners, ranked = np.where(turn % 2, world.users - 1 - place, place), ranking(world)
+    owners = np.where(turn % 2, world.users - 1 - place, place)
+    ranked = ranking(world)
     parts = {}
     for user in range(world.users):
-        if len(own := ranked[owners == user]) >= least:
+        own = ranked[owners == user]
+        if len(own) >= fewest:
             subset = world.channels.subset(own) or {}
-            parts[user] = own, world.replace(n_users=None, n_channels=len(own), **subset)
+            parts[user] = Part(own, world.replace(n_users=None, n_channels=len(own), **subset))
     return parts
 
 
@@ -44,29 +53,50 @@ class Partition(StayApart):
 
     def __init__(self, world: World, player_for: Callable[[World], Policy]) -> None:
         super().__init__(world)
-        self._players = {u: (own, player_for(part)) for u, (own, part) in divide(world).items()}
+        self._players = {
+            user: (part.channels, player_for(part.world)) for user, part in divide(world).items()
+        }
         players = [player for _, player in self._players.values()]
-        self.initial_memory = np.zeros(1 + max((p.initial_memory.size for p in players), default=0))
+        largest_memory = max((player.initial_memory.size for player in players), default=0)
+        self.initial_memory = np.zeros(1 + largest_memory)
         self.work = sum(player.work for player in players) / world.users
 
     def decide(self, observations: np.ndarray, memory: np.ndarray) -> np.ndarray:
-        actions, world, n = super().decide(observations, memory), self.world, self.world.n
+        actions = super().decide(observations, memory)
         for user, (channels, player) in self._players.items():
-            rows, blank = slice(user, None, world.users), player.initial_memory
-            seen, kept = observations[rows], memory[rows, 1 : 1 + blank.size]
-            if world.partial:
-                slot = np.full(len(seen), world.dt / (world.dt + player.world.channels.time_scale))
-                own = [seen[:, channels], seen[:, n + STATE], slot]
-            else:
-                own = [seen[:, n + ALL_STATES + channels], seen[:, channels]]
-            state = kept.reshape(len(kept), *blank.shape)
-            chosen, state = player.predict(np.column_stack(own), state, memory[rows, 0] == 0)
-            if state is not None:
-                kept[:] = state.reshape(kept.shape)
-            arrived: Any = seen[:, n + SENT] > 0  # in its first slot it only goes home
-            if world.penalty is not None:  # it may have listened
-                arrived = seen[:, channels].any(axis=1)
-            memory[rows, 0] = arrived
-            acts = arrived | (world.users == 1)  # a lone user starts at home
-            actions[rows] = np.where(acts, np.append(channels, n)[chosen], channels[0])
+            rows = slice(user, None, self.world.users)
+            actions[rows] = self._play(player, channels, observations[rows], memory[rows])
         return actions
+
+    def _play(
+        self, player: Policy, channels: np.ndarray, seen: np.ndarray, memory: np.ndarray
+    ) -> np.ndarray:
+        """One user's actions, in each world."""
+        world = self.world
+        blank = player.initial_memory
+        kept = memory[:, 1 : 1 + blank.size]
+        chosen, state = player.predict(
+            self._as_seen_alone(seen, channels, player.world),
+            state=kept.reshape(len(kept), *blank.shape),
+            episode_start=memory[:, 0] == 0,
+        )
+        if state is not None:
+            kept[:] = state.reshape(kept.shape)
+
+        # In its first slot a user only goes to its channels, unless it is alone and starts there.
+        if world.penalty is None:
+            arrived = seen[:, world.n + SENT] > 0
+        else:  # it may have listened
+            arrived = np.asarray(seen[:, channels].any(axis=1))
+        memory[:, 0] = arrived
+        actions = np.append(channels, world.n)[chosen]  # the player's last action listens
+        return np.where(arrived | (world.users == 1), actions, channels[0])
+
+    def _as_seen_alone(self, seen: np.ndarray, channels: np.ndarray, alone: World) -> np.ndarray:
+        """The observations that a single env of these channels would give."""
+        n = self.world.n
+        if not self.world.partial:
+            return np.column_stack([seen[:, n + ALL_STATES + channels], seen[:, channels]])
+        dt = self.world.dt
+        duration = np.full(len(seen), dt / (dt + alone.channels.time_scale))
+        return np.column_stack([seen[:, channels], seen[:, n + STATE], duration])

@@ -4,14 +4,11 @@ Several users take one of the best channels each, and those left over listen. So
 whose channel would lose more in penalties than it earns.
 """
 
-from typing import Any
-
 import numpy as np
 
 from baselines.interface import Policy
-from baselines.policy import Baseline
+from baselines.policy import Baseline, Numbers
 from baselines.view import Decision, View, listen, switch
-from channel_env.checks import InputError
 from channel_env.world import World
 
 
@@ -42,12 +39,11 @@ class StayApart(Policy):
         self._homes = np.append(senders, np.full(world.users - len(senders), world.n))
 
     def decide(self, observations: np.ndarray, memory: np.ndarray) -> np.ndarray:
-        if len(observations) % self.world.users:
-            raise InputError(f"{self.name} needs the observations of all {self.world.users} users")
+        self._require_all_users(observations)
         return np.resize(self._homes, len(observations))
 
 
-def prepare(world: World) -> Any:
+def prepare(world: World) -> Numbers | Policy:
     if world.n_users:
         return StayApart(world)
     return {"shares": np.array(world.channels.shares), "silent": int(rewards(world).max() < 0)}

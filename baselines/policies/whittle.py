@@ -1,10 +1,8 @@
 """Use the channel with the highest index of Eqs. 8 and 9, per unit of time. A tie keeps it."""
 
-from typing import Any
-
 import numpy as np
 
-from baselines.policy import Baseline
+from baselines.policy import Baseline, Numbers
 from baselines.view import Decision, View, switch
 from channel_env.world import World
 
@@ -17,7 +15,8 @@ def indices_of(gamma: float, cost: float) -> np.ndarray:
 
 def whittle(seen: View, indices: np.ndarray) -> Decision:
     """`indices[channel, x, u]`: x is 1 for a good channel, and u for the one in use."""
-    best, highest = seen.current, indices[seen.current, int(seen.good), 1]
+    best = seen.current
+    highest = indices[seen.current, int(seen.good), 1]
     for offset in range(1, seen.n):
         channel = seen.other(offset)
         index = indices[channel, int(seen.belief(channel) > 0.5), 0]
@@ -26,9 +25,10 @@ def whittle(seen: View, indices: np.ndarray) -> Decision:
     return switch(best)
 
 
-def prepare(world: World) -> dict[str, Any]:
+def prepare(world: World) -> Numbers:
     laws = zip(*world.channels.laws, strict=True)
-    return {"indices": np.array([indices_of(g, world.switch_cost * rate) / g for g, rate in laws])}
+    indices = [indices_of(gamma, world.switch_cost * rate) / gamma for gamma, rate in laws]
+    return {"indices": np.array(indices)}
 
 
 def obstacle(world: World) -> str | None:

@@ -3,15 +3,17 @@
 import dataclasses
 import functools
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from channel_env import checks
-from channel_env.channels.markov import one_or_each, per_channel
-from channel_env.channels.model import SlotChannels
+from channel_env.channels.markov import PerChannel, channel_count, one_or_each, per_channel
+from channel_env.channels.model import Arguments, SlotChannels
 from channel_env.checks import InputError
 from channel_env.core.sources.gilbert_elliott import GilbertElliott, gilbert_elliott
+from channel_env.two_state import Floats, LikeItsInputs, steady_share
+from channel_env.wording import counted
 
 _TINY = 1e-15  # stands for 0 in a time scale
 
@@ -29,24 +31,34 @@ class GilbertElliottChannels(SlotChannels):
     exact_beliefs = True
 
     @classmethod
-    def create(cls, dt: float | None, n_channels: Any = None, **given: Any) -> Self:
-        for name in {"p01", "p11"} - given.keys():
-            raise InputError(f"p01 and p11 go together, but {name} is missing")
-        found = per_channel(n_channels, given, lambda name, one: checks.number(name, one, 0, 1))
-        p01, p11, dt = found["p01"], found["p11"], dt or 1.0
-        for channel in (k for k, pair in enumerate(zip(p01, p11, strict=True)) if pair == (0, 1)):
+    def create(
+        cls,
+        dt: float | None,
+        n_channels: float | None = None,
+        p01: PerChannel | None = None,
+        p11: PerChannel | None = None,
+    ) -> Self:
+        if p01 is None or p11 is None:
+            missing = "p01" if p01 is None else "p11"
+            raise InputError(f"p01 and p11 go together, but {missing} is missing")
+        n = channel_count(n_channels, p01, p11)
+        after_bad = per_channel("p01", p01, n, functools.partial(checks.probability, "p01"))
+        after_good = per_channel("p11", p11, n, functools.partial(checks.probability, "p11"))
+        pairs = list(zip(after_bad, after_good, strict=True))
+        if (0, 1) in pairs:
             raise InputError(
-                f"channel {channel} has no single steady state: with p01 = 0 and p11 = 1 it never "
-                "changes. For one that is always good give p01 = 1, and for always bad p11 = 0"
+                f"channel {pairs.index((0, 1))} has no single steady state: with p01 = 0 and "
+                "p11 = 1 it never changes. For one that is always good give p01 = 1, and for "
+                "always bad p11 = 0"
             )
-        return cls(
-            tuple(_steady(*np.array([p01, p11])).tolist()), (1 / dt,) * len(p01), dt, p01, p11
-        )
+        dt = dt or 1.0
+        gammas = tuple(steady_share(*pair) for pair in pairs)
+        return cls(gammas, recovery_rates=(1 / dt,) * n, dt=dt, p01=after_bad, p11=after_good)
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Arguments:
         return {"p01": one_or_each(self.p01), "p11": one_or_each(self.p11)}
 
-    def subset(self, channels: np.ndarray) -> dict[str, Any]:
+    def subset(self, channels: np.ndarray) -> Arguments:
         return {"p01": self.laws[0][channels], "p11": self.laws[1][channels]}
 
     def source(self, horizon: float, slack: float) -> GilbertElliott:
@@ -64,13 +76,15 @@ class GilbertElliottChannels(SlotChannels):
     def traits(self) -> tuple[np.ndarray, np.ndarray]:
         return self.laws
 
-    def belief(self, age: Any, last_state: Any, *law: Any) -> Any:
-        gamma, memory = _steady(*law), law[1] - law[0]
-        remembered = memory ** np.rint(np.divide(age, self.dt))
-        return np.clip(gamma * (1 - remembered) + last_state * remembered, 0, 1)  # rounding
+    def belief(self, age: Floats, last_state: Floats, *law: Floats) -> LikeItsInputs:
+        p01, p11 = law
+        remembered = (p11 - p01) ** np.rint(np.divide(age, self.dt))
+        belief = steady_share(p01, p11) * (1 - remembered) + last_state * remembered
+        return np.clip(belief, 0, 1)  # rounding
 
-    def good_time(self, span: Any, last_state: Any, *law: Any) -> Any:
-        return span * (law[0] * (1 - last_state) + law[1] * last_state)
+    def good_time(self, span: Floats, last_state: Floats, *law: Floats) -> LikeItsInputs:
+        p01, p11 = law
+        return span * (p01 * (1 - last_state) + p11 * last_state)
 
     @functools.cached_property
     def alternating(self) -> np.ndarray:
@@ -102,8 +116,4 @@ class GilbertElliottChannels(SlotChannels):
     def __str__(self) -> str:
         if not self.equal:
             return f"{self.n} unequal Gilbert–Elliott channels"
-        return f"{self.n} channel{'s' * (self.n > 1)}, p01 = {self.p01[0]:g}, p11 = {self.p11[0]:g}"
-
-
-def _steady(p01: Any, p11: Any) -> Any:
-    return p01 / (p01 + (1 - p11))
+        return f"{counted(self.n, 'channel')}, p01 = {self.p01[0]:g}, p11 = {self.p11[0]:g}"

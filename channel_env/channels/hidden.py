@@ -1,13 +1,15 @@
 """Channels that all follow one hidden Markov chain, which moves once in each slot."""
 
 import dataclasses
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from channel_env import checks
 from channel_env.chain import Chain, as_chain
-from channel_env.channels.model import SlotChannels
+from channel_env.channels.model import Arguments, SlotChannels
 from channel_env.checks import InputError
 from channel_env.core.sources.hidden import HiddenChain, hidden_chain
 
@@ -21,19 +23,23 @@ class ChainChannels(SlotChannels):
     equal = False  # a channel's place in the chain tells it from the others
 
     @classmethod
-    def create(cls, dt: float | None, **given: Any) -> Self:
-        chain, dt = as_chain(given["chain"]), dt or 1.0
-        n = checks.whole_number("n_channels", given.get("n_channels", chain.n_channels), 1)
+    def create(
+        cls, dt: float | None, chain: Chain | Mapping[str, object], n_channels: int | None = None
+    ) -> Self:
+        chain = as_chain(chain)
+        dt = dt or 1.0
+        n = chain.n_channels if n_channels is None else n_channels
+        n = checks.whole_number("n_channels", n, 1)
         if n != chain.n_channels:
             raise InputError(f"n_channels is {n}, but the chain has {chain.n_channels}")
         # Rounded, so that channels whose shares are equal compare so.
         shares = (chain.steady_state @ chain.good).round(12)
         return cls(tuple(shares.tolist()), (1 / dt,) * n, dt, chain)
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Arguments:
         return {"chain": self.chain}
 
-    def subset(self, channels: np.ndarray) -> dict[str, Any]:
+    def subset(self, channels: np.ndarray) -> Arguments:
         return {"chain": Chain(self.chain.transitions, self.chain.good[:, channels])}
 
     def source(self, horizon: float, slack: float) -> HiddenChain:
@@ -56,8 +62,8 @@ class ChainChannels(SlotChannels):
     def __str__(self) -> str:
         return str(self.chain)
 
-    def stored_arguments(self) -> dict[str, Any]:
+    def stored_arguments(self) -> Arguments:
         return {"chain": self.chain.digest}
 
-    def stored_arrays(self) -> dict[str, Any]:
+    def stored_arrays(self) -> dict[str, ArrayLike]:
         return {"transitions": self.chain.transitions, "good": self.chain.good}

@@ -1,17 +1,22 @@
 """The paper's channels: independent, with two states, in continuous time."""
 
 import math
-from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Sequence
+from typing import ClassVar, Self
 
 import numpy as np
 
 from channel_env import checks, limits
-from channel_env.channels.model import ChannelModel
+from channel_env.channels.model import Arguments, ChannelModel
 from channel_env.checks import InputError
 from channel_env.core.sources.markov import Markov, laws_of
+from channel_env.wording import counted
 
-DEFAULT_CHANNELS, DEFAULT_GAMMA, DEFAULT_RATE = 4, 0.4, 1.0
+DEFAULT_CHANNELS = 4
+DEFAULT_GAMMA = 0.4
+DEFAULT_RATE = 1.0
+
+PerChannel = float | Sequence[float] | np.ndarray  # one number for all channels, or one for each
 
 
 class MarkovChannels(ChannelModel):
@@ -21,13 +26,20 @@ class MarkovChannels(ChannelModel):
     exact_beliefs = True
 
     @classmethod
-    def create(cls, dt: float | None, **given: Any) -> Self:
-        return cls(*checked_laws(**given))
+    def create(
+        cls,
+        dt: float | None,
+        n_channels: float | None = None,
+        gamma: PerChannel = DEFAULT_GAMMA,
+        recovery_rate: PerChannel = DEFAULT_RATE,
+    ) -> Self:
+        gammas, recovery_rates = checked_laws(n_channels, gamma, recovery_rate)
+        return cls(gammas, recovery_rates)
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Arguments:
         return law_arguments(self)
 
-    def subset(self, channels: np.ndarray) -> dict[str, Any]:
+    def subset(self, channels: np.ndarray) -> Arguments:
         return law_subset(self, channels)
 
     def source(self, horizon: float, slack: float) -> Markov:
@@ -35,53 +47,58 @@ class MarkovChannels(ChannelModel):
 
     @property
     def max_good_fraction(self) -> float:
-        return -math.expm1(np.log1p(np.negative(self.gammas)).sum())
+        log_all_bad = np.log1p(np.negative(self.gammas)).sum()
+        return -math.expm1(log_all_bad)
 
     def __str__(self) -> str:
         if not self.equal:
             return f"{self.n} unequal channels"
-        rate, count = self.recovery_rates[0], math.inf if self.infinite else self.n
-        law = f"γ = {self.gammas[0]:g}" + f", λ = {rate:g}" * (rate != 1)
-        return f"{count} channel{'s' * (count > 1)}, {law}"
+        count = math.inf if self.infinite else self.n
+        text = f"{counted(count, 'channel')}, γ = {self.gammas[0]:g}"
+        if self.recovery_rates[0] != 1:
+            text += f", λ = {self.recovery_rates[0]:g}"
+        return text
+
+
+def channel_count(n_channels: float | None, *given: PerChannel) -> int:
+    """`n_channels` if it was given, or else the length of the first list among the others."""
+    if n_channels is None:
+        lengths = (len(value) for value in given if checks.is_list(value))
+        n_channels = next(lengths, DEFAULT_CHANNELS)
+    return checks.whole_number("n_channels", n_channels, 1, limits.MAX_CHANNELS)
 
 
 def per_channel(
-    n_channels: Any, given: dict[str, Any], check: Callable[[str, Any], float]
-) -> dict[str, tuple[float, ...]]:
-    """Each channel's value of each argument, from one number for all or a list."""
-    if n_channels is None:
-        lists = [value for value in given.values() if checks.is_list(value)]
-        n_channels = len(lists[0]) if lists else DEFAULT_CHANNELS
-    n = checks.whole_number("n_channels", n_channels, 1, limits.MAX_CHANNELS)
-
-    def each(name: str, value: Any) -> tuple[float, ...]:
-        if not checks.is_list(value):
-            return (check(name, value.item() if isinstance(value, np.ndarray) else value),) * n
-        if len(value) != n:
-            raise InputError(f"{name} has {len(value)} values, but n_channels is {n}")
-        return tuple(check(name, one) for one in value)
-
-    return {name: each(name, value) for name, value in given.items()}
+    name: str, given: PerChannel, n: int, check: Callable[[object], float]
+) -> tuple[float, ...]:
+    """The checked value of an argument for each of `n` channels."""
+    if checks.is_list(given):
+        if len(given) != n:
+            raise InputError(f"{name} has {len(given)} values, but n_channels is {n}")
+        return tuple(map(check, given))
+    value = given.item() if isinstance(given, np.ndarray) else given
+    return (check(value),) * n
 
 
-def one_or_each(values: tuple[float, ...]) -> Any:
+def one_or_each(values: tuple[float, ...]) -> float | list[float]:
     """The inverse of `per_channel`."""
     return values[0] if len(set(values)) == 1 else list(values)
 
 
 def checked_laws(
-    n_channels: Any = None, gamma: Any = DEFAULT_GAMMA, recovery_rate: Any = DEFAULT_RATE
+    n_channels: float | None, gamma: PerChannel, recovery_rate: PerChannel
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Each channel's γ and λ."""
-    given = {"gamma": gamma, "recovery_rate": recovery_rate}
-    found = per_channel(n_channels, given, lambda name, value: getattr(checks, name)(value))
-    return found["gamma"], found["recovery_rate"]
+    n = channel_count(n_channels, gamma, recovery_rate)
+    gammas = per_channel("gamma", gamma, n, checks.gamma)
+    recovery_rates = per_channel("recovery_rate", recovery_rate, n, checks.recovery_rate)
+    return gammas, recovery_rates
 
 
-def law_arguments(model: ChannelModel) -> dict[str, Any]:
+def law_arguments(model: ChannelModel) -> Arguments:
     return {"gamma": one_or_each(model.gammas), "recovery_rate": one_or_each(model.recovery_rates)}
 
 
-def law_subset(model: ChannelModel, channels: np.ndarray) -> dict[str, Any]:
+def law_subset(model: ChannelModel, channels: np.ndarray) -> Arguments:
     gammas, rates = model.laws
     return {"gamma": gammas[channels], "recovery_rate": rates[channels]}

@@ -7,12 +7,18 @@ import math
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from channel_env import limits, two_state
+from channel_env.core.state import Source
+from channel_env.two_state import Floats, LikeItsInputs
 
 TIMINGS = ("event", "timed", "slotted")
-CYCLES_SHOWN, SAMPLES_SHOWN = 6, 60
+CYCLES_SHOWN = 6  # in a rendering
+SAMPLES_SHOWN = 60
 _SLOTS_PER_EPISODE = 1000
+
+Arguments = dict[str, Any]  # of `gym.make`, by name. Each model has its own
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,39 +41,57 @@ class ChannelModel(abc.ABC):
     episodic: ClassVar[bool] = False  # each episode has its own law, so there is no long run
     infinite: ClassVar[bool] = False  # a channel that was left never comes back
 
-    # Numbers that a model may replace, also by properties.
-    default_dt: ClassVar[Any] = 0.1
-    default_horizon: ClassVar[Any] = 100.0
-    duration: ClassVar[Any] = math.inf  # of the channels' paths
-    resolution: ClassVar[Any] = 0.0  # times this close together are one instant
-    shortest_spell: ClassVar[Any] = 0.0
-    max_good_fraction: ClassVar[Any] = 1.0  # bounds the share of time in which any channel is good
-
     # The env's arguments
 
     @classmethod
     @abc.abstractmethod
-    def create(cls, dt: float | None, **given: Any) -> Self:
-        """Check those of `argument` and `options` that the user gave, and fill in the rest."""
+    def create(cls, dt: float | None, *args: Any, **kwargs: Any) -> Self:
+        """Check the user's arguments, and fill in the rest.
+
+        A subclass has a parameter for its `argument` and for each of its `options`. Those that the
+        user gave are passed by name.
+        """
 
     @abc.abstractmethod
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Arguments:
         """What `create` takes to give this model again."""
 
-    def subset(self, channels: np.ndarray) -> dict[str, Any] | None:
+    def subset(self, channels: np.ndarray) -> Arguments | None:
         """The arguments that change if only these channels are kept, if the model allows that."""
         return None
 
-    # The compiled core
+    @property
+    def default_dt(self) -> float:
+        return 0.1
+
+    @property
+    def default_horizon(self) -> float:
+        return 100.0
+
+    # The sample paths
 
     @abc.abstractmethod
-    def source(self, horizon: float, slack: float) -> tuple[Any, ...]:
+    def source(self, horizon: float, slack: float) -> Source:
         """A named tuple of numbers and arrays, with the functions of `core/paths.py` registered."""
+
+    @property
+    def duration(self) -> float:
+        """How long the channels' paths are."""
+        return math.inf
 
     @property
     def replayed(self) -> bool:
         """Whether there is one finite path, which an evaluation plays once."""
         return self.duration < math.inf
+
+    @property
+    def resolution(self) -> float:
+        """Times this close together are one instant."""
+        return 0.0
+
+    @property
+    def shortest_spell(self) -> float:
+        return 0.0
 
     # The steady state
 
@@ -80,6 +104,11 @@ class ChannelModel(abc.ABC):
         """The share of time that each channel is really good, which is what staying on it earns."""
         return self.gammas
 
+    @property
+    def max_good_fraction(self) -> float:
+        """An upper bound on the share of time in which any channel is good."""
+        return 1.0
+
     # Each channel by itself
 
     @property
@@ -87,11 +116,11 @@ class ChannelModel(abc.ABC):
         """Each channel's two numbers, as `belief` and `good_time` take them. Here γ and λ."""
         return np.array(self.gammas), np.array(self.recovery_rates)
 
-    def belief(self, age: Any, last_state: Any, *law: Any) -> Any:
+    def belief(self, age: Floats, last_state: Floats, *law: Floats) -> LikeItsInputs:
         """The probability that a channel is good, `age` after it was seen in `last_state`."""
         return two_state.belief(age, last_state, *law)
 
-    def good_time(self, span: Any, last_state: Any, *law: Any) -> Any:
+    def good_time(self, span: Floats, last_state: Floats, *law: Floats) -> LikeItsInputs:
         """Its mean good time in the coming `span`, which is one slot if states hold for a slot."""
         return two_state.good_time(span, last_state, *law)
 
@@ -168,16 +197,17 @@ class ChannelModel(abc.ABC):
         """How much time a rendering shows."""
         return CYCLES_SHOWN * float(np.median(self.cycle_times))
 
-    def stored_arguments(self) -> dict[str, Any]:
+    def stored_arguments(self) -> Arguments:
         """`arguments` for JSON. They identify a sweep's cells, so they must never change."""
         return self.arguments()
 
-    def stored_arrays(self) -> dict[str, Any]:
+    def stored_arrays(self) -> dict[str, ArrayLike]:
         """The value of `argument`, if it is too large for JSON."""
         return {}
 
     @classmethod
-    def from_stored_arrays(cls, arrays: dict[str, np.ndarray]) -> Any:
+    def from_stored_arrays(cls, arrays: dict[str, np.ndarray]) -> object:
+        """The value of `argument`, from what `stored_arrays` gave."""
         return arrays
 
 

@@ -5,16 +5,26 @@ import dataclasses
 import functools
 import os
 import re
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from channel_env.channels.markov import checked_laws, law_arguments, law_subset
-from channel_env.channels.model import SAMPLES_SHOWN, ChannelModel
+from channel_env.channels.markov import (
+    DEFAULT_GAMMA,
+    DEFAULT_RATE,
+    PerChannel,
+    checked_laws,
+    law_arguments,
+    law_subset,
+)
+from channel_env.channels.model import SAMPLES_SHOWN, Arguments, ChannelModel
 from channel_env.checks import InputError
 from channel_env.core.sources.recording import Recording
 from channel_env.recordings.exact import ExactTrace
 from channel_env.recordings.trace import SAMPLES_PER_EPISODE, Trace
+
+Recorded = Trace | str | os.PathLike[str] | np.ndarray | list[list[float]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,30 +38,39 @@ class RecordedChannels(ChannelModel):
     observations = ("partial", "full", "raw")
 
     @classmethod
-    def create(cls, dt: float | None, **given: Any) -> Self:
-        from channel_env.recordings import fitting, reader  # these load SciPy
+    def create(
+        cls,
+        dt: float | None,
+        trace: Recorded,
+        n_channels: int | None = None,
+        gamma: PerChannel | None = None,
+        recovery_rate: PerChannel | None = None,
+    ) -> Self:
+        from channel_env.recordings import fitting  # it loads SciPy
 
-        trace = given.pop("trace")
-        if isinstance(trace, list):  # as a spec's JSON holds an array
-            with contextlib.suppress(ValueError):
-                trace = np.array(trace, float)
-        if isinstance(trace, str | os.PathLike | np.ndarray):
-            trace = reader.read_trace(trace)
-        if not isinstance(trace, Trace):
-            kind = type(trace).__name__
-            raise InputError(f"trace must be a Trace, a path or an array, not {kind}")
-        if (n := given.pop("n_channels", trace.n_channels)) != trace.n_channels:
+        trace = _as_trace(trace)
+        n = trace.n_channels if n_channels is None else n_channels
+        if n != trace.n_channels:
             raise InputError(f"n_channels is {n}, but the trace has {trace.n_channels}")
-        checked_laws(n, **given)  # before the fit, which is slow
-        if len(given) < 2:
-            gammas, rates = fitting.belief_model(trace)
-            given = {"gamma": gammas, "recovery_rate": rates} | given
-        return cls(*checked_laws(n, **given), trace)
+        # What was given is checked before the fit, which is slow.
+        gammas, rates = checked_laws(
+            n,
+            DEFAULT_GAMMA if gamma is None else gamma,
+            DEFAULT_RATE if recovery_rate is None else recovery_rate,
+        )
+        if gamma is None or recovery_rate is None:
+            fitted_gammas, fitted_rates = fitting.belief_model(trace)
+            gammas, rates = checked_laws(
+                n,
+                fitted_gammas if gamma is None else gammas,
+                fitted_rates if recovery_rate is None else rates,
+            )
+        return cls(gammas, rates, trace)
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Arguments:
         return law_arguments(self) | {"trace": self.trace}
 
-    def subset(self, channels: np.ndarray) -> dict[str, Any]:
+    def subset(self, channels: np.ndarray) -> Arguments:
         return law_subset(self, channels) | {"trace": self.trace.of_channels(channels)}
 
     @property
@@ -63,7 +82,8 @@ class RecordedChannels(ChannelModel):
         return SAMPLES_PER_EPISODE * self.trace.period
 
     def source(self, horizon: float, slack: float) -> Recording:
-        trace, (flips, bounds, starts_good) = self.trace, self.trace.flips
+        trace = self.trace
+        flips, bounds, starts_good = trace.flips
         starts = trace.starts(trace.duration - horizon + slack)
         return Recording(flips, bounds, starts_good.astype(int), starts, trace.period)
 
@@ -84,7 +104,7 @@ class RecordedChannels(ChannelModel):
         return self.trace.period
 
     def flips_per_slot(self, dt: float) -> float:
-        most = np.diff(self.trace.flips[1]).max() - 1
+        most = np.diff(self.trace.flips.bounds).max() - 1
         return float(most * min(1.0, dt / self.duration))
 
     def __str__(self) -> str:
@@ -98,16 +118,30 @@ class RecordedChannels(ChannelModel):
     def span_shown(self) -> float:
         return SAMPLES_SHOWN * self.trace.period
 
-    def stored_arguments(self) -> dict[str, Any]:
+    def stored_arguments(self) -> Arguments:
         return law_arguments(self)
 
-    def stored_arrays(self) -> dict[str, Any]:
+    def stored_arrays(self) -> dict[str, ArrayLike]:
         return {name: getattr(self.trace, name) for name in self.trace.PARTS}
 
     @classmethod
     def from_stored_arrays(cls, arrays: dict[str, np.ndarray]) -> Trace:
-        names, period = arrays["names"].tolist(), float(arrays["period"])
+        names = arrays["names"].tolist()
+        period = float(arrays["period"])
         parts = arrays["samples"], arrays["times"], names, period
         if "duration" in arrays:
             return ExactTrace(*parts, float(arrays["duration"]))
         return Trace(*parts, arrays.get("breaks", ()))
+
+
+def _as_trace(given: Recorded) -> Trace:
+    from channel_env.readers import reader  # few envs need the readers
+
+    if isinstance(given, list):  # as a spec's JSON holds an array
+        with contextlib.suppress(ValueError):
+            given = np.array(given, float)
+    if isinstance(given, str | os.PathLike | np.ndarray):
+        return reader.read_trace(given)
+    if not isinstance(given, Trace):
+        raise InputError(f"trace must be a Trace, a path or an array, not {type(given).__name__}")
+    return given

@@ -15,18 +15,35 @@ _belief = inlined(two_state.belief_after)
 @inlined
 def observe(state: State, index: int, out: np.ndarray) -> None:
     """Write env `index`'s observation."""
-    index, n = unsigned(index), state.n
-    now, current = state.envs[index].now, state.envs[index].channel
+    index = unsigned(index)
     if state.raw:
-        for channel in indices(0, n):
+        for channel in indices(0, state.n):
             out[channel] = 0.0
         _mark_raw(state, index, out)
-        return
-    if not state.partial:
-        for channel in indices(0, n):
-            out[channel] = state.paths[index, channel].good
-            out[n + channel] = channel == current
-        return
+    elif state.partial:
+        _observe_beliefs(state, index, out)
+    else:
+        _observe_states(state, index, out)
+
+
+@inlined
+def _observe_states(state: State, index: int, out: np.ndarray) -> None:
+    """Full observation: each channel's state, and then the current channel, one-hot."""
+    current = state.envs[index].channel
+    for channel in indices(0, state.n):
+        out[channel] = state.paths[index, channel].good
+        out[state.n + channel] = channel == current
+
+
+@inlined
+def _observe_beliefs(state: State, index: int, out: np.ndarray) -> None:
+    """Partial observation: the beliefs, the current channel, and the ages.
+
+    Each turn of the loop works on `simd.WIDTH` channels at once, from `first` on.
+    """
+    n = state.n
+    now = state.envs[index].now
+    current = state.envs[index].channel
     first = 0
     while first < n:
         age = simd.load_elapsed(state.last_used[index], first, now)
@@ -57,6 +74,9 @@ def observe_block(state: State, block: range, out: np.ndarray) -> None:
 
 @inlined
 def _mark_raw(state: State, index: int, out: np.ndarray) -> None:
-    env, n = state.envs[index], unsigned(state.n)
-    out[env.channel], out[n] = 1.0, state.paths[index, env.channel].good
+    """Raw observation, written over zeros: the current channel, its state, and the duration."""
+    env = state.envs[index]
+    n = unsigned(state.n)
+    out[env.channel] = 1.0
+    out[n] = state.paths[index, env.channel].good
     out[n + 1] = env.duration / (env.duration + state.time_scale)

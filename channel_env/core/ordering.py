@@ -17,7 +17,10 @@ def sort(blocks: np.ndarray, tie_breaks: np.ndarray, channels: np.ndarray, out: 
     """Shellsort of each env's channels. `blocks` and `out` are indexed [env, block, channel]."""
     count, n_blocks, n = blocks.shape
     for index in range(count):
-        own, tie_break, order, gap = blocks[index], tie_breaks[index], channels[index], n
+        own = blocks[index]
+        tie_break = tie_breaks[index]
+        order = channels[index]
+        gap = n
         for place in range(n):
             order[place] = place
         while gap > 1:

@@ -6,19 +6,20 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 
 from channel_env.batch import Batch
+from channel_env.channels.model import Arguments
 from channel_env.checks import InputError
 from channel_env.envs import spec as specs
-from channel_env.envs.counting import Training
-from channel_env.rendering.viewer import Viewer
+from channel_env.envs.counting import StepHook, Training
+from channel_env.rendering.viewer import Frame, Viewer
 from channel_env.world import ALL_ARGUMENTS, World, make_world
 
 SETTABLE = ("switch_cost", "render_mode")
 
 Class = TypeVar("Class", bound=type)
-# It is told each step's reward, time, duration and switch: numbers, or arrays indexed by env.
-StepHook = Callable[[Any, Any, Any, Any], None]
+Returned = TypeVar("Returned")
 
 
 class _Argument:
@@ -27,7 +28,7 @@ class _Argument:
     def __init__(self, name: str) -> None:
         self._name = name
 
-    def __get__(self, env: Any, _: Any = None) -> Any:
+    def __get__(self, env: Any, _: type | None = None) -> object:
         if env is None:
             return self
         if not isinstance(env, Base):
@@ -36,7 +37,7 @@ class _Argument:
             raise AttributeError(f"this env has no {self._name}")
         return env._arguments[self._name]
 
-    def __set__(self, env: Any, value: Any) -> None:
+    def __set__(self, env: Any, value: object) -> None:
         if self._name not in SETTABLE:
             raise AttributeError(
                 f"{self._name} is fixed once the env is made, so make a new one. Only "
@@ -59,7 +60,7 @@ def with_arguments(*names: str) -> Callable[[Class], Class]:
     return decorate
 
 
-def for_one_user(observation: str, arguments: dict[str, Any]) -> World:
+def for_one_user(observation: str, arguments: Arguments) -> World:
     if arguments.get("n_users") is not None:
         raise InputError("n_users belongs to channel_env.parallel_env")
     return make_world(observation, **arguments)
@@ -68,59 +69,70 @@ def for_one_user(observation: str, arguments: dict[str, Any]) -> World:
 @with_arguments("render_mode", "max_episode_steps")
 class Base:
     world: World
-    _spec: Any = None
+    _spec: EnvSpec | None = None
     _spec_was_read = False
     _training: Training | None = None
 
     @property
-    def spec(self) -> Any:
+    def spec(self) -> EnvSpec | None:
         self._spec_was_read = True
         return self._spec
 
     @spec.setter
-    def spec(self, spec: Any) -> None:
+    def spec(self, spec: EnvSpec | None) -> None:
         self._spec = specs.writable(spec)
 
-    def _set_up(self, world: World, count: int, max_steps: int | None, **others: Any) -> None:
-        self._arguments = world.arguments(observation=world.observation, world=world, **others)
-        self._viewer = None if (mode := others["render_mode"]) is None else Viewer(mode, count)
+    def _set_up(
+        self,
+        world: World,
+        count: int,
+        max_steps: int | None,
+        render_mode: str | None,
+        **others: object,
+    ) -> None:
+        """Make the state of `count` envs. `others` are more arguments to offer as attributes."""
+        self._arguments = world.arguments(
+            observation=world.observation, world=world, render_mode=render_mode, **others
+        )
+        self._viewer = None if render_mode is None else Viewer(render_mode, count)
         self._batch = Batch(world, count, max_steps)
         self._default_start: float | None = None
         self._seeded = False
         self._begin()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_step_hooks": ()}  # what happens in a copy is not this env's
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         self._begin()
 
     def _begin(self) -> None:
         """This env has just been made or copied."""
-        self._training = training = Training.current or self._training
-        self._step_hooks: tuple[StepHook, ...] = () if training is None else (training,)
+        self._training = Training.current or self._training
+        self._step_hooks: tuple[StepHook, ...] = ()
         self._seeded_by: int | None = None  # a process
-        if training is not None:
-            training.seed_spaces(vars(self).values())
+        if self._training is not None:
+            self._step_hooks = (self._training,)
+            self._training.seed_spaces(vars(self).values())
 
     def _lacks_seed(self) -> bool:
         """Whether this reset, if it is given no seed, must draw one from `np_random`."""
         if self._training is None or self._seeded_by == os.getpid():
             return not self._seeded
-        self.np_random, self._seeded_by = self._training.generator(), os.getpid()
+        self.np_random = self._training.generator()
+        self._seeded_by = os.getpid()
         return True
 
     def _change(self, name: str, value: Any) -> None:
+        """Set one of the `SETTABLE` arguments."""
         if name == "render_mode":
-            viewer = None if value is None else Viewer(value, len(self._batch.envs))
-            self._close_window()
-            self._viewer = viewer
-            if viewer is not None and self._seeded:
-                viewer.record(self._batch, self._batch.observe())
+            self._change_render_mode(value)
         else:
-            self._arguments["world"] = world = self.world.replace(switch_cost=value)
-            self._batch = self._batch.with_switch_cost(value := world.switch_cost)
+            world = self.world.replace(switch_cost=value)
+            value = world.switch_cost
+            self._arguments["world"] = world
+            self._batch = self._batch.with_switch_cost(value)
         self._arguments[name] = value
         if self._spec is not None:
             self.spec = dataclasses.replace(self._spec, kwargs=self._spec.kwargs | {name: value})
@@ -128,22 +140,33 @@ class Base:
                 specs.forget_copies(self)
             self._spec_was_read = False
 
+    def _change_render_mode(self, mode: str | None) -> None:
+        viewer = None if mode is None else Viewer(mode, len(self._batch.envs))
+        self._close_window()
+        self._viewer = viewer
+        if viewer is not None and self._seeded:
+            viewer.record(self._batch, self._batch.observe())
+
     def _measure_in(self, world: World, hook: StepHook, endless: bool) -> None:
         """Turn this copy of an env into one that runs in `world`, and reports to `hook`."""
         self._arguments |= world.arguments(world=world)
-        max_steps = None if endless else self._arguments.get("max_episode_steps")
-        world = dataclasses.replace(world, horizon=None) if endless else world
-        self._batch = Batch(world, len(self._batch.envs), max_steps)
-        self._step_hooks, self._training, self._seeded = (hook,), None, False
+        count = len(self._batch.envs)
+        if endless:
+            self._batch = Batch(dataclasses.replace(world, horizon=None), count)
+        else:
+            self._batch = Batch(world, count, self._arguments.get("max_episode_steps"))
         self._default_start = 0.0 if endless else None
+        self._step_hooks = (hook,)
+        self._training = None
+        self._seeded = False
         if self._arguments["render_mode"] == "human":
             self._viewer = None
 
-    def _apply_here(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _apply_here(self, function: Callable[..., Returned], *arguments: object) -> Returned:
         """The way to an env that lives in a worker process."""
         return function(self, *arguments)
 
-    def _frames(self) -> tuple[Any, ...] | None:
+    def _frames(self) -> tuple[Frame, ...] | None:
         if self._viewer is None:
             gym.logger.warn("render() does nothing without a render_mode")
             return None
@@ -152,7 +175,8 @@ class Base:
         return None if self._viewer.mode == "human" else frames
 
     def _close_window(self) -> None:
-        if (viewer := getattr(self, "_viewer", None)) is not None:
+        viewer = getattr(self, "_viewer", None)  # there is none if the constructor failed
+        if viewer is not None:
             viewer.display.close()
 
     def _require_reset(self) -> None:

@@ -2,10 +2,13 @@
 
 import multiprocessing
 import secrets
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import gymnasium as gym
 import numpy as np
+
+from channel_env.batch import Batch
 
 # A counter's table has the totals now, two notes, and then the totals after each call of `step`
 # whose number has at most three significant digits.
@@ -13,6 +16,22 @@ TOTALS, NOTES, FIRST_POINT = range(3)
 STEPS, TIME, REWARD = range(3)
 POINTS, STOPPED, WORLD_CHANGED = range(3)
 TABLE_SHAPE = (FIRST_POINT + 999 + 900 * 10, 3)  # enough for 10¹³ calls
+
+
+# A single env tells a hook numbers. A vector env tells it arrays indexed by env.
+StepHook = Callable[[Any, Any, Any, Any], None]  # the reward, time, duration and switch of a step
+
+
+class UserFlags(NamedTuple):
+    """What several users tell a hook in place of the switch. Each is indexed [world, user]."""
+
+    switched: np.ndarray
+    collided: np.ndarray
+    sent: np.ndarray
+
+
+class _Counted(Protocol):
+    _batch: Batch
 
 
 def steps_in(rewards: Any, durations: Any, switched: Any) -> int:
@@ -27,28 +46,35 @@ def steps_in(rewards: Any, durations: Any, switched: Any) -> int:
 class Counter:
     """A step hook that keeps one env's totals in a table, which another process may read."""
 
-    def __init__(self, env: Any, table: np.ndarray) -> None:
-        self._env, self._world, self._table = env, env._batch.world, table
-        self._totals, self._notes = table[TOTALS].data, table[NOTES].data  # quicker than arrays
-        self._calls, self._next_point = 0, 1
+    def __init__(self, env: _Counted, table: np.ndarray) -> None:
+        self._env = env
+        self._world = env._batch.world
+        self._table = table
+        # Memory views are quicker than arrays, for one number at a time.
+        self._totals: Any = table[TOTALS].data
+        self._notes = table[NOTES].data
+        self._calls = 0
+        self._next_point = 1
 
     @property
     def stopped(self) -> bool:
         return bool(self._notes[STOPPED])
 
     def __call__(self, rewards: Any, times: Any, durations: Any, switched: Any) -> None:
-        totals: Any = self._totals
+        totals = self._totals
         single = type(durations) is float
         totals[STEPS] += steps_in(rewards, durations, switched)
         totals[TIME] += durations if single else durations.sum()
         totals[REWARD] += rewards if single else rewards.sum()
-        if (world := self._env._batch.world) is not self._world and world != self._world:
+        world = self._env._batch.world
+        if world is not self._world and world != self._world:
             self._table[NOTES, WORLD_CHANGED] = 1
         self._calls += 1
         if self._calls == self._next_point:
             self._table[FIRST_POINT + int(self._notes[POINTS])] = totals
             self._table[NOTES, POINTS] += 1
-            self._next_point += 10 ** max(len(str(self._calls)) - 3, 0)
+            digits = len(str(self._calls))
+            self._next_point += 10 ** max(digits - 3, 0)
 
 
 class Training:
@@ -61,8 +87,11 @@ class Training:
     current: ClassVar["Training | None"] = None
 
     def __init__(self, seed: int) -> None:
-        self.steps, self._seed, self._drawn = 0, seed, 0
-        self._token, self._origin = secrets.token_hex(), _next_process()
+        self.steps = 0
+        self._seed = seed
+        self._drawn = 0
+        self._token = secrets.token_hex()
+        self._origin = _next_process()
 
     def __enter__(self) -> Self:
         Training.current = _TRAININGS[self._token] = self
@@ -72,7 +101,7 @@ class Training:
         Training.current = None
         del _TRAININGS[self._token]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _same_training, (vars(self),)
 
     def __call__(self, rewards: Any, times: Any, durations: Any, switched: Any) -> None:
@@ -89,7 +118,7 @@ class Training:
         key = (self._drawn, 0, *process)  # longer than the keys of evaluation
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
 
-    def seed_spaces(self, spaces: Any) -> None:
+    def seed_spaces(self, spaces: Iterable[object]) -> None:
         for space in spaces:
             if isinstance(space, gym.Space):
                 space.seed(int(self.generator().integers(2**31)))
@@ -98,7 +127,7 @@ class Training:
 _TRAININGS: dict[str, Training] = {}
 
 
-def _same_training(state: dict[str, Any]) -> Training:
+def _same_training(state: dict[str, object]) -> Training:
     """A process has one of each, however many envs bring it there."""
     copy = object.__new__(Training)
     vars(copy).update(state)

@@ -1,25 +1,32 @@
 """What callers pass to `step` and `reset`, checked before anything changes."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from channel_env import checks
 from channel_env.checks import InputError
 from channel_env.world import World
 
+# A channel, or in timed mode a channel and a wait. For a vector env, arrays of them.
+Channels = int | np.integer | ArrayLike
+Action = Channels | tuple[Channels, ArrayLike]
+Info = dict[str, Any]
+Options = dict[str, Any]  # of `reset`
+
 NO_WAITS = np.empty(0)
 _INT64 = np.dtype(np.int64)
 
 
-def split_action(action: Any) -> tuple[Any, Any]:
+def split_action(action: object) -> tuple[Channels, ArrayLike]:
     if not isinstance(action, tuple | list) or len(action) != 2:
         raise InputError(f"in timed mode an action is (channel, wait), not {_brief(action)}")
     return action[0], action[1]
 
 
-def is_plain(action: Any, count: int) -> bool:
+def is_plain(action: object, count: int) -> TypeGuard[np.ndarray]:
     """Whether a kernel can take this as it is. The kernel must then check its numbers."""
     return (
         type(action) is np.ndarray
@@ -29,7 +36,7 @@ def is_plain(action: Any, count: int) -> bool:
     )
 
 
-def as_channels(action: Any, count: int, n: int) -> np.ndarray:
+def as_channels(action: object, count: int, n: int) -> np.ndarray:
     """`count` channel numbers below `n`, as a plain int64 array."""
     values = _as_numbers("action", action, count)
     bad = ~((values >= 0) & (values < n) & (values == np.floor(values)))
@@ -37,22 +44,24 @@ def as_channels(action: Any, count: int, n: int) -> np.ndarray:
     return np.array(values, dtype=np.int64)
 
 
-def as_waits(wait: Any, count: int) -> np.ndarray:
+def as_waits(wait: object, count: int) -> np.ndarray:
     """`count` encoded waits, as a plain float64 array."""
     values = _as_numbers("the action's wait", wait, count)
     _refuse("the action's wait", "from 0 to 1", values, ~((values >= 0) & (values <= 1)))
     return np.array(values, dtype=np.float64)
 
 
-def as_seed(seed: Any) -> int:
+def as_seed(seed: object) -> int:
     return checks.whole_number("seed", seed)
 
 
-def seed_word(seed: Any) -> np.uint64:
+def seed_word(seed: object) -> np.uint64:
     return np.uint64(as_seed(seed) % 2**64)
 
 
-def episode_start(world: World, options: Any, also_allowed: tuple[str, ...] = ()) -> float | None:
+def episode_start(
+    world: World, options: Options | None, also_allowed: tuple[str, ...] = ()
+) -> float | None:
     """The place in the trace that `reset`'s options ask for, if any."""
     if options is None:
         return None
@@ -64,12 +73,13 @@ def episode_start(world: World, options: Any, also_allowed: tuple[str, ...] = ()
         return None
     if not world.channels.replayed:
         raise InputError("the reset option 'start' needs an env with a trace")
-    if (start := checks.number("start", options["start"])) >= world.channels.duration:
+    start = checks.number("start", options["start"])
+    if start >= world.channels.duration:
         raise InputError(f"start must be before the trace's end at {world.channels.duration:g}")
     return start
 
 
-def _as_numbers(name: str, given: Any, count: int) -> np.ndarray:
+def _as_numbers(name: str, given: object, count: int) -> np.ndarray:
     try:
         values = np.asarray(given)
     except ValueError:  # ragged
@@ -87,7 +97,7 @@ def _refuse(name: str, wanted: str, values: np.ndarray, bad: np.ndarray) -> None
         raise InputError(f"{name} must be {wanted}, not {values[index]}{where}")
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     if isinstance(value, np.ndarray):
         return f"an array of shape {value.shape} and type {value.dtype}"
     return f"{value!r:.60}"

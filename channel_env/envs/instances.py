@@ -1,7 +1,5 @@
 """The envs behind the ids of the task families."""
 
-from typing import Any
-
 from channel_env.envs.base import Base, with_arguments
 from channel_env.envs.single import ChannelSelectEnv
 from channel_env.envs.vector import ChannelSelectVectorEnv
@@ -10,7 +8,7 @@ from channel_env.families import instance_arguments
 
 @with_arguments("family", "instance")
 class _Instance(Base):
-    def __init__(self, family: str, instance: int, **arguments: Any) -> None:
+    def __init__(self, family: str, instance: int, **arguments: object) -> None:
         super().__init__(**instance_arguments(family, instance) | arguments)
         self._arguments |= {"family": family, "instance": instance}
 

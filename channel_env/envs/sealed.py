@@ -9,10 +9,11 @@ import numpy as np
 
 from channel_env.checks import InputError
 from channel_env.envs import inputs
+from channel_env.envs.inputs import Action, Info, Options
 
 
 def _told(name: str) -> property:
-    def refuse(self: Any, value: Any) -> NoReturn:
+    def refuse(self: object, value: object) -> NoReturn:
         raise AttributeError(f"{name} is fixed in a sealed env")
 
     return property(lambda self: getattr(self._env.world, name), refuse)
@@ -28,22 +29,30 @@ class Sealed:
         at_end: Called once, after the last slot that counts.
     """
 
-    n_channels, observation = _told("n_channels"), _told("observation")
-    switch_cost, penalty, dt = _told("switch_cost"), _told("penalty"), _told("dt")
+    n_channels = _told("n_channels")
+    observation = _told("observation")
+    switch_cost = _told("switch_cost")
+    penalty = _told("penalty")
+    dt = _told("dt")
 
     def __init__(self, env: Any, slots: int, seed: int, at_end: Callable[[], None]) -> None:
-        self._env, self._slots, self._seed, self._at_end = env, slots, seed, at_end
-        self._age, self._over, self._process = 0, False, os.getpid()
+        self._env = env
+        self._slots = slots
+        self._seed = seed
+        self._at_end = at_end
+        self._age = 0
+        self._over = False
+        self._process = os.getpid()
         self._restart()
 
-    def __reduce_ex__(self, protocol: Any) -> NoReturn:
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
         raise InputError("a sealed env cannot be copied or pickled: the agent has one life in it")
 
     def _restart(self) -> Any:
         options = {"start": 0.0} if self._env.world.channels.replayed else None
         return self._env.reset(seed=self._seed, options=options)
 
-    def _reset(self, options: Any) -> Any:
+    def _reset(self, options: Options | None) -> Any:
         if options:
             raise InputError(f"a sealed env takes no reset options, not {options!r:.60}")
         if self._age and not self._over:
@@ -54,7 +63,7 @@ class Sealed:
         self._age = 0
         return self._restart()
 
-    def _step(self, action: Any) -> tuple[Any, Any, bool, Any]:
+    def _step(self, action: object) -> tuple[Any, Any, bool, Any]:
         """The observation, the reward, whether the episode is truncated, and the info."""
         if os.getpid() != self._process:
             raise InputError("a sealed env cannot be stepped in another process, which has a copy")
@@ -68,7 +77,7 @@ class Sealed:
         return observation, reward, self._age >= self._slots, info
 
 
-class SealedEnv(Sealed, gym.Env[np.ndarray, Any]):
+class SealedEnv(Sealed, gym.Env[np.ndarray, Action]):
     """It tells its spaces, `n_channels`, `observation`, `switch_cost`, `penalty` and `dt`.
 
     The seed of `reset` does not reach the channels. A `reset` in mid-life raises a `ValueError`.
@@ -77,17 +86,20 @@ class SealedEnv(Sealed, gym.Env[np.ndarray, Any]):
 
     layer_role = "sealed"
 
-    def __init__(self, env: Any, slots: int, seed: int, at_end: Callable[[], None]) -> None:
+    def __init__(
+        self, env: gym.Env[np.ndarray, Action], slots: int, seed: int, at_end: Callable[[], None]
+    ) -> None:
         super().__init__(env, slots, seed, at_end)
-        self.observation_space, self.action_space = env.observation_space, env.action_space
+        self.observation_space = env.observation_space
+        self.action_space = env.action_space
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Options | None = None
+    ) -> tuple[np.ndarray, Info]:
         super().reset(seed=None if seed is None else inputs.as_seed(seed))
         return self._reset(options)
 
-    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Action) -> tuple[np.ndarray, float, bool, bool, Info]:
         observation, reward, truncated, info = self._step(action)
         return observation, reward, False, truncated, info
 

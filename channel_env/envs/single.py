@@ -7,13 +7,14 @@ import numpy as np
 
 from channel_env.envs import inputs
 from channel_env.envs.base import Base, for_one_user
-from channel_env.rendering.viewer import METADATA
+from channel_env.envs.inputs import Action, Info, Options
+from channel_env.rendering.viewer import METADATA, Frame
 
 _INTEGERS = (int, np.int64)
 _FLOAT32 = np.dtype(np.float32)
 
 
-class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
+class ChannelSelectEnv(Base, gym.Env[np.ndarray, Action]):
     """Pick one of n radio channels that flip between good and bad in continuous time.
 
     ## Action space
@@ -65,20 +66,25 @@ class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
     metadata = METADATA
     layer_role = "env"
 
-    def __init__(self, observation: str, render_mode: str | None = None, **arguments: Any) -> None:
+    def __init__(
+        self, observation: str, render_mode: str | None = None, **arguments: object
+    ) -> None:
         world = for_one_user(observation, arguments)
-        self.observation_space, self.action_space = world.observation_space(), world.action_space()
-        self._set_up(world, 1, None, render_mode=render_mode)
+        self.observation_space = world.observation_space()
+        self.action_space = world.action_space()
+        self._set_up(world, count=1, max_steps=None, render_mode=render_mode)
         self._running = False
         # Copied out, as `step` is short enough to notice a property.
-        self._n, self._size = self.world.n_actions, self.world.observation_size
-        self._timed = self.world.timing == "timed"
+        self._n = world.n_actions
+        self._size = world.observation_size
+        self._timed = world.timing == "timed"
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Options | None = None
+    ) -> tuple[np.ndarray, Info]:
         start = inputs.episode_start(self.world, options)
-        seed = None if seed is None else inputs.as_seed(seed)
+        if seed is not None:
+            seed = inputs.as_seed(seed)
         lacks_seed = self._lacks_seed()
         super().reset(seed=seed)
         if seed is None and lacks_seed:
@@ -86,27 +92,31 @@ class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
         if seed is not None:
             self._batch.seed(0, np.array(inputs.seed_word(seed)))
         self._batch.reset(start=self._default_start if start is None else start)
-        self._seeded = self._running = True
+        self._seeded = True
+        self._running = True
         observations = self._batch.observe()
         if self._viewer is not None:
             self._viewer.record(self._batch, observations)
         return observations[0], {"time": 0.0, "duration": 0.0, "switched": False}
 
-    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Action) -> tuple[np.ndarray, float, bool, bool, Info]:
+        channel: Any = action
         wait = 0.0
         if self._timed:
-            action, wait = inputs.split_action(action)
-            wait = self._checked_wait(wait)
-        if type(action) not in _INTEGERS or not 0 <= action < self._n:
-            action = inputs.as_channels(action, 1, self._n)[0]
+            channel, given_wait = inputs.split_action(action)
+            wait = self._checked_wait(given_wait)
+        if type(channel) not in _INTEGERS or not 0 <= channel < self._n:
+            channel = inputs.as_channels(channel, 1, self._n)[0]  # converts it, or raises
         if not self._running:
             raise gym.error.ResetNeeded("call reset() first: no episode is running")
+
         observation = np.empty(self._size, _FLOAT32)
-        outcome = self._batch.step_one(int(action), wait, observation)
+        outcome = self._batch.step_one(int(channel), wait, observation)
         reward, time, duration, switched, truncated = outcome
+
         if truncated:
             self._running = False
-        if self._step_hooks:
+        if self._step_hooks:  # quicker than a loop over none
             for hook in self._step_hooks:
                 hook(reward, time, duration, switched)
         if self._viewer is not None:
@@ -115,7 +125,7 @@ class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
         return observation, reward, False, truncated, info
 
     @staticmethod
-    def _checked_wait(wait: Any) -> float:
+    def _checked_wait(wait: object) -> float:
         if type(wait) is np.ndarray and wait.size == 1:
             wait = wait.item()
         if type(wait) is float and 0.0 <= wait <= 1.0:
@@ -127,8 +137,9 @@ class ChannelSelectEnv(Base, gym.Env[np.ndarray, Any]):
         self._require_reset()
         return self._batch.states()[0]
 
-    def render(self) -> Any:
-        return (self._frames() or [None])[0]
+    def render(self) -> Frame:
+        frames = self._frames()
+        return None if frames is None else frames[0]
 
     def close(self) -> None:
         self._close_window()

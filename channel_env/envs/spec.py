@@ -4,7 +4,6 @@ import dataclasses
 import enum
 import gc
 import os
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -22,14 +21,14 @@ class _Spec(EnvSpec):
         return EnvSpec.to_json(dataclasses.replace(self, kwargs=kwargs))
 
 
-def writable(spec: Any) -> Any:
+def writable(spec: EnvSpec | None) -> EnvSpec | None:
     """Gymnasium's own class serves unless an argument is an object, such as a chain."""
     if type(spec) is not EnvSpec or all(isinstance(one, _PLAIN) for one in spec.kwargs.values()):
         return spec
     return _Spec(**{f.name: getattr(spec, f.name) for f in dataclasses.fields(spec) if f.init})
 
 
-def _as_json(name: str, value: Any) -> Any:
+def _as_json(name: str, value: object) -> object:
     if isinstance(value, Chain):
         value = {"transitions": value.transitions, "good": value.good}
     if isinstance(value, dict):
@@ -45,8 +44,9 @@ def _as_json(name: str, value: Any) -> Any:
     return value
 
 
-def forget_copies(env: Any) -> None:
+def forget_copies(env: object) -> None:
     """Each wrapper keeps the first spec that it read, and an env does not know its wrappers."""
     for item in gc.get_objects():
-        if issubclass(type(item), gym.Wrapper) and vars(item).get("_cached_spec") is not None:
-            item._cached_spec = None if item.unwrapped is env else item._cached_spec
+        has_copy = issubclass(type(item), gym.Wrapper) and vars(item).get("_cached_spec")
+        if has_copy and item.unwrapped is env:
+            item._cached_spec = None

@@ -1,5 +1,6 @@
 """The native vector environment behind `gym.make_vec`."""
 
+from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
@@ -15,12 +16,13 @@ from channel_env.core.machine import threads
 from channel_env.core.machine.pacing import Pacer
 from channel_env.envs import inputs
 from channel_env.envs.base import Base, for_one_user, with_arguments
-from channel_env.rendering.viewer import METADATA
+from channel_env.envs.inputs import Action, Info, Options
+from channel_env.rendering.viewer import METADATA, Frame
 from channel_env.world import check_batch_size
 
-_FLOAT32, _BOOL = np.dtype(np.float32), np.dtype(np.bool_)
+_FLOAT32 = np.dtype(np.float32)
+_BOOL = np.dtype(np.bool_)
 _ENVS_PER_THREAD = 512  # at n = 4; a smaller share is done before it is handed over
-Info = dict[str, Any]
 
 
 @with_arguments("num_envs", "autoreset_mode")
@@ -42,30 +44,44 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
-        **arguments: Any,
+        **arguments: object,
     ) -> None:
         world = for_one_user(observation, arguments)
-        self._count = count = check_batch_size(world, num_envs)
-        limit = None if max_episode_steps == -1 else max_episode_steps
-        limit = None if limit is None else checks.whole_number("max_episode_steps", limit, 1, 2**62)
+        count = check_batch_size(world, num_envs)
+        limit = None
+        if max_episode_steps not in (None, -1):  # Gymnasium's two ways to ask for no limit
+            limit = checks.whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        own = {"max_episode_steps": limit, "autoreset_mode": AutoresetMode(autoreset_mode)}
+        mode = AutoresetMode(autoreset_mode)
+
         self.single_observation_space = world.observation_space()
         self.single_action_space = world.action_space()
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
-        self._set_up(world, count, limit, render_mode=render_mode, num_envs=count, **own)
-        self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        work = self.num_envs * (self.world.n + 12) // 16
+        self._set_up(
+            world,
+            count,
+            limit,
+            render_mode,
+            num_envs=count,
+            max_episode_steps=limit,
+            autoreset_mode=mode,
+        )
+        self.metadata = {**METADATA, "autoreset_mode": mode}
+
+        work = count * (world.n + 12) // 16  # in steps of an env with 4 channels
         self._threads = max(1, min(threads.thread_count(), work // _ENVS_PER_THREAD))
         self._pacer = Pacer()
-        self._n, self._timed = self.world.n_actions, self.world.timing == "timed"
-        self._resets_next_step = self.autoreset_mode is AutoresetMode.NEXT_STEP
-        self._observation_shape = (self.num_envs, self.world.observation_size)
+        # Copied out, as `step` is short enough to notice a property.
+        self._count = count
+        self._n = world.n_actions
+        self._timed = world.timing == "timed"
+        self._resets_next_step = mode is AutoresetMode.NEXT_STEP
+        self._observation_shape = (count, world.observation_size)
 
     def reset(
-        self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
+        self, *, seed: int | list[int | None] | None = None, options: Options | None = None
     ) -> tuple[np.ndarray, Info]:
         start = inputs.episode_start(self.world, options, ("reset_mask",))
         mask = self._checked_mask((options or {}).get("reset_mask"))
@@ -76,10 +92,11 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
             self._viewer.record(self._batch, observations)
         info: Info = {}
         for key, dtype in (("time", float), ("duration", float), ("switched", bool)):
-            info[key], info[f"_{key}"] = np.zeros(self.num_envs, dtype), mask.copy()
+            info[key] = np.zeros(self.num_envs, dtype)
+            info[f"_{key}"] = mask.copy()
         return observations, info
 
-    def _checked_mask(self, mask: Any) -> np.ndarray:
+    def _checked_mask(self, mask: np.ndarray | None) -> np.ndarray:
         if mask is None:
             return np.ones(self.num_envs, bool)
         mask = np.asarray(mask)
@@ -89,9 +106,10 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
             self._require_reset()
         return mask
 
-    def _seed(self, seed: Any, mask: np.ndarray) -> None:
+    def _seed(self, seed: int | Sequence[int | None] | None, mask: np.ndarray) -> None:
         words = np.zeros(self.num_envs, np.uint64)
-        given, lacks_seed = np.full(self.num_envs, seed is not None), self._lacks_seed()
+        given = np.full(self.num_envs, seed is not None)
+        lacks_seed = self._lacks_seed()
         if isinstance(seed, list | tuple | np.ndarray):
             if len(seed) != self.num_envs:
                 raise InputError(f"seed lists {len(seed)} seeds for {self.num_envs} envs")
@@ -106,11 +124,12 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         self._batch.seed(given & mask, words[given & mask])
         self._seeded = True
 
-    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
-        count, waits = self._count, inputs.NO_WAITS
+    def step(self, actions: Action) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
+        count = self._count
+        waits = inputs.NO_WAITS
         if self._timed:
-            actions, waits = inputs.split_action(actions)
-            waits = inputs.as_waits(waits, count)
+            actions, given_waits = inputs.split_action(actions)
+            waits = inputs.as_waits(given_waits, count)
         if not inputs.is_plain(actions, count):
             actions = inputs.as_channels(actions, count, self._n)
         if not (self._seeded and self._resets_next_step):
@@ -119,7 +138,8 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         observations = np.empty(self._observation_shape, _FLOAT32)
         numbers = np.empty((3, count))
         flags = np.empty((kernels.N_FLAGS, count), _BOOL)
-        step_all, n = self._batch.step_all, self._n
+        step_all = self._batch.step_all
+        n = self._n
         if self._threads > 1 and not threads.POOL.lock.locked():
             with threads.POOL.lock:
                 shared = self._pacer.should_share()
@@ -140,11 +160,11 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         truncated = flags[kernels.TRUNCATED]
         info = {
             "time": numbers[kernels.TIME],
-            "_time": flags[kernels.FIRST_MASK],
+            "_time": flags[kernels.TIME_MASK],
             "duration": numbers[kernels.DURATION],
-            "_duration": flags[kernels.FIRST_MASK + 1],
+            "_duration": flags[kernels.DURATION_MASK],
             "switched": flags[kernels.SWITCHED],
-            "_switched": flags[kernels.FIRST_MASK + 2],
+            "_switched": flags[kernels.SWITCHED_MASK],
         }
         if not self._resets_next_step and self.autoreset_mode is AutoresetMode.SAME_STEP:
             self._reset_in_same_step(observations, truncated, info)
@@ -172,10 +192,10 @@ class ChannelSelectVectorEnv(Base, VectorEnv):
         self._require_reset()
         return self._batch.states()
 
-    def render(self) -> Any:
+    def render(self) -> tuple[Frame, ...] | None:  # type: ignore[override]
         return self._frames()
 
-    def close_extras(self, **kwargs: Any) -> None:
+    def close_extras(self, **kwargs: object) -> None:
         self._close_window()
 
     def _require_running(self) -> None:

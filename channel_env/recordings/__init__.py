@@ -1,1 +1,1 @@
-"""Recorded channels: reading them, and fitting the model to them."""
+"""A recording of channels as a `Trace`, and the fit of the two-state model to it."""

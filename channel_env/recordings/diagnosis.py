@@ -11,7 +11,8 @@ _LONG_PAST = 32
 _SMALLEST_MISFIT = 0.005  # χ² per flip; a long recording shows misfits too small to matter
 _SMALLEST_DISTANCE = 0.05  # the same, between distributions
 _STRONG_CORRELATION = 0.2
-_MAX_PAIRED_CHANNELS, _MAX_PAIRED_SAMPLES = 256, 50_000
+_MAX_PAIRED_CHANNELS = 256
+_MAX_PAIRED_SAMPLES = 50_000
 
 
 def fits_badly(

@@ -3,25 +3,32 @@
 import functools
 import hashlib
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from channel_env import checks, limits
 from channel_env.checks import InputError
 from channel_env.recordings.trace import Trace
 
-_TICKS_PER_CHANGE, _MOST_STARTS = 20, 100_000
+_TICKS_PER_CHANGE = 20
+_MOST_STARTS = 100_000
 
 
 class ExactTrace(Trace):
     """Each sample is a change of state, at its exact time. `period` is only the default tick."""
 
     PARTS = ("samples", "times", "names", "period", "duration")
+    has_every_flip = True
 
     def __init__(
-        self, samples: Any, times: Any, names: Sequence[str], period: float | None, duration: float
+        self,
+        samples: ArrayLike,
+        times: ArrayLike,
+        names: Sequence[str],
+        period: float | None,
+        duration: float,
     ) -> None:
         super().__init__(samples, times, names, period or 1.0)
         self.duration = float(duration)
@@ -32,7 +39,8 @@ class ExactTrace(Trace):
     def _default_tick(self) -> float:
         """A quarter of a typical channel's memory γ/λ, as with the env's defaults. Brief packets
         would make that so short that a replay is slow, so it has a floor."""
-        flips, shares = np.diff(self.flips[1]) - 1, self.good_shares(1)[0]
+        flips = np.diff(self.flips.bounds) - 1
+        shares = self.good_shares(1)[0]
         memories = (2 * shares * (1 - shares) * self.duration)[flips > 0] / flips[flips > 0]
         shortest = self.duration / (_TICKS_PER_CHANGE * len(self.times))
         return float(f"{max(shortest, np.median(memories) / 4 if len(memories) else 0):.1g}")
@@ -51,12 +59,21 @@ class ExactTrace(Trace):
         ticks = math.floor(max(latest, 0) / self.period) + 1
         return np.arange(0, ticks, -(-ticks // _MOST_STARTS)) * self.period
 
+    def histories(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For a fit: the state and the length of each spell of each channel."""
+        times, bounds, first_states = self.flips
+        for first, own in zip(first_states, np.split(times, bounds[1:-1]), strict=True):
+            states = (int(first) + np.arange(len(own))) % 2
+            yield states, np.diff(own[:-1], prepend=0, append=self.duration)
+
+    @property
+    def state_weight(self) -> float:
+        return self.duration / self.period
+
     def good_shares(self, spans: int) -> np.ndarray:
         """The share of time that is good, indexed [span of time, channel]."""
-        edges, times = (
-            np.linspace(0, self.duration, spans + 1),
-            np.append(self.times, self.duration),
-        )
+        edges = np.linspace(0, self.duration, spans + 1)
+        times = np.append(self.times, self.duration)
         totals = (np.append(0, np.cumsum(own * self.lengths)) for own in self.samples.T)
         good = [np.diff(np.interp(edges, times, total)) for total in totals]
         return np.clip(np.transpose(good) * spans / self.duration, 0, 1)  # of rounding

@@ -6,20 +6,21 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from channel_env import limits, storage
 from channel_env.checks import InputError
 from channel_env.recordings import diagnosis
-from channel_env.recordings.exact import ExactTrace
 from channel_env.recordings.likelihood import ExactLikelihood, Likelihood
-from channel_env.recordings.trace import MISSING, SAMPLES_PER_EPISODE, Trace
+from channel_env.recordings.trace import SAMPLES_PER_EPISODE, Trace
 
 VERSION = 1
-NO_SAMPLES, NEVER_FLIPS, TOO_SLOW = "no samples", "never flips", "sampled too slowly"
-WEAK_MEMORY, FITS_BADLY = "weak memory", "fits badly"
+NO_SAMPLES = "no samples"
+NEVER_FLIPS = "never flips"
+TOO_SLOW = "sampled too slowly"
+WEAK_MEMORY = "weak memory"
+FITS_BADLY = "fits badly"
 EXPLANATIONS = {
     NO_SAMPLES: "have no sample at all",
     NEVER_FLIPS: "never flip, so they show no rate",
@@ -57,13 +58,13 @@ class Model:
 
     channels: tuple[ChannelFit, ...]
     notes: tuple[str, ...]
-    env_arguments: dict[str, Any]
+    env_arguments: dict[str, float | list[float]]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         storage.write_record(Path(path), "model", VERSION, dataclasses.asdict(self))
 
 
-def load_env_arguments(path: Path) -> dict[str, Any]:
+def load_env_arguments(path: Path) -> dict[str, float | list[float]]:
     """The `env_arguments` of a saved model, given its file or its folder."""
     path = path / "model.json" if path.is_dir() else path
     arguments = storage.read_record(path, "model", VERSION).get("env_arguments")
@@ -88,7 +89,7 @@ def fit_trace(trace: Trace, progress: Callable[[float], None] | None = None) -> 
     """
     if not isinstance(trace, Trace):
         raise InputError(f"trace must come from read_trace, not be {trace!r:.60}")
-    if len(trace.times) < 2 and not isinstance(trace, ExactTrace):
+    if len(trace.times) < 2 and not trace.has_every_flip:
         raise InputError(
             "cannot fit a single sweep or sample: it shows each channel once, and rates need "
             "changes over time. Record many sweeps"
@@ -109,9 +110,13 @@ def fit_trace(trace: Trace, progress: Callable[[float], None] | None = None) -> 
             f"together (correlation {pair[2]:.2f})."
         )
     gammas, rates = belief_model(trace)
-    arguments = {"gamma": list(gammas), "recovery_rate": list(rates), "dt": trace.period}
-    horizon = SAMPLES_PER_EPISODE * trace.period
-    return Model(tuple(channels), tuple(notes), arguments | {"horizon": horizon})
+    arguments: dict[str, float | list[float]] = {
+        "gamma": list(gammas),
+        "recovery_rate": list(rates),
+        "dt": trace.period,
+        "horizon": SAMPLES_PER_EPISODE * trace.period,
+    }
+    return Model(tuple(channels), tuple(notes), arguments)
 
 
 @functools.lru_cache(maxsize=4)
@@ -127,7 +132,7 @@ def _believed(
 ) -> tuple[float, float]:
     forgetting = _FASTEST_FORGETTING / trace.period
     if likelihood is None:
-        weight = trace.duration / trace.period if isinstance(trace, ExactTrace) else 1
+        weight = trace.state_weight
         gamma = (weight * int(states.sum()) + 0.5) / (weight * len(states) + 1)
     else:
         gamma = likelihood.gamma
@@ -137,32 +142,15 @@ def _believed(
 
 
 def _channels(trace: Trace) -> Iterator[tuple[np.ndarray, np.ndarray, Likelihood | None]]:
-    """Each channel's known states, the gaps between them, and its likelihood if it flips."""
-    if isinstance(trace, ExactTrace):
-        yield from _spells(trace)
-        return
-    # Nothing is remembered across a pause, so it counts as a gap as long as the whole recording.
-    pauses = np.bincount(trace.breaks, minlength=len(trace.times)).cumsum()
-    times = trace.times + pauses * trace.duration
-    all_gaps = np.diff(times)
-    for column in trace.samples.T:
-        states, gaps = np.ascontiguousarray(column), all_gaps
-        if not (known := states != MISSING).all():
-            states, gaps = states[known], np.diff(times[known])
+    """Each channel's history, and its likelihood if it flips."""
+    for states, gaps in trace.histories():
         if not len(states) or states.min() == states.max():
             yield states, gaps, None
+        elif trace.has_every_flip:
+            yield states, gaps, ExactLikelihood(states, gaps)
         else:
             counts, mean_gaps = Likelihood.summarise(states, gaps)
             yield states, gaps, _likelihood(counts.tobytes(), mean_gaps.tobytes(), int(states[0]))
-
-
-def _spells(trace: ExactTrace) -> Iterator[tuple[np.ndarray, np.ndarray, Likelihood | None]]:
-    """As `_channels`, with the state and the length of each spell."""
-    flips, bounds, first_states = trace.flips
-    for first, own in zip(first_states, np.split(flips, bounds[1:-1]), strict=True):
-        states = (int(first) + np.arange(len(own))) % 2
-        lengths = np.diff(own[:-1], prepend=0, append=trace.duration)
-        yield states, lengths, ExactLikelihood(states, lengths) if len(own) > 1 else None
 
 
 @functools.lru_cache(maxsize=1024)  # a short scan has many bins, but few patterns
@@ -178,14 +166,31 @@ def _fit_channel(
         return ChannelFit(name, None, None, None, None, 0, 0, (NO_SAMPLES,))
     if likelihood is None:
         return ChannelFit(name, float(states[0]), None, None, None, len(states), 0, (NEVER_FLIPS,))
-    gamma, rate = likelihood.gamma, likelihood.rate
-    if isinstance(likelihood, ExactLikelihood):
-        notes = [FITS_BADLY] * diagnosis.spells_fit_badly(states, gaps, trace.n_channels)
-    else:
-        is_weak = np.exp(-rate / gamma * gaps).mean() < _WEAK_CORRELATION
-        notes = [WEAK_MEMORY] * int(is_weak) if likelihood.shows_memory else [TOO_SLOW]
-        notes += [FITS_BADLY] * diagnosis.fits_badly(states, gaps, gamma, rate, trace.n_channels)
-    (low, high), flips = likelihood.rate_interval, int(np.count_nonzero(np.diff(states)))
-    intervals = likelihood.gamma_interval, (low, high if high < math.inf else None)
-    shown = rate if likelihood.shows_memory else None
-    return ChannelFit(name, gamma, shown, *intervals, len(states), flips, tuple(notes))
+    lowest_rate, highest_rate = likelihood.rate_interval
+    return ChannelFit(
+        name=name,
+        gamma=likelihood.gamma,
+        recovery_rate=likelihood.rate if likelihood.shows_memory else None,
+        gamma_interval=likelihood.gamma_interval,
+        recovery_rate_interval=(lowest_rate, highest_rate if highest_rate < math.inf else None),
+        samples=len(states),
+        flips=int(np.count_nonzero(np.diff(states))),
+        notes=tuple(_doubts(states, gaps, likelihood, trace)),
+    )
+
+
+def _doubts(
+    states: np.ndarray, gaps: np.ndarray, likelihood: Likelihood, trace: Trace
+) -> Iterator[str]:
+    if trace.has_every_flip:
+        if diagnosis.spells_fit_badly(states, gaps, trace.n_channels):
+            yield FITS_BADLY
+        return
+    gamma = likelihood.gamma
+    rate = likelihood.rate
+    if not likelihood.shows_memory:
+        yield TOO_SLOW
+    elif np.exp(-rate / gamma * gaps).mean() < _WEAK_CORRELATION:
+        yield WEAK_MEMORY
+    if diagnosis.fits_badly(states, gaps, gamma, rate, trace.n_channels):
+        yield FITS_BADLY

@@ -24,7 +24,9 @@ class Likelihood:
     """Parameters are u = logit γ and v = log λ. Both states must occur."""
 
     def __init__(self, counts: np.ndarray, gaps: np.ndarray, first_state: int) -> None:
-        self._counts, self._gaps, self._first_state = counts, gaps, first_state
+        self._counts = counts
+        self._gaps = gaps
+        self._first_state = first_state
         # The log of the forgetting rate λ/γ: from one flip in a thousand recordings, to no memory.
         slowest = 1e-3 / (counts.sum(axis=(0, 1)) @ gaps)
         self._forgetting = np.linspace(math.log(slowest), math.log(40 / gaps.min()), _GRID)
@@ -79,10 +81,11 @@ class Likelihood:
 
     @functools.cached_property
     def gamma_interval(self) -> tuple[float, float]:
-        low, high = (
-            self._edge(lambda logit: self._best_forgetting(logit)[1], self._peak[0], limit)
-            for limit in (-_MAX_LOGIT, _MAX_LOGIT)
-        )
+        def profile(logit: float) -> float:
+            return self._best_forgetting(logit)[1]
+
+        low = self._edge(profile, self._peak[0], -_MAX_LOGIT)
+        high = self._edge(profile, self._peak[0], _MAX_LOGIT)
         return float(special.expit(low)), float(special.expit(high))
 
     @functools.cached_property
@@ -114,9 +117,11 @@ class ExactLikelihood(Likelihood):
 
     def __init__(self, states: np.ndarray, lengths: np.ndarray) -> None:
         """The state and the length of each spell. The log cuts the first and the last one short."""
-        self._times, self._first_state = np.bincount(states, lengths), int(states[0])
+        self._times = np.bincount(states, lengths)
+        self._first_state = int(states[0])
         self._leaves = np.bincount(states[:-1], minlength=2)
-        slowest, fastest = 1e-3 / self._times.sum(), 40 * len(states) / self._times.min()
+        slowest = 1e-3 / self._times.sum()
+        fastest = 40 * len(states) / self._times.min()
         self._forgetting = np.linspace(math.log(slowest), math.log(fastest), _GRID)
 
     def _at(self, logit: float, log_forgetting: np.ndarray | float) -> np.ndarray:

@@ -2,16 +2,23 @@
 
 import functools
 import hashlib
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Iterator, Sequence
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from channel_env import checks
 from channel_env.checks import InputError, read_only
 
 MISSING = -1
 SAMPLES_PER_EPISODE = 1000  # by default, in a replay
+
+
+class Flips(NamedTuple):
+    times: np.ndarray  # channel after channel, each one's ending in ∞
+    bounds: np.ndarray  # where each channel's times begin, and where the last one's end
+    first_states: np.ndarray
 
 
 class Trace:
@@ -32,10 +39,16 @@ class Trace:
     """
 
     account: tuple[str, ...] = ()
-    PARTS = ("samples", "times", "names", "period", "breaks")
+    PARTS = ("samples", "times", "names", "period", "breaks")  # the constructor's arguments
+    has_every_flip: ClassVar[bool] = False  # samples miss the flips that fall between them
 
     def __init__(
-        self, samples: Any, times: Any, names: Sequence[str], period: float, breaks: Any = ()
+        self,
+        samples: ArrayLike,
+        times: ArrayLike,
+        names: Sequence[str],
+        period: float,
+        breaks: ArrayLike = (),
     ) -> None:
         self.samples = read_only(np.array(samples, dtype=np.int8, order="C"))
         times = np.asarray(times, dtype=np.float64)
@@ -61,10 +74,10 @@ class Trace:
     def __hash__(self) -> int:
         return hash(self.digest)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), tuple(getattr(self, name) for name in self.PARTS)
 
-    def __deepcopy__(self, memo: Any) -> "Trace":
+    def __deepcopy__(self, memo: object) -> "Trace":
         return self  # Gymnasium copies an env's arguments
 
     @functools.cached_property
@@ -76,7 +89,7 @@ class Trace:
         digest.update(self.breaks.data)
         return digest.hexdigest()
 
-    def of_channels(self, channels: Any) -> Self:
+    def of_channels(self, channels: Sequence[int] | np.ndarray) -> Self:
         parts = {name: getattr(self, name) for name in self.PARTS}
         parts.update(samples=self.samples[:, channels], names=[self.names[k] for k in channels])
         return type(self)(**parts)
@@ -124,13 +137,30 @@ class Trace:
         return read_only(states)
 
     @functools.cached_property
-    def flips(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """All flip times, channel after channel, each list ending in ∞; where each list begins
-        and the last one ends; and each channel's first state."""
+    def flips(self) -> Flips:
         changes = (column[1:] != column[:-1] for column in self.states.T)
         lists = [np.append(self.times[1:][changed], np.inf) for changed in changes]
         bounds = np.cumsum([0, *map(len, lists)])
-        return read_only(np.concatenate(lists)), bounds, self.states[0]
+        return Flips(read_only(np.concatenate(lists)), bounds, self.states[0])
+
+    def histories(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For a fit: each channel's known states, and the gaps between them."""
+        # Nothing is remembered across a pause, so it counts as a gap as long as the recording.
+        pauses = np.bincount(self.breaks, minlength=len(self.times)).cumsum()
+        times = self.times + pauses * self.duration
+        all_gaps = np.diff(times)
+        for column in self.samples.T:
+            states = np.ascontiguousarray(column)
+            known = states != MISSING
+            if known.all():
+                yield states, all_gaps
+            else:
+                yield states[known], np.diff(times[known])
+
+    @property
+    def state_weight(self) -> float:
+        """How many samples a state of `histories` stands for, if its channel never flips."""
+        return 1
 
     def good_shares(self, spans: int) -> np.ndarray:
         """The share of known samples that are good, indexed [span of time, channel], or NaN."""

@@ -3,14 +3,19 @@
 import abc
 import dataclasses
 import itertools
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from channel_env.batch import Batch
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 MAX_ROWS = 16
-GOOD, BAD = "#9fd8b4", "#f3d9d4"
+GOOD = "#9fd8b4"
+BAD = "#f3d9d4"
 HALF_ROW = 0.4
 
 Spell = tuple[float, float, int]  # from, to, state
@@ -29,15 +34,16 @@ class Scene(abc.ABC):
     def as_text(self) -> str: ...
 
     @abc.abstractmethod
-    def draw_agents(self, figure: Any, axes: Any) -> None: ...
+    def draw_agents(self, figure: "Figure", axes: "Axes") -> None: ...
 
     @property
     def size(self) -> tuple[float, float]:
         """In inches. Video encoders want even sizes in pixels."""
         return 9.6, 4.0 if len(self.names) <= 6 else 8.0
 
-    def draw(self, figure: Any) -> None:
-        rows, height = len(self.names), figure.get_figheight()
+    def draw(self, figure: "Figure") -> None:
+        rows = len(self.names)
+        height = figure.get_figheight()
         axes = figure.add_axes((0.12, 0.95 / height, 0.86, 1 - 1.65 / height))
         for row, spells in enumerate(self.spells):
             axes.broken_barh(

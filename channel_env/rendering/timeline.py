@@ -2,7 +2,8 @@
 
 import dataclasses
 import itertools
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,10 +12,17 @@ from channel_env.rendering.scene import BAD, GOOD, HALF_ROW, Scene, Spell, spell
 from channel_env.two_state import belief_after
 from channel_env.world import World
 
-_POINTS, _COLUMNS = 480, 64
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_POINTS = 480
+_COLUMNS = 64
 _MARKS = {(1, True): "#", (0, True): "x", (1, False): "=", (0, False): "."}
 _LISTENING = {1: "+", 0: "-"}
-_PATH, _SWITCH, _BELIEF = "#1a1a1a", "#d55e00", "#2166ac"
+_PATH = "#1a1a1a"
+_SWITCH = "#d55e00"
+_BELIEF = "#2166ac"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,8 +36,11 @@ class Timeline(Scene):
     @classmethod
     def of(cls, batch: Batch, envs: np.ndarray, observed: np.ndarray) -> "Timeline":
         """From one env's ENV record after each recent step, and the beliefs that it showed."""
-        world, channels, rows = batch.world, batch.world.channels, range(observed.shape[1])
-        origin, now = float(envs["start"][-1]), float(envs["now"][-1])
+        world = batch.world
+        channels = world.channels
+        rows = range(observed.shape[1])
+        origin = float(envs["start"][-1])
+        now = float(envs["now"][-1])
         span = min(channels.span_shown, world.horizon or np.inf)
         start = max(now - span, float(envs["now"][0]))
         visits = []
@@ -37,7 +48,8 @@ class Timeline(Scene):
         steps = range(1, len(envs)) or range(1)
         for channel, group in itertools.groupby(steps, lambda step: int(envs["channel"][step])):
             visit = list(group)
-            low, high = max(start, envs["now"][max(visit[0] - 1, 0)]), envs["now"][visit[-1]]
+            low = max(start, envs["now"][max(visit[0] - 1, 0)])
+            high = envs["now"][visit[-1]]
             if high >= start:
                 visits.append((low - origin, high - origin, channel))
                 if channels.infinite:  # a row has a channel only while it is in use
@@ -45,41 +57,60 @@ class Timeline(Scene):
                     spells[channel] += spells_of(batch, envs[visit[:1]], channel, born, low, high)
         if not channels.infinite:
             spells = [spells_of(batch, envs[-1:], row, origin, start, now) for row in rows]
-        times, beliefs = np.linspace(start, now, _POINTS), None
+        times = np.linspace(start, now, _POINTS)
+        beliefs = None
         if world.observation == "partial":
             beliefs = _beliefs(world, envs, observed, spells, times)
         names = list(map(channels.name, rows))
-        steps_taken = zip(envs["now"][:-1] - origin, envs[1:], strict=True)
-        silences = [(t, e["now"] - origin, e["channel"]) for t, e in steps_taken if e["listened"]]
-        path = (visits, silences, times - origin, beliefs)
-        return cls(names, spells, start - origin, span, world, *path)
+        silences = [
+            (before["now"] - origin, after["now"] - origin, after["channel"])
+            for before, after in itertools.pairwise(envs)
+            if after["listened"]
+        ]
+        return cls(
+            names=names,
+            spells=spells,
+            start=start - origin,
+            span=span,
+            world=world,
+            visits=visits,
+            silences=silences,
+            times=times - origin,
+            beliefs=beliefs,
+        )
 
     def as_text(self) -> str:
+        def covers(spans: Iterable[tuple[float, float, int]], row: int, time: float) -> bool:
+            return any(low <= time < high and used == row for low, high, used in spans)
+
         def mark(row: int, time: float) -> str:
-            in_use, silent = (
-                any(low <= time < high and used == row for low, high, used in spans)
-                for spans in (self.visits, self.silences)
-            )
-            if (state := self.state_at(row, time)) is None:
+            in_use = covers(self.visits, row, time)
+            silent = covers(self.silences, row, time)
+            state = self.state_at(row, time)
+            if state is None:
                 return " "
             return _LISTENING[state] if silent else _MARKS[state, in_use]
 
         times = self.start + (np.arange(_COLUMNS) + 0.5) * (self.span / _COLUMNS)
-        current, width = self.visits[-1][2], max(map(len, self.names))
+        current = self.visits[-1][2]
+        width = max(map(len, self.names))
         lines = [f"time {self.start:.4g} to {self.times[-1]:.4g}, now on channel {current}"]
         for row, name in enumerate(self.names):
             marks = "".join(mark(row, time) for time in times)
             belief = "" if self.beliefs is None else f" belief {self.beliefs[row, -1]:.2f}"
             lines.append(f"{'>' if row == current else ' '} {name:<{width}} |{marks}|{belief}")
-        listening = "    listening: + good, - bad" * (self.world.penalty is not None)
-        return "\n".join(
-            [*lines, f"in use: # good, x bad{listening}    not in use: = good, . bad\n"]
-        )
+        key = "in use: # good, x bad"
+        if self.world.penalty is not None:
+            key += "    listening: + good, - bad"
+        key += "    not in use: = good, . bad\n"
+        return "\n".join([*lines, key])
 
-    def draw_agents(self, figure: Any, axes: Any) -> None:
+    def draw_agents(self, figure: "Figure", axes: "Axes") -> None:
         from matplotlib.patches import Patch
 
-        world, rows, height = self.world, len(self.names), figure.get_figheight()
+        world = self.world
+        rows = len(self.names)
+        height = figure.get_figheight()
         lows, highs, channels = np.transpose(self.visits)
         cost = f"switch (−{world.switch_cost:g})"
         legend = [
@@ -120,7 +151,11 @@ class Timeline(Scene):
 
 
 def _beliefs(
-    world: World, envs: np.ndarray, observed: np.ndarray, spells: list[Any], times: np.ndarray
+    world: World,
+    envs: np.ndarray,
+    observed: np.ndarray,
+    spells: list[list[Spell]],
+    times: np.ndarray,
 ) -> np.ndarray:
     """Between two steps, a belief follows Eq. 1 from its value at the first."""
     before = np.searchsorted(envs["now"], times, side="right") - 1
@@ -128,7 +163,8 @@ def _beliefs(
     if world.channels.holds_for_slot:  # an observation is about the slot before it
         return observed[after].T
     in_use = envs["channel"][after]
-    curves, ages = observed[before].T.copy(), times - envs["now"][before]
+    curves = observed[before].T.copy()
+    ages = times - envs["now"][before]
     for row, curve in enumerate(curves):
         curve[:] = belief_after(ages * world.channels.belief_rates[row], curve, world.gammas[row])
         if spells[row]:

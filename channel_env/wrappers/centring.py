@@ -4,7 +4,7 @@ Steps differ in length. An agent that discounts per step sees a zero-length step
 and gains by making steps long. Charging ρ for time removes that gain.
 """
 
-from typing import Any
+from typing import overload
 
 import gymnasium as gym
 import numpy as np
@@ -12,9 +12,16 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from channel_env import checks
 from channel_env.envs.base import with_arguments
+from channel_env.envs.inputs import Action, Info
 
 
-def centre_reward(env: Any, memory: float = 50_000) -> Any:
+@overload
+def centre_reward(env: VectorEnv, memory: float = ...) -> "VectorCentreReward": ...
+@overload
+def centre_reward(env: gym.Env, memory: float = ...) -> "CentreReward": ...
+def centre_reward(
+    env: gym.Env | VectorEnv, memory: float = 50_000
+) -> "CentreReward | VectorCentreReward":
     """Wrap a single or a vector env so that it pays r − ρ·duration.
 
     Args:
@@ -27,8 +34,9 @@ def centre_reward(env: Any, memory: float = 50_000) -> Any:
     Raises:
         ValueError: `memory` is below 1.
     """
-    wrapper = VectorCentreReward if isinstance(env, VectorEnv) else CentreReward
-    return wrapper(env, memory)
+    if isinstance(env, VectorEnv):
+        return VectorCentreReward(env, memory)
+    return CentreReward(env, memory)
 
 
 class _RewardRate:
@@ -45,15 +53,15 @@ class _RewardRate:
 
 
 @with_arguments()
-class CentreReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class CentreReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
     layer_role = "reward centring"
 
-    def __init__(self, env: gym.Env[Any, Any], memory: float) -> None:
+    def __init__(self, env: gym.Env, memory: float) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
         gym.Wrapper.__init__(self, env)
         self.rate = _RewardRate(memory, 1)
 
-    def step(self, action: Any) -> Any:
+    def step(self, action: Action) -> tuple[np.ndarray, float, bool, bool, Info]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         info["true_reward"] = reward = float(reward)
         centred = reward - self.rate.update(reward, info["duration"]) * info["duration"]
@@ -68,13 +76,16 @@ class VectorCentreReward(VectorWrapper):
         super().__init__(env)
         self.rate = _RewardRate(memory, env.num_envs)
 
-    def step(self, actions: Any) -> Any:
+    def step(self, actions: Action) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         durations = info["duration"]
         if "final_info" in info:  # the info above it belongs to the next episode
-            final, ended = info["final_info"], info["_final_info"]
+            final = info["final_info"]
+            ended = info["_final_info"]
             durations = np.where(ended, final["duration"], durations)
-            final["true_reward"], final["_true_reward"] = rewards * ended, ended.copy()
-        info["true_reward"], info["_true_reward"] = rewards, np.ones(self.num_envs, bool)
+            final["true_reward"] = rewards * ended
+            final["_true_reward"] = ended.copy()
+        info["true_reward"] = rewards
+        info["_true_reward"] = np.ones(self.num_envs, bool)
         centred = rewards - self.rate.update(rewards.sum(), durations.sum()) * durations
         return observations, centred, terminated, truncated, info

@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Protocol
 
 from channel_env.checks import InputError
 from channel_env.world import ALL_ARGUMENTS, World
@@ -19,7 +19,16 @@ _CLASSES = {
 _ROLES = {name: role for role, names in _CLASSES.items() for name in names.split()}
 
 
-def role(layer: Any) -> str | None:
+class Steppable(Protocol):
+    """A single, vector or parallel env, or a `VecEnv`, with any wrappers."""
+
+    def step(self, actions: Any, /) -> object: ...
+
+
+EnvLike = Steppable | World  # where only its arguments matter, a world stands for its env
+
+
+def role(layer: object) -> str | None:
     """What this layer does, if we know its class. A subclass may do anything."""
     kind = type(layer)
     if kind.__module__.partition(".")[0] in ("gymnasium", "stable_baselines3"):
@@ -27,14 +36,14 @@ def role(layer: Any) -> str | None:
     return "env" if kind is World else vars(kind).get("layer_role")
 
 
-def inside(layer: Any) -> list[Any]:
+def inside(layer: object) -> list[Any]:
     """What this layer wraps or holds in this process."""
     own = getattr(layer, "__dict__", {})  # wrappers may forward other attributes
     wrapped = [own[name] for name in ("env", "venv") if own.get(name) is not None]
     return wrapped[:1] or list(own.get("envs") or ())
 
 
-def layers(env: Any) -> Iterator[Any]:
+def layers(env: object) -> Iterator[Any]:
     """`env` and all that lies under it, outermost first."""
     yield env
     for inner in inside(env):
@@ -49,27 +58,33 @@ def worker_call(layer: Any) -> Callable[..., Any] | None:
     return layer.env_method if "SubprocVecEnv" in bases else None
 
 
-def refuse_sealed(env: Any) -> None:
+def refuse_sealed(env: EnvLike) -> None:
     if any(role(layer) == "sealed" for layer in layers(env)):
         raise InputError("this env is sealed: under the online protocol its model is not told")
 
 
-def worlds_of(env: Any) -> list[World]:
+def worlds_of(env: EnvLike) -> list[World]:
     """The world of each env under `env`."""
     refuse_sealed(env)
-    worlds: list[Any] = []
-    for layer in layers(env):
-        if call := worker_call(layer):
-            ours = all(call("has_wrapper_attr", "_apply_here"))  # a failed call ends a worker
-            worlds += call("_apply_here", getattr, "world") if ours else [None]
-        elif not inside(layer):
-            worlds.append(layer if isinstance(layer, World) else getattr(layer, "world", None))
-    if not all(isinstance(world, World) for world in worlds):
+    found = [world for layer in layers(env) for world in _worlds_in(layer)]
+    worlds = [world for world in found if isinstance(world, World)]
+    if len(worlds) < len(found):
         raise InputError(f"env must be a ChannelSelect environment, not {env!r:.60}")
     return worlds
 
 
-def world_of(env: Any) -> World:
+def _worlds_in(layer: object) -> list[object]:
+    """Those that this layer itself runs, with None for an env that is not ours."""
+    call = worker_call(layer)
+    if call is not None:
+        ours = all(call("has_wrapper_attr", "_apply_here"))  # a failed call would end a worker
+        return list(call("_apply_here", getattr, "world")) if ours else [None]
+    if inside(layer):
+        return []
+    return [layer if isinstance(layer, World) else getattr(layer, "world", None)]
+
+
+def world_of(env: EnvLike) -> World:
     """The one world that `env` runs."""
     first, *others = worlds_of(env)
     for other in others:
@@ -90,7 +105,7 @@ def differences(first: World, second: World) -> str:
     return ", ".join(f"{name} ({ours[name]!s:.40} and {theirs.get(name)!s:.40})" for name in names)
 
 
-def _refuse_stray_arguments(wrapper: Any, world: World) -> None:
+def _refuse_stray_arguments(wrapper: object, world: World) -> None:
     """Stable-Baselines3's `set_attr` writes to the outermost wrapper, where nobody reads it."""
     for name in vars(wrapper).keys() & set(ALL_ARGUMENTS):
         true = world.arguments(observation=world.observation).get(name)

@@ -1,6 +1,6 @@
 """Order the channels by belief, so that an agent learns one rule in place of n! copies of it."""
 
-from typing import Any
+from typing import SupportsFloat, overload
 
 import gymnasium as gym
 import numpy as np
@@ -11,11 +11,16 @@ from channel_env.checks import InputError
 from channel_env.core import ordering
 from channel_env.envs import inputs
 from channel_env.envs.base import with_arguments
+from channel_env.envs.inputs import Action, Info, Options
 from channel_env.world import World
 from channel_env.wrappers.layers import worlds_of
 
 
-def order_by_belief(env: Any) -> Any:
+@overload
+def order_by_belief(env: VectorEnv) -> "VectorOrderByBelief": ...
+@overload
+def order_by_belief(env: gym.Env) -> "OrderByBelief": ...
+def order_by_belief(env: gym.Env | VectorEnv) -> "OrderByBelief | VectorOrderByBelief":
     """Wrap a single or a vector env so that its channels come in order of belief.
 
     Place 0 holds the current channel, so action 0 stays. The others follow from the highest
@@ -46,28 +51,38 @@ class Ordering:
 
     def order(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The ordered observations, and the channel in each place."""
-        count, n = len(observations), self.world.n
+        count = len(observations)
+        n = self.world.n
         if len(self._traits):
             observations = np.hstack([observations, np.tile(self._traits, (count, 1))])
         blocks = observations.reshape(count, -1, n)
         tie_break = blocks[:, 2] if self.world.partial else np.tile(self._good_spells, (count, 1))
-        ordered, channels = np.empty(blocks.shape, blocks.dtype), np.empty((count, n), np.int64)
+        ordered = np.empty(blocks.shape, blocks.dtype)
+        channels = np.empty((count, n), np.int64)
         ordering.sort(blocks, np.ascontiguousarray(tie_break), channels, ordered)
         return ordered.reshape(count, -1), channels
 
-    def restore(self, actions: Any, channels: np.ndarray) -> Any:
+    def restore(self, actions: Action, channels: np.ndarray) -> Action:
         """The plain env's actions for these ordered ones."""
-        timed = self.world.timing == "timed"
-        places, waits = inputs.split_action(actions) if timed else (actions, None)
-        count, n = len(channels), self.world.n_actions
-        is_plain = inputs.is_plain(places, count)
-        chosen = places.copy() if is_plain else inputs.as_channels(places, count, n)
+        if self.world.timing != "timed":
+            return self.channels_at(actions, channels)
+        places, waits = inputs.split_action(actions)
+        return self.channels_at(places, channels), waits
+
+    def channels_at(self, places: object, channels: np.ndarray) -> np.ndarray:
+        """For each env, the channel in the place that it chose."""
+        count = len(channels)
+        n = self.world.n_actions
+        if inputs.is_plain(places, count):
+            chosen = places.copy()
+        else:
+            chosen = inputs.as_channels(places, count, n)
         if not ordering.look_up(chosen, channels, n):
             inputs.as_channels(places, count, n)  # raises, and names the env
-        return (chosen, waits) if timed else chosen
+        return chosen
 
 
-def _ordering_for(env: Any, space: gym.Space[Any]) -> Ordering:
+def _ordering_for(env: gym.Env | VectorEnv, space: gym.Space) -> Ordering:
     world = worlds_of(env)[0]
     if world.raw:
         raise InputError("order_by_belief needs beliefs or states, which a raw observation lacks")
@@ -85,25 +100,32 @@ def _reset_first(channels: np.ndarray | None) -> np.ndarray:
 
 
 @with_arguments()
-class OrderByBelief(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class OrderByBelief(gym.Wrapper, gym.utils.RecordConstructorArgs):
     layer_role = "ordering"
 
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
+    def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
         self._ordering = _ordering_for(env, env.observation_space)
         self.observation_space = self._ordering.space
         self._channels: np.ndarray | None = None
 
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, Any]:
+    def reset(
+        self, *, seed: int | None = None, options: Options | None = None
+    ) -> tuple[np.ndarray, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
         return self._order(observation), info
 
-    def step(self, action: Any) -> Any:
-        plain = self._ordering.restore(action, _reset_first(self._channels))
-        plain = (plain[0][0], plain[1]) if isinstance(plain, tuple) else plain[0]
-        observation, *rest = self.env.step(plain)
-        return self._order(observation), *rest
+    def step(self, action: Action) -> tuple[np.ndarray, SupportsFloat, bool, bool, Info]:
+        channels = _reset_first(self._channels)
+        plain: Action
+        if self._ordering.world.timing == "timed":
+            place, wait = inputs.split_action(action)
+            plain = self._ordering.channels_at(place, channels)[0], wait
+        else:
+            plain = self._ordering.channels_at(action, channels)[0]
+        observation, reward, terminated, truncated, info = self.env.step(plain)
+        return self._order(observation), reward, terminated, truncated, info
 
     def _order(self, observation: np.ndarray) -> np.ndarray:
         ordered, self._channels = self._ordering.order(observation[None])
@@ -121,12 +143,14 @@ class VectorOrderByBelief(VectorWrapper):
         self.observation_space = batch_space(self._ordering.space, env.num_envs)
         self._channels: np.ndarray | None = None
 
-    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, Any]:
+    def reset(
+        self, *, seed: int | None = None, options: Options | None = None
+    ) -> tuple[np.ndarray, Info]:
         observations, info = self.env.reset(seed=seed, options=options)
         ordered, self._channels = self._ordering.order(observations)
         return ordered, info
 
-    def step(self, actions: Any) -> Any:
+    def step(self, actions: Action) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
         plain = self._ordering.restore(actions, _reset_first(self._channels))
         observations, rewards, terminated, truncated, info = self.env.step(plain)
         ordered, self._channels = self._ordering.order(observations)

@@ -1,14 +1,14 @@
-import itertools
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
 from channel_env import checks, storage
-from channel_env.checks import InputError
 from channel_env.registration import ENV_IDS
 from channel_lab import output
 from channel_lab.options import Duration, EnvOptions, Json, ReadingOptions, Seed, Steps
+from channel_lab.rows import Row
 
 if TYPE_CHECKING:
     from agents import Agent
@@ -54,145 +54,130 @@ def compare(
     keep to raw, unless given --observation both.
     """
     import agents
-    from agents import training
-    from agents.job import learner_named
-    from baselines import catalogue
     from channel_lab import comparison
-    from channel_lab.entrants.names import read_policies
-    from channel_lab.entrants.own import AgentError
+    from channel_lab.commands.contenders import Contenders
 
     saved = {folder: agents.load(folder) for folder in agent or ()}
-    only_printed = not (as_json or out or train or policy or saved)
-    views = {
-        one.world.observation
-        for one in saved.values()
-        if one.world.raw or not one.world.has_beliefs
-    }
-    if observation is None and (views or (env.lacks_beliefs and not only_printed)):
-        observation = "both" if len(views) > 1 else next(iter(views), "raw")
-    checks.choice("observation", observation := observation or "both", (*ENV_IDS, "both"))
-    names = read_policies([*["ppo"] * train, *(policy or ())], Path())
-    entrants = list(filter(None, names.values()))
-    algorithms = [name for name in names if learner_named(name)]
-    if steps is not None and not (entrants or algorithms):
-        raise InputError("--steps needs --train, or a --policy that learns")
-    base = _base_case(env, reading, next(iter(saved.values()), None), as_json)
-    limited = "partial" if base.world.has_beliefs else "raw"
-    both = [one for one in ("full", limited) if one in base.world.channels.observations]
-    observations = both if observation == "both" else [observation]
-    cases = [base.replace(observation=one) for one in observations]
-    for folder, one in saved.items():
-        _check_agent(folder, one, cases)
-    for name in set(catalogue.NAMES) & set(names):  # a baseline that fits has its row anyway
-        if all(reasons := [catalogue.CATALOGUE[name].refusal(case.world) for case in cases]):
-            raise InputError(reasons[-1])
-    for case, entrant in itertools.product(cases, entrants):
-        if reason := entrant.obstacle(_for_learner(case, env.timing or "event").world):
-            raise InputError(reason)
-    jobs = {}
-    for case, algo in itertools.product(cases, algorithms):
-        training.require_extra()
-        jobs[case, algo] = _for_learner(case, "event").job(algo, steps, seed)
+    if observation is None:
+        only_printed = not (as_json or out or train or policy or saved)
+        observation = _default_observation(env, saved.values(), only_printed)
+    observation = checks.choice("observation", observation or "both", (*ENV_IDS, "both"))
+    policies = list(policy or ())
+    if train:
+        policies.insert(0, "ppo")
+    contenders = Contenders(policies, saved, env.timing or "event", steps, seed)
+    first_saved = next(iter(saved.values()), None)
+    base = _base_case(env, reading, first_saved, as_json)
+    cases = _views(base, observation)
+    contenders.check(cases)
     if out is not None:
         storage.check_writable(out)
 
-    results, failed = [], False
+    results = []
     for case in cases:
         case.solve()
         with output.progress_bar(f"baselines, {case.world.observation}") as advance:
-            result = comparison.compare_baselines(case, duration, seed, advance, names)
-        for algo in algorithms:
-            with output.progress_bar(f"{algo.upper()}, {case.world.observation}") as advance:
-                learnt = training.run_job(jobs[case, algo], progress=advance)
-            result.rows.append(_for_learner(case, "event").measure(learnt, duration, seed))
-        for entrant in entrants:
-            own = _for_learner(case, env.timing or "event")
-            output.note(f"Training {entrant.label}, {case.world.observation}")
-            try:
-                result.rows.append(row := entrant.run(own, seed, steps, duration))
-                del row["unlisted_files"]
-            except AgentError as error:
-                failed = True
-                output.note_failure(f"{entrant.label} ({case.describe()})", error)
-        for folder, one in saved.items():
-            if one.world.observation == case.world.observation:
-                row = _for_learner(case, one.world.timing).measure(one, duration, seed)
-                result.rows.append(row | {"run": str(folder)})
-        for table in result.by_timing():
-            table.case.solve()
-            for row in table.rows:
-                row |= table.case.rate(row)
+            result = comparison.compare_baselines(case, duration, seed, advance, contenders.names)
+        result.rows += contenders.rows(case, duration)
+        result.rate_rows()
         results.append(result)
-    _report(results, comparison.recording_notes(base), as_json)
+
+    notes = comparison.recording_notes(base) + _doubts(results)
+    if as_json:
+        _print_json(results, notes)
+    else:
+        _print_tables(results, notes)
     if out is not None:
         _write(results, out, seed)
-    if failed:
+    if contenders.any_failed:
         raise Exit(1)
+
+
+def _default_observation(env: EnvOptions, saved: Collection["Agent"], only_printed: bool) -> str:
+    worlds = [agent.world for agent in saved]
+    views = {world.observation for world in worlds if world.raw or not world.has_beliefs}
+    if len(views) == 1:
+        return views.pop()
+    if not views and env.lacks_beliefs and not only_printed:
+        return "raw"
+    return "both"
 
 
 def _base_case(
     env: EnvOptions, reading: ReadingOptions, agent: "Agent | None", aside: bool
 ) -> "Case":
+    """The env that the options describe. A saved agent's own env gives their defaults."""
     from channel_lab.cases import Case
 
     if env.lacks_beliefs:
         return env.case(reading, aside, observation="raw")
-    if agent is None or env.trace or env.model:
-        in_slots = env.p01 is not None or env.p11 is not None
-        return env.case(reading, aside, **{} if in_slots else {"timing": "timed"})
-    timing = "timed" if agent.world.has_continuous_form else agent.world.timing
-    return Case(agent.practice, agent.world).replace(**{"timing": timing, **env.arguments()})
+    if agent is not None and not (env.trace or env.model):
+        timing = "timed" if agent.world.has_continuous_form else agent.world.timing
+        changes = {"timing": timing} | env.arguments()
+        return Case(agent.practice, agent.world).replace(**changes)
+    if env.p01 is not None or env.p11 is not None:  # such channels are in slots
+        return env.case(reading, aside)
+    return env.case(reading, aside, timing="timed")
 
 
-def _for_learner(case: "Case", timing: str) -> "Case":
-    """A learner's actions are Discrete, so it cannot join the baselines in timed mode."""
-    return case.replace(timing=timing) if case.world.timing == "timed" else case
+def _views(base: "Case", observation: str) -> list["Case"]:
+    if observation != "both":
+        return [base.replace(observation=observation)]
+    limited = "partial" if base.world.has_beliefs else "raw"
+    offered = base.world.channels.observations
+    return [base.replace(observation=view) for view in ("full", limited) if view in offered]
 
 
-def _check_agent(folder: Path, agent: "Agent", cases: list["Case"]) -> None:
-    trained = agent.world
-    if not any(case.world.observation == trained.observation for case in cases):
-        raise InputError(f"the agent in {folder} needs {trained.observation} observation")
-    if trained.n_actions > trained.n == cases[0].world.n_actions:
-        raise InputError(f"the agent in {folder} may listen, which needs a penalty")
-    if trained.n != cases[0].world.n:
-        raise InputError(
-            f"the agent in {folder} has n_channels {trained.n_channels}, "
-            f"but the comparison has {cases[0].world.n_channels}"
-        )
+def _all_rows(results: list["Comparison"]) -> list[Row]:
+    return [row for result in results for row in result.rows]
 
 
-def _report(results: list["Comparison"], notes: list[str], as_json: bool) -> None:
-    rows = [row for result in results for row in result.rows]
-    for row in rows:
-        doubts = [_ABOVE_THE_BOUND] * row["above_bound"] + row.get("warnings", [])
+def _all_tables(results: list["Comparison"]) -> list["Comparison"]:
+    return [table for result in results for table in result.by_timing()]
+
+
+def _doubts(results: list["Comparison"]) -> list[str]:
+    notes = []
+    for row in _all_rows(results):
+        doubts = list(row.get("warnings", []))
+        if row["above_bound"]:
+            doubts.insert(0, _ABOVE_THE_BOUND)
         notes += [f"{row['policy']}, {row['observation']}: {doubt}." for doubt in doubts]
-    if as_json:
-        output.print_json(rows)
-        for note in notes:
-            output.note(note)
-        return
-    tables = [table for result in results for table in result.by_timing()]
+    return notes
+
+
+def _print_json(results: list["Comparison"], notes: list[str]) -> None:
+    output.print_json(_all_rows(results))
+    for note in notes:
+        output.note(note)
+
+
+def _print_tables(results: list["Comparison"], notes: list[str]) -> None:
+    tables = _all_tables(results)
     for table in tables:
-        last = () if table.case.world.n_users else ("threshold", "timing")
-        columns = ("policy", "optimality", "reward", "exact", *last)
+        columns = ["policy", "optimality", "reward", "exact"]
+        if not table.case.world.n_users:
+            columns += ["threshold", "timing"]
         output.print_results(table.case.describe(), table.rows, columns)
         output.say(table.case.describe_scale())
         if table.advice is not None:
             output.say(table.advice)
         output.say()
     output.say("Rewards are per unit of time, with 95% half-widths.")
-    timed = any(table.case.world.timing == "timed" for table in tables)
-    for note in [_WHICH_COMPARE + _TO_SHARE * timed] * (len(tables) > 1) + notes:
+    if len(tables) > 1:
+        any_timed = any(table.case.world.timing == "timed" for table in tables)
+        output.say(_WHICH_COMPARE + _TO_SHARE if any_timed else _WHICH_COMPARE)
+    for note in notes:
         output.say(note)
 
 
 def _write(results: list["Comparison"], out: Path, seed: int) -> None:
     from channel_lab.plots import comparison
 
-    rows = [row for result in results for row in result.rows]
-    output.write_csv(out / "compare.csv", rows, list({key: 0 for row in rows for key in row}))
-    tables = [table for result in results for table in result.by_timing()]
-    comparison.plot_rewards(tables, out / "compare.png")
-    comparison.plot_timeline(results[-1].best, results[-1].case.world, seed, out / "timeline.png")
+    rows = _all_rows(results)
+    columns = dict.fromkeys(key for row in rows for key in row)
+    output.write_csv(out / "compare.csv", rows, list(columns))
+    comparison.plot_rewards(_all_tables(results), out / "compare.png")
+    last = results[-1]
+    comparison.plot_timeline(last.best, last.case.world, seed, out / "timeline.png")
     output.note(f"Wrote compare.csv, compare.png and timeline.png to {out}")

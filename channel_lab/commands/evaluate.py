@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from agents import Agent
 
 
+_OF_BASELINES = ("exact", "threshold")  # columns that a trained agent leaves empty
+
+
 def evaluate(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run that train saved.")],
     duration: Duration = None,
@@ -28,12 +31,11 @@ def report(agent: "Agent", duration: float | None, seed: int, as_json: bool) -> 
     case = Case(agent.practice, agent.world)
     row = case.measure(agent, duration, seed)
     case.solve()
-    row = case.rate(row)
+    case.rate(row)
     if not agent.run["finished"]:
         output.note(f"This run was interrupted after {agent.run['steps']} steps.")
     if as_json:
-        del row["exact"], row["threshold"]
-        output.print_json(row)
+        output.print_json({key: value for key, value in row.items() if key not in _OF_BASELINES})
         return
     columns = ("agent", "optimality", "reward", "timing")
     output.print_results(case.describe(), [row], columns)

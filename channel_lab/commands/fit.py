@@ -1,6 +1,8 @@
 import dataclasses
+import math
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -14,7 +16,8 @@ if TYPE_CHECKING:
     from channel_env.recordings.trace import Trace
 
 _MAX_PRINTED = 64
-_BARS, _SPANS = "▁▂▃▄▅▆▇█", 12
+_BARS = "▁▂▃▄▅▆▇█"
+_SPANS = 12  # of time, each with one bar
 
 
 def fit(
@@ -46,12 +49,12 @@ def fit(
 
 def _print(trace: "Trace", model: "Model") -> None:
     title = "Brackets hold 95% intervals, and rates are per unit of that time."
-    rows, shown = [], model.channels[:_MAX_PRINTED]
-    for one, shares in zip(shown, trace.good_shares(_SPANS).T, strict=False):
-        gamma = _estimate(one.gamma, one.gamma_interval)
-        rate = _estimate(one.recovery_rate, one.recovery_rate_interval)
-        bars = "".join(" " if share != share else _BARS[round(7 * share)] for share in shares)
-        rows.append([one.name, gamma, rate, bars, ", ".join(one.notes)])
+    rows = []
+    shown = model.channels[:_MAX_PRINTED]
+    for channel, shares in zip(shown, trace.good_shares(_SPANS).T, strict=False):
+        gamma = _estimate(channel.gamma, channel.gamma_interval)
+        rate = _estimate(channel.recovery_rate, channel.recovery_rate_interval)
+        rows.append([channel.name, gamma, rate, _bars(shares), ", ".join(channel.notes)])
     output.print_table(title, ("channel", "γ", "recovery rate", "good over time", "notes"), rows)
     if trace.n_channels > _MAX_PRINTED:
         output.say(f"… and {trace.n_channels - _MAX_PRINTED} more. --json and --out give them all.")
@@ -59,32 +62,47 @@ def _print(trace: "Trace", model: "Model") -> None:
         output.say(note)
 
 
+def _bars(shares: Iterable[float]) -> str:
+    """A span without a sample is left blank."""
+    highest = len(_BARS) - 1
+    return "".join(" " if math.isnan(share) else _BARS[round(highest * share)] for share in shares)
+
+
 def _estimate(value: float | None, interval: tuple[float, float | None] | None) -> str:
     if interval is None:
         return output.significant(value)
-    if value is None or interval[1] is None:
-        return f"above {interval[0]:.3g}"
-    return f"{value:.4g} [{interval[0]:.3g}, {interval[1]:.3g}]"
+    low, high = interval
+    if value is None or high is None:
+        return f"above {low:.3g}"
+    return f"{value:.4g} [{low:.3g}, {high:.3g}]"
 
 
 def _write(trace: "Trace", model: "Model", out: Path, source: Path) -> None:
     from channel_lab.plots.occupancy import plot_occupancy
 
     if out.suffix == ".json":
-        paths = out, out.with_name(f"{out.stem}-channels.csv"), out.with_suffix(".png")
+        record = out
+        table = out.with_name(f"{out.stem}-channels.csv")
+        picture = out.with_suffix(".png")
     else:
-        paths = out / "model.json", out / "model.csv", out / "occupancy.png"
-    if any(path.exists() and path.samefile(source) for path in paths):
+        record = out / "model.json"
+        table = out / "model.csv"
+        picture = out / "occupancy.png"
+    if any(path.exists() and path.samefile(source) for path in (record, table, picture)):
         raise InputError(f"--out would write over the recording {source}: pick another folder")
-    storage.check_writable(paths[0].parent)
-    model.save(paths[0])
-    output.write_csv(paths[1], [_flat(channel) for channel in model.channels])
-    plot_occupancy(trace, model, paths[2])
-    output.note(f"Wrote {', '.join(map(str, paths))}")
+    storage.check_writable(record.parent)
+    model.save(record)
+    output.write_csv(table, [_flat(channel) for channel in model.channels])
+    plot_occupancy(trace, model, picture)
+    output.note(f"Wrote {record}, {table}, {picture}")
 
 
-def _flat(channel: "ChannelFit") -> dict[str, Any]:
-    row: dict[str, Any] = dataclasses.asdict(channel) | {"notes": "; ".join(channel.notes)}
+def _flat(channel: "ChannelFit") -> dict[str, object]:
+    """With a column for each end of an interval."""
+    row = dataclasses.asdict(channel)
+    row["notes"] = "; ".join(channel.notes)
     for key in ("gamma", "recovery_rate"):
-        row[f"{key}_low"], row[f"{key}_high"] = row.pop(f"{key}_interval") or (None, None)
+        low, high = row.pop(f"{key}_interval") or (None, None)
+        row[f"{key}_low"] = low
+        row[f"{key}_high"] = high
     return row

@@ -20,12 +20,15 @@ def reproduce(
     """Compute the paper's figures and its table anew."""
     asked = [checks.choice("result", name, (*RESULTS, "all")) for name in names or ["all"]]
     storage.check_writable(out)
+    if "all" in asked:
+        asked = list(RESULTS)
     results = {}
-    for name in RESULTS if "all" in asked else dict.fromkeys(asked):
+    for name in dict.fromkeys(asked):
         module = importlib.import_module(f"channel_lab.paper.{name}")
         with output.progress_bar(name) as advance:
             rows = module.compute(seed, advance)
-        results[name] = rows = list(map(_rounded, rows))
+        rows = [_rounded(row) for row in rows]
+        results[name] = rows
         output.write_csv(out / f"{name}.csv", rows)
         module.plot(rows, out / f"{name}.png")
         if not as_json:
@@ -35,4 +38,8 @@ def reproduce(
 
 
 def _rounded(row: dict[str, object]) -> dict[str, object]:
-    return row | {key: float(f"{row[key]:.8g}") for key in row if isinstance(row[key], float)}
+    """To eight digits."""
+    return {
+        key: float(f"{value:.8g}") if isinstance(value, float) else value
+        for key, value in row.items()
+    }

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -7,6 +7,12 @@ from typer import Argument, Option
 from channel_env.checks import InputError
 from channel_lab import output
 from channel_lab.options import Json, Steps
+
+if TYPE_CHECKING:
+    from channel_lab.sweeps.cell import Cell
+    from channel_lab.sweeps.pools import Pool
+    from channel_lab.sweeps.selection import Overrides
+    from channel_lab.sweeps.study import Study
 
 
 def sweep(
@@ -41,6 +47,7 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run every policy and seed of a spec in each of its envs. Finished cells are never rerun."""
+    from agents.training import require_extra
     from channel_lab.sweeps import cluster, pools, report, store
     from channel_lab.sweeps.references import References
     from channel_lab.sweeps.selection import Overrides
@@ -51,41 +58,58 @@ def sweep(
         raise InputError("--workers is for local processes: a Dask cluster has its own")
     overrides = Overrides(task or (), seeds, steps)
     cells = read_spec(spec, policy or (), overrides)
-    references, offered = References() if recompute else References.packaged(), []
+    references = References() if recompute else References.packaged()
+    offered = []
     if is_suite(spec) and not recompute:
-        offered = cells
-        if policy:  # one that is named is run, and the suite's others stand beside it
-            named = {cell.policy for cell in cells}
-            offered = [cell for cell in read_spec(spec, (), overrides) if cell.policy not in named]
+        offered = _the_suites_others(spec, cells, overrides) if policy else cells
     pool = pools.LocalPool(workers) if scheduler is None else cluster.DaskPool(scheduler)
-    with store.Store(out, quick_try=bool(str(overrides))) as folder:
-        study = Study(cells, folder, bool(policy), references, offered)
-        waiting = study.waiting
-        if scheduler is None and any(cell.learns for cell in waiting):
-            from agents.training import require_extra
 
+    with store.Store(out, quick_try=overrides.given) as folder:
+        study = Study(cells, folder, bool(policy), references, offered)
+        if scheduler is None and any(cell.learns for cell in study.waiting):
             require_extra()
-        finished = len(study.cells) - len(waiting)
-        output.note(f"{len(study.cells)} cells: {finished} finished, {len(waiting)} to run")
+        _note_progress(study)
         if study.packaged and not policy:
             output.note(f"{len(study.packaged)} come with the package: --recompute runs them here")
-        lacking = {cell.policy for cell in offered if policy and cell.key not in study.packaged}
-        if lacking and (seeds or steps) and references.has(spec):
-            output.note(
-                f"No reference results at these seeds and steps: {', '.join(sorted(lacking))}"
-            )
-        try:
-            with pool:
-                study.run(pool)
-        except KeyboardInterrupt:
-            kept = len(study.cells) - len(study.waiting)
-            output.note(f"Interrupted: {kept} cells are kept, and the same command resumes")
-            raise
-        if not study.cells:
-            raise InputError("no optimal policy is known in any of the spec's envs")
+        if policy and (seeds or steps) and references.has(spec):
+            _note_missing_references(study, offered)
+        _run(study, pool)
         report.write(study, out, as_json, str(overrides))
-        if is_suite(spec) and (recompute or not (policy or str(overrides))):
+        as_it_stands = not policy and not overrides.given
+        if is_suite(spec) and (recompute or as_it_stands):
             References(study.scales, study.results).write(out / f"{spec}.json")
     if study.failures:
         output.note(f"{study.failures} cell(s) failed. The same command tries them again")
         raise typer.Exit(1)
+
+
+def _the_suites_others(suite: Path, cells: list["Cell"], overrides: "Overrides") -> list["Cell"]:
+    """A policy that is named is run, and the suite's other policies stand beside it."""
+    from channel_lab.sweeps.spec import read_spec
+
+    named = {cell.policy for cell in cells}
+    return [cell for cell in read_spec(suite, (), overrides) if cell.policy not in named]
+
+
+def _note_progress(study: "Study") -> None:
+    total = len(study.cells)
+    waiting = len(study.waiting)
+    output.note(f"{total} cells: {total - waiting} finished, {waiting} to run")
+
+
+def _note_missing_references(study: "Study", offered: list["Cell"]) -> None:
+    lacking = sorted({cell.policy for cell in offered if cell.key not in study.packaged})
+    if lacking:
+        output.note(f"No reference results at these seeds and steps: {', '.join(lacking)}")
+
+
+def _run(study: "Study", pool: "Pool") -> None:
+    try:
+        with pool:
+            study.run(pool)
+    except KeyboardInterrupt:
+        kept = len(study.cells) - len(study.waiting)
+        output.note(f"Interrupted: {kept} cells are kept, and the same command resumes")
+        raise
+    if not study.cells:
+        raise InputError("no optimal policy is known in any of the spec's envs")

@@ -28,32 +28,37 @@ def train(
     from channel_lab.plots import learning
 
     training.require_extra()
-    observation = observation or ("raw" if env.lacks_beliefs else "partial")
+    if not observation:
+        observation = "raw" if env.lacks_beliefs else "partial"
     case = env.case(reading, as_json, observation=observation)
     if case.world.n_users:  # its picture needs the extra, so fail now
         checks.extra("multi", "pettingzoo", "parallel_env")
     job = training.Job(case.practice, algo, steps, seed, case.world, stack=stack)
     saving.check_free(out, overwrite)
-    pictures = out / "learning-curve.png", out / "policy.png"
-    before = _stamp(out / saving.RUN_FILE)
+    curve_picture = out / "learning-curve.png"
+    policy_picture = out / "policy.png"
+    last_saved = _time_saved(out / saving.RUN_FILE)
+
+    def has_saved() -> bool:
+        return _time_saved(out / saving.RUN_FILE) != last_saved
+
     try:
         with output.progress_bar(algo.upper()) as advance:
             agent = training.run_job(job, out, overwrite, advance)
     except KeyboardInterrupt:
-        saved = _stamp(out / saving.RUN_FILE) != before
-        kept = f"the work so far is in {out}" if saved else "nothing was learnt"
+        kept = f"the work so far is in {out}" if has_saved() else "nothing was learnt"
         output.note(f"Interrupted: {kept}")
         raise
     finally:
-        if _stamp(out / saving.RUN_FILE) != before:  # they show the run that was replaced
-            for picture in pictures:
-                picture.unlink(missing_ok=True)
+        if has_saved():  # the pictures show the run that was replaced
+            curve_picture.unlink(missing_ok=True)
+            policy_picture.unlink(missing_ok=True)
     case.solve()
-    learning.plot_curve(agent, pictures[0])
-    learning.plot_switching(agent, pictures[1])
+    learning.plot_curve(agent, curve_picture)
+    learning.plot_switching(agent, policy_picture)
     output.note(f"Saved the run, learning-curve.png and policy.png in {out}")
     report(agent, None, seed, as_json)
 
 
-def _stamp(path: Path) -> int | None:
+def _time_saved(path: Path) -> int | None:
     return path.stat().st_mtime_ns if path.exists() else None

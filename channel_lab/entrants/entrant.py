@@ -15,6 +15,7 @@ from channel_env.envs.counting import Training
 from channel_env.world import World
 from channel_env.wrappers.layers import differences
 from channel_lab.cases import Case, make_env
+from channel_lab.rows import Extras, Row
 
 
 @dataclasses.dataclass
@@ -36,7 +37,7 @@ class Entrant:
         """What its results depend on."""
         return {"policy": self.label}
 
-    def is_current(self, result: dict[str, Any]) -> bool:
+    def is_current(self, result: Extras) -> bool:
         """Whether a stored result still holds."""
         return True
 
@@ -48,7 +49,7 @@ class Entrant:
         with ONE_AT_A_TIME:
             yield Loaded(reference.module_of(self.label).train)
 
-    def run(self, case: Case, seed: int, steps: int | None, duration: float | None) -> Any:
+    def run(self, case: Case, seed: int, steps: int | None, duration: float | None) -> Row:
         """Train in the case's practice world, and measure in the other. Returns its row."""
         with self.loaded(seed) as agent:
             with Training(seed) as training:

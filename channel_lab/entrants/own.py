@@ -20,6 +20,7 @@ from channel_env.world import World
 from channel_lab.entrants.entrant import Entrant, Loaded
 from channel_lab.entrants.project import Project
 from channel_lab.entrants.watch import Watch, stamp
+from channel_lab.rows import Extras
 
 _USE_TORCH = {"torch", "stable_baselines3", "sb3_contrib"}
 
@@ -40,7 +41,7 @@ class OwnEntrant(Entrant):
         options = {"options": json.dumps(self.options, sort_keys=True)} if self.options else {}
         return {"policy": self.name, "source": self.project.digest, **options}
 
-    def is_current(self, result: dict[str, Any]) -> bool:
+    def is_current(self, result: Extras) -> bool:
         """Whether the unlisted files that it read for this result are still the same."""
         folder, stamps = self.project.entry.parent, result.get("unlisted_files", {})
         return all(stamp(folder / name) == value for name, value in stamps.items())

@@ -5,12 +5,13 @@ All is exact but cool-off at n = 3 and 4, whose lead over the exact call-gapping
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from matplotlib.lines import Line2D
 
 from baselines import analytic
+from baselines.optima.tuning import Frontier
 from baselines.policies.call_gapping import CALL_GAPPING
 from baselines.policies.cool_off import COOL_OFF
 from channel_lab.output import Advance
@@ -21,47 +22,75 @@ GAMMA = 0.4
 SIZES = (2, 3, 4, math.inf)
 COSTS = [0.0, 0.001, 0.0025, *(k / 200 for k in range(1, 32)), *(k / 50 for k in range(8, 24))]
 _STYLES = {"full": "-", "cool-off": "--", "call-gapping": ":"}
+_SIMULATED_SIZES = (3, 4)
+_SIGMAS = np.geomspace(0.025, 2.5, 16)
 _DURATION = 400_000
 
 
-def compute(seed: int, advance: Advance) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = []
+class Row(TypedDict):
+    n_channels: float
+    switch_cost: float
+    policy: str
+    reward: float
+    half_width: float
+    threshold: float | None
+
+
+def compute(seed: int, advance: Advance) -> list[Row]:
+    rows = []
     for n in SIZES:
         frontier = None
-        if n in (3, 4):
-            world, thresholds = paper_world(int(n), GAMMA), np.geomspace(0.025, 2.5, 16)
-            frontier = simulated_frontier(COOL_OFF, world, thresholds, _DURATION, seed)
+        if n in _SIMULATED_SIZES:
+            world = paper_world(int(n), GAMMA)
+            frontier = simulated_frontier(COOL_OFF, world, _SIGMAS, _DURATION, seed)
         for cost in COSTS:
-            tau = analytic.best_tau(n, GAMMA, cost)
-            gapping = analytic.call_gapping_reward(n, GAMMA, cost, tau)
-            sigma, lead, half_width = tau, 0.0, 0.0
-            if frontier is not None and 0 < tau < math.inf:
-                sigma, world = frontier.best(cost)[0], paper_world(int(n), GAMMA, cost)
-                pair = COOL_OFF(world, sigma), CALL_GAPPING(world, tau)
-                lead, half_width = confirmed_lead(*pair, _DURATION, seed)
-            for policy, reward, error, threshold in (
-                ("full", analytic.full_reward(n, GAMMA, cost), 0.0, None),
-                ("cool-off", gapping + lead, half_width, sigma),
-                ("call-gapping", gapping, 0.0, tau),
-            ):
-                row = {"n_channels": n, "switch_cost": cost, "policy": policy, "reward": reward}
-                rows.append(row | {"half_width": error, "threshold": threshold})
-            advance(len(rows), 3 * len(SIZES) * len(COSTS))
+            rows += _rows_at(n, cost, frontier, seed)
+            advance(len(rows), len(_STYLES) * len(SIZES) * len(COSTS))
     return rows
 
 
-def summary(rows: list[dict[str, Any]]) -> str:
+def _rows_at(n: float, cost: float, cool_off: Frontier | None, seed: int) -> list[Row]:
+    """Without a frontier, cool-off is the same as call-gapping."""
+    tau = analytic.best_tau(n, GAMMA, cost)
+    gapping = analytic.call_gapping_reward(n, GAMMA, cost, tau)
+    sigma = tau
+    lead = half_width = 0.0
+    if cool_off is not None and 0 < tau < math.inf:
+        sigma, _ = cool_off.best(cost)
+        world = paper_world(int(n), GAMMA, cost)
+        policies = COOL_OFF(world, sigma), CALL_GAPPING(world, tau)
+        lead, half_width = confirmed_lead(*policies, _DURATION, seed)
+
+    def row(policy: str, reward: float, half_width: float, threshold: float | None) -> Row:
+        return Row(
+            n_channels=n,
+            switch_cost=cost,
+            policy=policy,
+            reward=reward,
+            half_width=half_width,
+            threshold=threshold,
+        )
+
+    return [
+        row("full", analytic.full_reward(n, GAMMA, cost), 0.0, None),
+        row("cool-off", gapping + lead, half_width, sigma),
+        row("call-gapping", gapping, 0.0, tau),
+    ]
+
+
+def summary(rows: list[Row]) -> str:
     widest = max(row["half_width"] for row in rows)
     return f"Figure 1: {len(rows)} points, exact or with half-widths of at most {widest:.4f}."
 
 
-def plot(rows: list[dict[str, Any]], path: Path) -> None:
+def plot(rows: list[Row], path: Path) -> None:
     figure, axes = new_plot(f"The value of information and of cheap switching (γ = {GAMMA})")
     legend: list[Line2D] = []
     for n, colour in zip(SIZES, COLOURS, strict=False):
         for policy, style in _STYLES.items():
-            curve = [row for row in rows if (row["n_channels"], row["policy"]) == (n, policy)]
-            costs, rewards = ([row[key] for row in curve] for key in ("switch_cost", "reward"))
+            curve = [row for row in rows if row["n_channels"] == n and row["policy"] == policy]
+            costs = [row["switch_cost"] for row in curve]
+            rewards = [row["reward"] for row in curve]
             axes.plot(costs, rewards, style, color=colour, lw=1.5)
         legend.insert(0, Line2D([], [], color=colour, lw=3, label=f"n = {n}".replace("inf", "∞")))
     for cost, name in ((GAMMA**2, "c = γ²"), (GAMMA, "c = γ")):

@@ -3,11 +3,14 @@
 import numpy as np
 
 from baselines.evaluation import compiled_loop, plans
+from baselines.interface import Policy
 from baselines.optima.tuning import Frontier
-from baselines.policy import Baseline, RulePolicy
+from baselines.policy import Baseline, as_rule
 from channel_env.world import World, make_world
 
-_SURVEY, _CONFIRMATION = 1, 2
+# The two stages draw different channel paths from one seed.
+_SURVEY = 1
+_CONFIRMATION = 2
 _RUNS = 64
 
 
@@ -20,17 +23,21 @@ def simulated_frontier(
 ) -> Frontier:
     """On common channel paths, which `confirmed_lead` never draws."""
     plan = plans.long_run(world, duration, (seed, _SURVEY))
-    totals = (compiled_loop.run(family(world, value), world, plan, True) for value in thresholds)
-    results = [plan.summarise(one, 0.0) for one in totals]
-    rates = [(result.good_fraction, result.switch_rate) for result in results]
+    rates = []
+    for threshold in thresholds:
+        policy = as_rule(family(world, threshold))
+        counts = compiled_loop.run(policy, world, plan, controlled=True)
+        result = plan.summarise(counts, 0.0)
+        rates.append((result.good_fraction, result.switch_rate))
     return Frontier.through(thresholds, rates, degree=len(thresholds) // 2 + 1)
 
 
 def confirmed_lead(
-    policy: RulePolicy, other: RulePolicy, duration: float, seed: int
+    policy: Policy, other: Policy, duration: float, seed: int
 ) -> tuple[float, float]:
     """How much more `policy` earns, and the half-width. The survey's paths would inflate it."""
     world = policy.world
     plan = plans.long_run(world, duration, (seed, _CONFIRMATION), runs=_RUNS)
-    first, second = (compiled_loop.run(one, world, plan, True) for one in (policy, other))
+    first = compiled_loop.run(as_rule(policy), world, plan, controlled=True)
+    second = compiled_loop.run(as_rule(other), world, plan, controlled=True)
     return plan.lead(first, second, world.switch_cost)

@@ -5,7 +5,7 @@ paths, the same for both policies, so that the survey's selection bias does not 
 """
 
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -25,7 +25,17 @@ _SURVEY_DURATION = 4000
 _QUICKLY_SOLVED = 11  # channels; past this, simulating call-gapping is the faster way
 
 
-def compute(seed: int, advance: Advance) -> list[dict[str, Any]]:
+class Row(TypedDict):
+    gamma: float
+    n_channels: int
+    max_gap: float  # the lead
+    half_width: float
+    switch_cost: float
+    sigma: float
+    tau: float
+
+
+def compute(seed: int, advance: Advance) -> list[Row]:
     rows = []
     for gamma, n in GRID:
         rows.append(compute_row(gamma, n, seed))
@@ -33,30 +43,52 @@ def compute(seed: int, advance: Advance) -> list[dict[str, Any]]:
     return rows
 
 
-def compute_row(gamma: float, n: int, seed: int) -> dict[str, Any]:
-    costs, world = COST_SHARES * gamma**2, paper_world(n, gamma)
+def compute_row(gamma: float, n: int, seed: int) -> Row:
+    costs = COST_SHARES * gamma**2
     # A high γ has fewer events in a unit of time and a smaller lead, so it is run for longer.
-    survey, duration = (time * (gamma / 0.2) ** 2 for time in (_SURVEY_DURATION, DURATION))
-    shortest, longest = (call_gapping.best_gap(2, gamma, cost) for cost in costs[[0, -1]])
+    stretch = (gamma / 0.2) ** 2
+    cooling, gapping = _survey(gamma, n, costs, _SURVEY_DURATION * stretch, seed)
+
+    def surveyed_lead(cost: float) -> float:
+        return cooling.best(cost)[1] - gapping.best(cost)[1]
+
+    cost = float(max(costs, key=surveyed_lead))
+    sigma, _ = cooling.best(cost)
+    tau, _ = gapping.best(cost)
+    world = paper_world(n, gamma, cost)
+    policies = COOL_OFF(world, sigma), CALL_GAPPING(world, tau)
+    lead, half_width = confirmed_lead(*policies, DURATION * stretch, seed)
+    return Row(
+        gamma=gamma,
+        n_channels=n,
+        max_gap=lead,
+        half_width=half_width,
+        switch_cost=cost,
+        sigma=sigma,
+        tau=tau,
+    )
+
+
+def _survey(
+    gamma: float, n: int, costs: np.ndarray, duration: float, seed: int
+) -> tuple[Frontier, Frontier]:
+    """Those of cool-off and of call-gapping, over thresholds that span the best at these costs."""
+    world = paper_world(n, gamma)
+    shortest = call_gapping.best_gap(2, gamma, costs[0])
+    longest = call_gapping.best_gap(2, gamma, costs[-1])
     sigmas = np.geomspace(shortest / 1.5, longest * 1.2, 6)
-    cooling = simulated_frontier(COOL_OFF, world, sigmas, survey, seed)
+    cooling = simulated_frontier(COOL_OFF, world, sigmas, duration, seed)
     if n <= _QUICKLY_SOLVED:
         taus = np.geomspace(shortest / n**2, longest, 16)
-        gapping = Frontier.through(taus, [call_gapping.rates(n, gamma, tau) for tau in taus], 12)
-    else:
-        low, high = (call_gapping.best_gap(_QUICKLY_SOLVED, gamma, cost) for cost in costs[[0, -1]])
-        taus = np.geomspace(low / 4, high, 8)
-        gapping = simulated_frontier(CALL_GAPPING, world, taus, survey, seed)
-    cost = float(max(costs, key=lambda cost: cooling.best(cost)[1] - gapping.best(cost)[1]))
-
-    sigma, tau, world = cooling.best(cost)[0], gapping.best(cost)[0], paper_world(n, gamma, cost)
-    pair = COOL_OFF(world, sigma), CALL_GAPPING(world, tau)
-    gap, half_width = confirmed_lead(*pair, duration, seed)
-    row = {"gamma": gamma, "n_channels": n, "max_gap": gap, "half_width": half_width}
-    return row | {"switch_cost": cost, "sigma": sigma, "tau": tau}
+        rates = [call_gapping.rates(n, gamma, tau) for tau in taus]
+        return cooling, Frontier.through(taus, rates, degree=12)
+    low = call_gapping.best_gap(_QUICKLY_SOLVED, gamma, costs[0])
+    high = call_gapping.best_gap(_QUICKLY_SOLVED, gamma, costs[-1])
+    taus = np.geomspace(low / 4, high, 8)
+    return cooling, simulated_frontier(CALL_GAPPING, world, taus, duration, seed)
 
 
-def summary(rows: list[dict[str, Any]]) -> str:
+def summary(rows: list[Row]) -> str:
     peaks = []
     for gamma in LARGEST_SIZES:
         peak = max((row for row in rows if row["gamma"] == gamma), key=lambda row: row["max_gap"])
@@ -64,15 +96,20 @@ def summary(rows: list[dict[str, Any]]) -> str:
     return f"Table 1: cool-off's lead peaks at {', '.join(peaks)}."
 
 
-def plot(rows: list[dict[str, Any]], path: Path) -> None:
+def plot(rows: list[Row], path: Path) -> None:
     figure, axes = new_plot("How far the best cool-off leads the best call-gapping")
     for gamma, colour, marker in zip(LARGEST_SIZES, COLOURS, MARKERS, strict=False):
-        sizes, gaps, errors = (
-            [row[key] for row in rows if row["gamma"] == gamma]
-            for key in ("n_channels", "max_gap", "half_width")
+        curve = [row for row in rows if row["gamma"] == gamma]
+        axes.errorbar(
+            [row["n_channels"] for row in curve],
+            [row["max_gap"] for row in curve],
+            [row["half_width"] for row in curve],
+            fmt=f"{marker}-",
+            color=colour,
+            markersize=4,
+            capsize=2,
+            label=f"γ = {gamma}",
         )
-        style = {"color": colour, "markersize": 4, "capsize": 2, "label": f"γ = {gamma}"}
-        axes.errorbar(sizes, gaps, errors, fmt=f"{marker}-", **style)
     axes.set(xlabel="number of channels n", ylabel="largest lead in reward, with 95% interval")
     axes.set(xticks=range(3, 21), ylim=(0, None))
     axes.legend(frameon=False, loc="lower right")

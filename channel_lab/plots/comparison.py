@@ -3,11 +3,12 @@
 import copy
 import io
 from pathlib import Path
-from typing import Any
 
 from matplotlib import image
+from matplotlib.axes import Axes
 
 from baselines.catalogue import NAMES
+from baselines.interface import Policy
 from channel_env.storage import write_atomically
 from channel_env.world import World
 from channel_lab import output
@@ -15,35 +16,44 @@ from channel_lab.cases import make_env
 from channel_lab.comparison import Comparison
 from channel_lab.plots.style import COLOURS, mark_optimum, new_figure, save
 
-_MAX_STEPS, _SHARED_SLOTS = 1900, 48
+# Of a timeline.
+_MAX_STEPS = 1900
+_SHARED_SLOTS = 48
 
 
-def plot_rewards(results: list[Comparison], path: Path) -> None:
-    sizes = [len(result.rows) + 0.6 for result in results]
+def plot_rewards(tables: list[Comparison], path: Path) -> None:
+    sizes = [len(table.rows) + 0.6 for table in tables]
     figure = new_figure(8, 0.5 + 0.33 * sum(sizes) + 0.45 * len(sizes))
-    panels = figure.subplots(len(results), sharex=True, squeeze=False, height_ratios=sizes)[:, 0]
-    for axes, result in zip(panels, results, strict=True):
-        rows = result.rows
-        places = range(len(rows))
-        rewards, errors = ([row[key] for row in rows] for key in ("reward", "half_width"))
-        colours = [_colour(row["policy"]) for row in rows]
-        bars = axes.barh(places, rewards, xerr=errors, color=colours, height=0.65)
-        backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        labels = [output.optimality(row) if row["optimality"] is not None else "" for row in rows]
-        axes.bar_label(bars, labels, padding=7, fontsize=9, bbox=backing)
-        exact = [(row["exact"], k) for k, row in enumerate(rows) if row["exact"] is not None]
-        if exact:
-            axes.plot(*zip(*exact, strict=True), "Dk", markersize=4, label="exact value")
-        mark_optimum(axes.axvline, axes.axvspan, result.case.optimum)
-        axes.set_yticks(places, [row["policy"] for row in rows], parse_math=False)
-        axes.set_title(
-            f"{result.case.describe()}, {result.case.world.timing}", loc="left", fontsize=11
-        )
-        axes.set_ylim(len(rows) - 0.2, -0.8)
-        axes.margins(x=0.3)
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    panels = figure.subplots(len(tables), sharex=True, squeeze=False, height_ratios=sizes)[:, 0]
+    for axes, table in zip(panels, tables, strict=True):
+        _draw_bars(axes, table)
     panels[-1].set_xlabel("reward per unit of time, with the optimality beside each bar")
     save(figure, path)
+
+
+def _draw_bars(axes: Axes, table: Comparison) -> None:
+    rows = table.rows
+    places = range(len(rows))
+    bars = axes.barh(
+        places,
+        [row["reward"] for row in rows],
+        xerr=[row["half_width"] for row in rows],
+        color=[_colour(row["policy"]) for row in rows],
+        height=0.65,
+    )
+    labels = ["" if row["optimality"] is None else output.optimality(row) for row in rows]
+    backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+    axes.bar_label(bars, labels, padding=7, fontsize=9, bbox=backing)
+    exact = {place: row["exact"] for place, row in enumerate(rows) if row["exact"] is not None}
+    if exact:
+        axes.plot(list(exact.values()), list(exact), "Dk", markersize=4, label="exact value")
+    mark_optimum(axes.axvline, axes.axvspan, table.case.optimum)
+
+    axes.set_yticks(places, [row["policy"] for row in rows], parse_math=False)
+    axes.set_title(f"{table.case.describe()}, {table.case.world.timing}", loc="left", fontsize=11)
+    axes.set_ylim(len(rows) - 0.2, -0.8)
+    axes.margins(x=0.3)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
 
 
 def _colour(policy: str) -> str:
@@ -52,7 +62,7 @@ def _colour(policy: str) -> str:
     return "#bbbbbb" if policy in ("best-fixed", "clairvoyant") else COLOURS[4]
 
 
-def plot_timeline(policy: Any, world: World, seed: int, path: Path) -> None:
+def plot_timeline(policy: Policy, world: World, seed: int, path: Path) -> None:
     """A policy at work."""
     policy = copy.deepcopy(policy)
     horizon = _SHARED_SLOTS * world.dt if world.n_users else world.channels.span_shown
@@ -60,7 +70,8 @@ def plot_timeline(policy: Any, world: World, seed: int, path: Path) -> None:
     observation, _ = env.reset(seed=seed)
     for _ in range(_MAX_STEPS):
         observation, _, _, truncated, _ = env.step(policy(observation))
-        if truncated["user_0"] if world.n_users else truncated:
+        ended = truncated["user_0"] if world.n_users else truncated
+        if ended:
             break
     buffer = io.BytesIO()
     image.imsave(buffer, env.render(), format="png")

@@ -2,11 +2,13 @@
 
 import io
 import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from baselines.optima.bracket import Optimum
 from channel_env.storage import write_atomically
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -18,8 +20,9 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def new_plot(title: str) -> tuple[Figure, Any]:
-    axes = (figure := new_figure(8, 4.6)).subplots()
+def new_plot(title: str) -> tuple[Figure, Axes]:
+    figure = new_figure(8, 4.6)
+    axes = figure.subplots()
     axes.set_title(title, loc="left", fontsize=11)
     return figure, axes
 
@@ -34,7 +37,7 @@ def save(figure: Figure, path: Path) -> None:
     write_atomically(path, buffer.getvalue())
 
 
-def mark_optimum(line: Any, span: Any, best: Any) -> None:
+def mark_optimum(line: Callable[..., object], span: Callable[..., object], best: Optimum) -> None:
     """A line at a closed bracket, or a band over an open one."""
     if best.closed:
         line(best.high, color="black", lw=1, zorder=0, label=f"the optimum, {best.high:.3f}")

@@ -1,4 +1,4 @@
-"""A policy's mean and interquartile mean over tasks, with bootstrap intervals.
+"""Means over seeds, and a policy's mean and interquartile mean over tasks, with their intervals.
 
 The tasks are fixed, and the seeds are the sample. A seed is resampled with all its tasks, as they
 share its channel paths. Percentiles of a few seeds would be far too narrow, so the interval is the
@@ -7,11 +7,14 @@ bootstrap's standard error times Student's t.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
-_RESAMPLES, _MOST_NUMBERS = 2000, 4_000_000
+_MOST_RESAMPLES = 2000
+_FEWEST_RESAMPLES = 200
+_MOST_NUMBERS = 4_000_000  # in all resamples
 
 STATISTICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "mean": lambda tasks: tasks.mean(axis=-1),
@@ -19,16 +22,30 @@ STATISTICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
-def aggregate(statistic: str, values: np.ndarray, half_widths: np.ndarray) -> tuple[float, float]:
-    """The statistic of the tasks' means, and its 95% half-width. Both are indexed [seed, task].
+class Estimate(NamedTuple):
+    value: float
+    half_width: float
+
+
+def student_factor(count: int) -> float:
+    """The standard errors in a 95% half-width, where they are taken from so many values."""
+    return float(special.stdtrit(count - 1, 0.975))
+
+
+def aggregate(statistic: str, values: np.ndarray, half_widths: np.ndarray) -> Estimate:
+    """The statistic of the tasks' means. The arrays are indexed [seed, task].
 
     One seed has only the error of its evaluations, which are taken to err together.
     """
-    compute, (seeds, tasks) = STATISTICS[statistic], values.shape
+    compute = STATISTICS[statistic]
+    seeds, tasks = values.shape
+    value = float(compute(values.mean(axis=0)))
     if seeds == 1:
-        high, low = (compute(values[0] + sign * half_widths[0]) for sign in (1, -1))
-        return float(compute(values[0])), float(high - low) / 2
-    resamples = max(200, min(_RESAMPLES, _MOST_NUMBERS // max(tasks, seeds)))
+        high = compute(values[0] + half_widths[0])
+        low = compute(values[0] - half_widths[0])
+        return Estimate(value, float(high - low) / 2)
+    resamples = min(_MOST_RESAMPLES, _MOST_NUMBERS // max(tasks, seeds))
+    resamples = max(_FEWEST_RESAMPLES, resamples)
     draws = np.random.default_rng(0).multinomial(seeds, np.full(seeds, 1 / seeds), resamples)
     error = compute(draws @ values / seeds).std() * math.sqrt(seeds / (seeds - 1))
-    return float(compute(values.mean(axis=0))), float(special.stdtrit(seeds - 1, 0.975) * error)
+    return Estimate(value, float(student_factor(seeds) * error))

@@ -4,22 +4,27 @@ import dataclasses
 import functools
 import hashlib
 import json
-from collections.abc import Collection
-from typing import Any, ClassVar
+from collections.abc import Collection, Mapping
+from typing import ClassVar, cast
 
 import baselines
 from agents import training
 from agents.job import learner_named
 from baselines import catalogue
 from baselines.optima.bracket import exceeds
+from channel_env.channels.model import Arguments
 from channel_env.checks import InputError
 from channel_env.recordings.trace import Trace
-from channel_lab.cases import SHARED_KEYS, Case, Scale, make_case
+from channel_lab.cases import Case, Scale, make_case, trace_of
 from channel_lab.entrants.entrant import Entrant
+from channel_lab.rows import Extras, Figures, Row
+from channel_lab.sweeps.rows import NO_READING, CellResult, Reading
 
-RESULT_KEYS = ("reward", "half_width", "exact", "threshold", "good_fraction", "switch_rate")
-# A result may lack these.
-_EXTRA_KEYS = (*SHARED_KEYS, "steps_taken", "all_steps_counted", "warnings", "unlisted_files")
+_STORED_KEYS = (*Figures.__annotations__, *Extras.__annotations__)
+_FITTED_DIGITS = 4
+
+Settings = dict[str, object]  # JSON data
+Labels = dict[str, str | None]  # by column
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,9 +50,10 @@ class Cell:
     seed: int
     duration: float | None
     steps: int | None
-    labels: dict[str, Any] = dataclasses.field(default_factory=dict)  # for tables alone
+    labels: Labels = dataclasses.field(default_factory=dict)  # for tables alone
     entrant: Entrant | None = None
 
+    online: ClassVar[bool] = False
     default_steps: ClassVar[int | None] = None
 
     @staticmethod
@@ -55,7 +61,7 @@ class Cell:
         """Refuse those of a spec that mean nothing under this protocol."""
 
     @staticmethod
-    def case_of(arguments: dict[str, Any], trace: Trace | None, steps: Any) -> Case:
+    def case_of(arguments: Arguments, trace: Trace | None, steps: int | None) -> Case:
         return make_case(arguments, trace)
 
     @property
@@ -63,19 +69,36 @@ class Cell:
         """Whether it is one of our recipes for Stable-Baselines3."""
         return learner_named(self.policy) is not None
 
+    @property
+    def trains(self) -> bool:
+        return self.learns or self.entrant is not None
+
+    @property
+    def budget(self) -> int | None:
+        """The steps, if the result depends on them."""
+        return self.steps if self.trains else None
+
     @functools.cached_property
-    def settings(self) -> dict[str, Any]:
-        """All that the result depends on, as plain data."""
-        traces = [world.arguments().get("trace") for world in (self.case.practice, self.case.world)]
-        return {
-            **self.case.world.stored_arguments(),
-            "trace": "".join(trace.digest[:16] for trace in traces if trace) or None,
+    def settings(self) -> Settings:
+        """All that the result depends on."""
+        settings = {
+            **self._env_settings,
             "policy": self.policy,
             "seed": self.seed,
             "duration": self.duration,
-            "steps": self.steps if self.learns or self.entrant else None,
-            **(self.entrant.settings if self.entrant else {}),
+            "steps": self.budget,
         }
+        if self.entrant is not None:
+            settings |= self.entrant.settings
+        if self.online:
+            settings["protocol"] = "online"
+        return settings
+
+    @functools.cached_property
+    def _env_settings(self) -> Settings:
+        halves = (trace_of(self.case.practice), trace_of(self.case.world))
+        digests = "".join(half.digest[:16] for half in halves if half is not None)
+        return self.case.world.stored_arguments() | {"trace": digests or None}
 
     @functools.cached_property
     def key(self) -> str:
@@ -83,8 +106,7 @@ class Cell:
 
     @functools.cached_property
     def task(self) -> Task:
-        env = self.case.world.stored_arguments() | {"trace": self.settings["trace"]}
-        return Task(key_of(env), self.case)
+        return Task(key_of(self._env_settings), self.case)
 
     def __str__(self) -> str:
         return f"{self.policy}, seed {self.seed} ({self.case.describe()})"
@@ -97,9 +119,8 @@ class Cell:
         world = self.case.world
         if self.entrant is not None:
             return self.entrant.obstacle(world)
-        if self.policy == "optimal" and not (
-            world.channels.replayed or (world.n_users and world.partial)
-        ):
+        never_closes = world.channels.replayed or (world.n_users and world.partial)
+        if self.policy == "optimal" and not never_closes:
             return None  # until a worker has found the optimum
         if not self.learns:
             return catalogue.CATALOGUE[self.policy].refusal(world)
@@ -109,41 +130,65 @@ class Cell:
             return str(error)
         return None
 
-    def run(self) -> dict[str, Any]:
-        case, seed = self.case, self.seed
+    def run(self) -> CellResult:
+        row: Mapping[str, object] = self._measure()
+        return cast(CellResult, {key: row[key] for key in _STORED_KEYS if key in row})
+
+    def _measure(self) -> Row:
         if self.entrant is not None:
-            row = self.entrant.run(case, seed, self.steps, self.duration)
-        elif self.learns:
-            row = case.measure(agent := training.run_job(self.job()), self.duration, seed)
-            row |= {"steps_taken": agent.run["steps"], "all_steps_counted": True}
-        else:
-            policy = baselines.make(self.policy, case.practice, seed=seed)
-            row = case.measure(policy, self.duration, seed)
-        return {key: row[key] for key in (*RESULT_KEYS, *_EXTRA_KEYS) if key in row}
+            return self.entrant.run(self.case, self.seed, self.steps, self.duration)
+        if not self.learns:
+            policy = baselines.make(self.policy, self.case.practice, seed=self.seed)
+            return self.case.measure(policy, self.duration, self.seed)
+        agent = training.run_job(self.job())
+        row = self.case.measure(agent, self.duration, self.seed)
+        row["steps_taken"] = agent.run["steps"]
+        row["all_steps_counted"] = True
+        return row
 
-    def read(self, result: dict[str, Any], scale: Scale) -> dict[str, Any]:
+    def read(self, result: CellResult, scale: Scale) -> Reading:
         """A result's place on the scale. A study compares measured figures, never exact ones."""
-        reward, half_width = result["reward"], result["half_width"]
-        row = scale.read(reward) | dataclasses.asdict(scale.optimum)
-        row["above_bound"] = exceeds(scale.optimum, reward, half_width)
-        above = scale.read(reward + half_width)
-        names = (name for name in ("optimality", "score") if row[name] is not None)
-        return row | {f"{name}_error": above[name] - row[name] for name in names}
+        best = scale.optimum
+        reward = result["reward"]
+        upper_end = reward + result["half_width"]
+        optimality = best.optimality(reward)
+        score = scale.reference.score(reward)
+        return NO_READING | {
+            "stay": best.stay,
+            "low": best.low,
+            "high": best.high,
+            "closed": best.closed,
+            "optimality": optimality,
+            "optimality_error": _distance(optimality, best.optimality(upper_end)),
+            "score": score,
+            "score_error": _distance(score, scale.reference.score(upper_end)),
+            "reference": scale.reference.name,
+            "above_bound": exceeds(best, reward, result["half_width"]),
+        }
 
 
-def key_of(settings: dict[str, Any]) -> str:
+def _distance(low: float | None, high: float | None) -> float | None:
+    return None if low is None or high is None else high - low
+
+
+def key_of(settings: Settings) -> str:
     """A fitted model follows from the recording, and its last digits may vary between machines."""
-    text = json.dumps(settings, sort_keys=True)
     if settings.get("trace"):
-        rounded = json.loads(text, parse_float=lambda number: float(f"{float(number):.4g}"))
-        fitted = {key: rounded[key] for key in ("gamma", "recovery_rate")}
-        text = json.dumps(settings | fitted, sort_keys=True)
+        fitted = {key: _rounded(settings[key]) for key in ("gamma", "recovery_rate")}
+        settings = settings | fitted
+    text = json.dumps(settings, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def _rounded(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_rounded(item) for item in value]
+    return float(f"{value:.{_FITTED_DIGITS}g}") if isinstance(value, float) else value
 
 
 def find_scale(task: Task) -> Scale:
     return task.case.scale
 
 
-def run_cell(cell: Cell) -> dict[str, Any]:
+def run_cell(cell: Cell) -> CellResult:
     return cell.run()

@@ -13,13 +13,13 @@ import pickle
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from channel_env import checks
 from channel_env.checks import InputError
 from channel_env.recordings.trace import Trace
 from channel_lab import output
-from channel_lab.sweeps.pools import Pool
+from channel_lab.sweeps.pools import Answer, Item, Pool
 
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 20  # time enough for Dask to restart one
@@ -43,7 +43,7 @@ class DaskPool(Pool):
             self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"no Dask scheduler answers at {self._address}: {error}") from None
-        self._sent: dict[str, Any] = {}
+        self._sent: dict[str, object] = {}  # Dask's future for each large item, by digest
         self._executor = self._client.get_executor(pure=False)
         if not self._client.nthreads():
             output.note("The scheduler has no worker yet: waiting for one")
@@ -57,29 +57,19 @@ class DaskPool(Pool):
         self._last_seen = time.monotonic()
         return self._executor
 
-    def submit(self, function: Callable[[Any], Any], cell: Any) -> concurrent.futures.Future[Any]:
-        executor, content = self.executor, io.BytesIO()
-        large: dict[str, Any] = {}  # recordings and files, which are sent only once
-
-        class Pickler(pickle.Pickler):
-            def persistent_id(self, item: Any) -> str | None:
-                is_file = type(item) is bytes and len(item) > _LARGE_FILE
-                if not (is_file or isinstance(item, Trace)):
-                    return None
-                large[digest := hashlib.sha256(item).hexdigest() if is_file else item.digest] = item
-                return digest
-
-            def reducer_override(self, item: Any) -> Any:
-                """A worker cannot make a path of another operating system's class."""
-                return (Path, (item.as_posix(),)) if isinstance(item, Path) else NotImplemented
-
-        Pickler(content).dump((function, cell))
-        for digest in large.keys() - self._sent.keys():
-            # A task, unlike scattered data, is made again if its worker dies.
-            self._sent[digest] = self._client.submit(bytes, pickle.dumps(large[digest]))
-        return executor.submit(
-            self._call, content.getvalue(), {key: self._sent[key] for key in large}
-        )
+    def submit(
+        self, work: Callable[[Item], Answer], item: Item
+    ) -> concurrent.futures.Future[Answer]:
+        executor = self.executor
+        content = io.BytesIO()
+        pickler = _Pickler(content)
+        pickler.dump((work, item))
+        for digest, large in pickler.large.items():
+            if digest not in self._sent:
+                # A task, unlike scattered data, is made again if its worker dies.
+                self._sent[digest] = self._client.submit(bytes, pickle.dumps(large))
+        needed = {digest: self._sent[digest] for digest in pickler.large}
+        return executor.submit(self._call, content.getvalue(), needed)
 
     def check(self) -> None:
         try:
@@ -96,6 +86,30 @@ class DaskPool(Pool):
         super().stop()
 
 
+class _Pickler(pickle.Pickler):
+    """Sets recordings and large files aside in `large`, so that each is sent only once."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        super().__init__(file)
+        self.large: dict[str, bytes | Trace] = {}
+
+    def persistent_id(self, item: object) -> str | None:
+        if isinstance(item, Trace):
+            digest = item.digest
+        elif type(item) is bytes and len(item) > _LARGE_FILE:
+            digest = hashlib.sha256(item).hexdigest()
+        else:
+            return None
+        self.large[digest] = item
+        return digest
+
+    def reducer_override(self, item: object) -> Any:
+        """A worker cannot make a path of another operating system's class."""
+        if isinstance(item, Path):
+            return Path, (item.as_posix(),)
+        return NotImplemented
+
+
 def _for_workers(version: str) -> tuple[Callable[[], str], Callable[..., Any]]:
     """Functions that are sent whole, as they have no name to import."""
 
@@ -107,9 +121,11 @@ def _for_workers(version: str) -> tuple[Callable[[], str], Callable[..., Any]]:
             found = importlib.metadata.version("channel-select")
         except ImportError as error:
             return f"cannot import channel-select ({error}): install version {version} there"
-        return f"has channel-select {found}: install version {version} there" * (found != version)
+        if found != version:
+            return f"has channel-select {found}: install version {version} there"
+        return ""
 
-    def call(content: bytes, large: dict[str, bytes]) -> Any:
+    def call(content: bytes, large: dict[str, bytes]) -> object:
         if problem := fault():
             raise InputError(f"a worker that joined late {problem}")
 
@@ -117,7 +133,7 @@ def _for_workers(version: str) -> tuple[Callable[[], str], Callable[..., Any]]:
             def persistent_load(self, digest: str) -> object:
                 return pickle.loads(large[digest])
 
-        function, cell = Unpickler(io.BytesIO(content)).load()
-        return function(cell)
+        work, item = Unpickler(io.BytesIO(content)).load()
+        return work(item)
 
     return fault, call

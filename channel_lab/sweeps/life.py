@@ -1,19 +1,18 @@
 """The online protocol: a cell is one life in a sealed env, and its result is what was earned."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Collection
-from typing import Any
 
 import numpy as np
-from scipy import special
 
 import baselines
 from agents import training
-from agents.job import ONE_AT_A_TIME, learner_named
+from agents.job import ONE_AT_A_TIME
+from baselines.interface import ForStep
 from baselines.meter import Curve
 from baselines.policies import stay
+from channel_env.channels.model import Arguments
 from channel_env.checks import InputError
 from channel_env.envs.counting import Training
 from channel_env.envs.sealed import SealedEnv
@@ -21,10 +20,14 @@ from channel_env.families import SLOTS
 from channel_env.recordings.trace import Trace
 from channel_env.world import World
 from channel_lab.cases import Case, Scale, make_case, make_env
-from channel_lab.sweeps.cell import RESULT_KEYS, Cell
+from channel_lab.sweeps.aggregates import student_factor
+from channel_lab.sweeps.cell import Cell
+from channel_lab.sweeps.rows import NO_READING, CellResult, Reading
 
 EARLY = 1000  # slots
-_BATCHES, _FIRST_POINTS = 20, (10, 30, 100, 200, EARLY)
+_BATCHES = 20  # of slots, whose means give the half-width
+_FIRST_POINTS = (10, 30, 100, 200, EARLY)  # of the curve, beside the ends of the batches
+_ROUNDING = 1e-6  # of a slot
 _PATH_STREAM = 2  # so that the agent's own seed does not repeat the life's paths
 
 
@@ -32,70 +35,88 @@ _PATH_STREAM = 2  # so that the agent's own seed does not repeat the life's path
 class Life(Cell):
     steps: int
 
+    online = True
     default_steps = SLOTS
 
     @staticmethod
     def check_keys(keys: Collection[str]) -> None:
-        for key in sorted({"duration", "horizon"} & set(keys)):
-            raise InputError(f"the online protocol takes no {key}: a life lasts for its steps")
+        for key in ("duration", "horizon"):
+            if key in keys:
+                raise InputError(f"the online protocol takes no {key}: a life lasts for its steps")
 
     @staticmethod
-    def case_of(arguments: dict[str, Any], trace: Trace | None, steps: Any) -> Case:
-        if steps < _BATCHES:
+    def case_of(arguments: Arguments, trace: Trace | None, steps: int | None) -> Case:
+        if steps is None or steps < _BATCHES:
             raise InputError(f"a life needs at least {_BATCHES} steps, not {steps}")
         case = make_case({"timing": "slotted"} | arguments, trace)
-        world, length = case.world, steps * case.world.dt
+        world = case.world
         if not world.slotted:
             raise InputError(f"the online protocol needs slotted timing, not {world.timing}")
+        length = steps * world.dt
         case = case.replace(horizon=length if world.channels.episodic else None)
         if trace is None:
             return case
-        if (slots := math.floor(world.channels.duration / world.dt + 1e-6)) < steps:
+
+        slots = math.floor(world.channels.duration / world.dt + _ROUNDING)
+        if slots < steps:
             raise InputError(f"steps is {steps:,}, but the recording's second half has {slots:,}")
-        lived = world.arguments()["trace"].until(length - 1e-6 * world.dt)
+        lived = world.arguments()["trace"].until(length - _ROUNDING * world.dt)
         return Case(case.practice, case.world.replace(trace=lived))
 
-    @functools.cached_property
-    def settings(self) -> dict[str, Any]:
-        return super().settings | {"protocol": "online", "steps": self.steps}
+    @property
+    def budget(self) -> int:
+        """Even a baseline's result depends on the length of the life."""
+        return self.steps
 
     def obstacle(self) -> str | None:
         if self.learns and self.case.world.n_users:
             return f"under the online protocol, {self.policy} is for one user"
         return super().obstacle()
 
-    def run(self) -> dict[str, Any]:
+    def run(self) -> CellResult:
         if self.entrant is None:
             with ONE_AT_A_TIME:
                 return self._live(self._learn if self.learns else self._play)
         with self.entrant.loaded(self.seed) as agent:
-            return self._live(agent.train) | {"unlisted_files": agent.unlisted_files()}
+            result = self._live(agent.train)
+            result["unlisted_files"] = agent.unlisted_files()
+            return result
 
-    def _live(self, train: Callable[..., Any]) -> dict[str, Any]:
-        world, ended = self.case.world, []
-        sequence = np.random.SeedSequence(self.seed, spawn_key=(_PATH_STREAM,))
-        meter = baselines.Meter(env := make_env(world))
-        seed = int(sequence.generate_state(1, np.uint64)[0])
-        sealed = _sealed_class(world)(env, self.steps, seed, lambda: ended.append(meter.curve()))
+    def _live(self, train: Callable[..., object]) -> CellResult:
+        world = self.case.world
+        env = make_env(world)
+        meter = baselines.Meter(env)
+        curves: list[Curve] = []  # one, once the life has ended
+
+        def keep_curve() -> None:
+            curves.append(meter.curve())
+
+        sealed = _sealed_class(world)(env, self.steps, _path_seed(self.seed), keep_curve)
         with Training(self.seed) as own_envs:
             own_envs.seed_spaces(getattr(env, "action_spaces", vars(env)).values())
             train(sealed, seed=self.seed, steps=self.steps)
-        if not ended:
+        if not curves:
             raise InputError(
                 f"{self.policy} stopped after {meter.steps:,} of the life's {self.steps:,} slots: "
                 "keep stepping until the episode is truncated"
             )
-        result = _result(ended[0]) | {"steps_taken": self.steps, "all_steps_counted": True}
-        practice = [f"it also took {own_envs.steps:,} steps in envs of its own"]
-        return result | {"warnings": practice if own_envs.steps else []}
 
-    def _learn(self, env: Any, **given: Any) -> None:
-        training.require_extra("sb3_contrib" if self.job().recurrent else "stable_baselines3")
+        result = _result(curves[0])
+        result["steps_taken"] = self.steps
+        result["all_steps_counted"] = True
+        result["warnings"] = []
+        if own_envs.steps:
+            result["warnings"].append(f"it also took {own_envs.steps:,} steps in envs of its own")
+        return result
+
+    def _learn(self, env: SealedEnv, *, seed: int, steps: int) -> None:
+        job = self.job()
+        training.require_extra(job.package)
         from agents import online
 
-        online.train(env, **given, **learner_named(self.policy) or {})
+        online.train(env, seed=seed, steps=steps, algo=job.algo, stack=job.stack)
 
-    def _play(self, env: Any, *, seed: int, steps: int) -> None:
+    def _play(self, env: SealedEnv, *, seed: int, steps: int) -> None:
         """A baseline is given the model. But `stay` marks the 0 of the scale, so it must guess."""
         if self.policy == "stay":
             policy = _blind_stay(self.case.world, seed)
@@ -103,30 +124,44 @@ class Life(Cell):
             policy = baselines.make(self.policy, self.case.practice, seed=seed)
         observation, _ = env.reset()
         for _ in range(steps):
-            observation = env.step(policy(observation))[0]
+            observation, *_ = env.step(policy(observation))
 
-    def read(self, result: dict[str, Any], scale: Scale) -> dict[str, Any]:
+    def read(self, result: CellResult, scale: Scale) -> Reading:
         """One life may be lucky, so no result is marked as above the bound."""
-        best, curve = scale.optimum, result["curve"]
+        best = scale.optimum
         blind = max(_mean_stay(self.case.world), 0.0)
         if abs(blind - best.stay) > 1e-9:  # else rounding could make up a gain
             best = dataclasses.replace(best, stay=blind)
-        time = np.multiply(curve["steps"], self.case.world.dt)
-        regrets = (best.high * time - curve["total_reward"]).tolist()
-        rates = dict(zip(curve["steps"], (curve["total_reward"] / time).tolist(), strict=True))
         gain = best.high - best.stay
-        return dataclasses.asdict(best) | {
+
+        steps = result["curve"]["steps"]
+        totals = np.array(result["curve"]["total_reward"])
+        times = np.multiply(steps, self.case.world.dt)
+        regrets = (best.high * times - totals).tolist()
+        early_optimality = None
+        if EARLY in steps:
+            early = steps.index(EARLY)
+            early_optimality = best.optimality(float(totals[early] / times[early]))
+        return NO_READING | {
+            "stay": best.stay,
+            "low": best.low,
+            "high": best.high,
             "closed": best.closed,
             "optimality": best.optimality(result["reward"]),
             "optimality_error": result["half_width"] / gain if gain > 0 else None,
-            "early_optimality": best.optimality(rates[EARLY]) if EARLY in rates else None,
+            "early_optimality": early_optimality,
             "regret": regrets[-1],
-            "regret_error": result["half_width"] * time[-1],
+            "regret_error": result["half_width"] * times[-1],
             "regrets": regrets,
         }
 
 
-def _sealed_class(world: World) -> Any:
+def _path_seed(seed: int) -> int:
+    sequence = np.random.SeedSequence(seed, spawn_key=(_PATH_STREAM,))
+    return int(sequence.generate_state(1, np.uint64)[0])
+
+
+def _sealed_class(world: World) -> Callable[..., object]:
     if not world.n_users:
         return SealedEnv
     from channel_env.envs.sealed_parallel import SealedParallelEnv  # PettingZoo is an extra
@@ -139,21 +174,31 @@ def _mean_stay(world: World) -> float:
     return min(world.users, world.n) * float(stay.rewards(world).mean())
 
 
-def _blind_stay(world: World, seed: int) -> Callable[[Any], Any]:
-    homes = np.random.default_rng(seed).permutation(world.n).tolist()
-    homes = homes * (_mean_stay(world) >= 0) + [world.n] * world.users  # the others listen
-    return lambda seen: dict(zip(seen, homes, strict=False)) if world.n_users else homes[0]
+def _blind_stay(world: World, seed: int) -> Callable[..., ForStep]:
+    """Users listen if no channel is left for them, or if sending loses on average."""
+    channels = []
+    if _mean_stay(world) >= 0:
+        channels = np.random.default_rng(seed).permutation(world.n).tolist()
+    listening = [world.n] * world.users
+    actions = channels + listening
+    if world.n_users:
+        return lambda observations: dict(zip(observations, actions, strict=False))
+    return lambda observation: actions[0]
 
 
-def _result(curve: Curve) -> dict[str, Any]:
+def _result(curve: Curve) -> CellResult:
     """The half-width is from batch means, so an agent's own progress widens it."""
     edges = np.searchsorted(curve.steps, np.linspace(0, curve.steps[-1], _BATCHES + 1))
     rates = np.diff(curve.total_reward[edges]) / np.diff(curve.time[edges])
-    half_width = special.stdtrit(_BATCHES - 1, 0.975) * rates.std(ddof=1) / math.sqrt(_BATCHES)
+    half_width = student_factor(_BATCHES) * rates.std(ddof=1) / math.sqrt(_BATCHES)
     kept = np.union1d(edges[1:], np.flatnonzero(np.isin(curve.steps, _FIRST_POINTS)))
     totals = curve.total_reward[kept].round(9)  # what the sum of so many floats can tell
-    return dict.fromkeys(RESULT_KEYS) | {
+    return {
         "reward": float(curve.total_reward[-1] / curve.time[-1]),
         "half_width": float(half_width),
+        "exact": None,
+        "threshold": None,
+        "good_fraction": None,
+        "switch_rate": None,
         "curve": {"steps": curve.steps[kept].tolist(), "total_reward": totals.tolist()},
     }

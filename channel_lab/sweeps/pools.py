@@ -10,9 +10,12 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 _MOST_WORKERS_ON_WINDOWS = 61
+
+Item = TypeVar("Item")  # a cell or a task
+Answer = TypeVar("Answer")
 
 
 class Pool:
@@ -24,14 +27,17 @@ class Pool:
     @property
     def executor(self) -> concurrent.futures.Executor:
         """Started on first use, and again after `stop`."""
-        self._executor = self._executor or self._start()
+        if self._executor is None:
+            self._executor = self._start()
         return self._executor
 
     def _start(self) -> concurrent.futures.Executor:
         raise NotImplementedError
 
-    def submit(self, function: Callable[[Any], Any], cell: Any) -> concurrent.futures.Future[Any]:
-        return self.executor.submit(function, cell)
+    def submit(
+        self, work: Callable[[Item], Answer], item: Item
+    ) -> concurrent.futures.Future[Answer]:
+        return self.executor.submit(work, item)
 
     def check(self) -> None:
         """Raise if the work in hand can no longer finish."""
@@ -49,22 +55,27 @@ class Pool:
 
 class LocalPool(Pool):
     def __init__(self, workers: int | None) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.capacity = workers or cores or 1
+        self.capacity = workers or _usable_cores()
         if sys.platform == "win32":
             self.capacity = min(self.capacity, _MOST_WORKERS_ON_WINDOWS)
 
     def _start(self) -> concurrent.futures.Executor:
-        self._strangers = set(multiprocessing.active_children())
+        self._other_children = set(multiprocessing.active_children())
         context = multiprocessing.get_context("spawn")
         return concurrent.futures.ProcessPoolExecutor(self.capacity, context, _prepare_worker)
 
     def stop(self) -> None:
         if self._executor is not None:
-            for worker in set(multiprocessing.active_children()) - self._strangers:
+            for worker in set(multiprocessing.active_children()) - self._other_children:
                 worker.kill()
             self._executor.shutdown(cancel_futures=True)
         super().stop()
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _prepare_worker() -> None:
@@ -73,7 +84,8 @@ def _prepare_worker() -> None:
         os.environ[name] = "1"
 
     def exit_with_parent() -> None:
-        parent: Any = multiprocessing.parent_process()
+        parent = multiprocessing.parent_process()
+        assert parent is not None
         parent.join()
         os._exit(1)
 

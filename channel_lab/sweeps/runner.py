@@ -1,52 +1,58 @@
 """Feed cells or tasks to a pool, and hand back each outcome as it comes."""
 
 import collections
-import concurrent.futures
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 
 from channel_env.checks import InputError
-from channel_lab.sweeps.pools import Pool
+from channel_lab.sweeps.pools import Answer, Item, Pool
 
-Work = Callable[[Any], Any]
-Outcome = tuple[Any, Any]  # what was asked, and its result or its exception
+_SECONDS_BETWEEN_CHECKS = 1.0
 
 
-def run_all(work: Work, cells: list[Any], pool: Pool) -> Iterator[Outcome]:
-    """A dead local worker takes every running cell with it. Those run again one at a time, so
-    that only a cell that kills its worker is reported."""
-    waiting = collections.deque(cells)
+def run_all(
+    work: Callable[[Item], Answer], items: Iterable[Item], pool: Pool
+) -> Iterator[tuple[Item, Answer | BaseException]]:
+    """Each item, with its answer or its error.
+
+    A dead local worker takes every running item with it. Those run again one at a time, so that
+    only an item that kills its worker is reported.
+    """
+    waiting = collections.deque(items)
     while waiting:
         lost = []
-        for cell, outcome in _until_broken(work, waiting, pool, pool.capacity):
-            if isinstance(outcome, concurrent.futures.BrokenExecutor):
-                lost.append(cell)
+        for item, outcome in _until_broken(work, waiting, pool, pool.capacity):
+            if isinstance(outcome, BrokenExecutor):
+                lost.append(item)
             else:
-                yield cell, outcome
-        for cell in lost:
-            yield from _until_broken(work, collections.deque([cell]), pool, 1)
+                yield item, outcome
+        for item in lost:
+            yield from _until_broken(work, collections.deque([item]), pool, 1)
 
 
 def _until_broken(
-    work: Work, waiting: collections.deque[Any], pool: Pool, capacity: int
-) -> Iterator[Outcome]:
-    running: dict[concurrent.futures.Future[Any], Any] = {}
+    work: Callable[[Item], Answer], waiting: collections.deque[Item], pool: Pool, capacity: int
+) -> Iterator[tuple[Item, Answer | BaseException]]:
+    """Takes items from `waiting`, until there are none or a worker has died."""
+    running: dict[Future[Answer], Item] = {}
     broken = False
     while running or (waiting and not broken):
         try:
             while waiting and not broken and len(running) < capacity:
-                running[pool.submit(work, waiting[0])] = waiting[0]
-                waiting.popleft()
-        except concurrent.futures.BrokenExecutor:
+                future = pool.submit(work, waiting[0])
+                running[future] = waiting.popleft()
+        except BrokenExecutor:
             broken = True
-        done, _ = concurrent.futures.wait(running, 1.0, concurrent.futures.FIRST_COMPLETED)
+        done, _ = wait(running, _SECONDS_BETWEEN_CHECKS, FIRST_COMPLETED)
         if running and not done:
             pool.check()
-        for future in sorted(done, key=lambda future: future.cancelled()):
-            if future.cancelled():
-                raise InputError("the scheduler was lost: the same command resumes the sweep")
+        finished = [future for future in done if not future.cancelled()]
+        for future in finished:
             error = future.exception()
-            broken |= isinstance(error, concurrent.futures.BrokenExecutor)
-            yield running.pop(future), error or future.result()
+            if isinstance(error, BrokenExecutor):
+                broken = True
+            yield running.pop(future), future.result() if error is None else error
+        if len(finished) < len(done):
+            raise InputError("the scheduler was lost: the same command resumes the sweep")
     if broken:
         pool.stop()

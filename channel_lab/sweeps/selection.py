@@ -6,8 +6,7 @@ import itertools
 import json
 import re
 import shlex
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from channel_env import checks
 from channel_env.checks import InputError
@@ -16,8 +15,21 @@ from channel_env.world import ARGUMENTS, RAW_ARGUMENTS
 MAX_CELLS = 100_000
 ENV_KEYS = ("observation", *ARGUMENTS, "trace")
 SLOT_KEYS = ("p01", "p11", "penalty")
-_PREFIXES = {"n_channels": "n=", "gamma": "γ=", "recovery_rate": "λ=", "switch_cost": "c="}
-_PREFIXES |= {"n_users": "users=", **dict.fromkeys(("observation", "timing", "trace", "chain"), "")}
+_NAMING_KEYS = (*ENV_KEYS, *RAW_ARGUMENTS, *SLOT_KEYS)
+# What stands before a value in a task's name, where that is not its key.
+_PREFIXES = {
+    "n_channels": "n=",
+    "gamma": "γ=",
+    "recovery_rate": "λ=",
+    "switch_cost": "c=",
+    "n_users": "users=",
+    "observation": "",
+    "timing": "",
+    "trace": "",
+    "chain": "",
+}
+_MOST_VALUES_SHOWN = 6
+_MOST_TASKS_OFFERED = 60
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,59 +38,91 @@ class Overrides:
     seeds: str | None = None
     steps: int | None = None
 
-    def __str__(self) -> str:
-        given = [
-            *(("--task", t) for t in self.tasks),
-            ("--seeds", self.seeds),
-            ("--steps", self.steps),
-        ]
-        return " ".join(f"{flag} {shlex.quote(str(value))}" for flag, value in given if value)
+    @property
+    def given(self) -> bool:
+        return bool(str(self))
 
-    def values(self) -> dict[str, Any]:
+    def __str__(self) -> str:
+        """As they would be typed."""
+        options = [("--task", task) for task in self.tasks if task]
+        if self.seeds:
+            options.append(("--seeds", self.seeds))
+        if self.steps:
+            options.append(("--steps", str(self.steps)))
+        return " ".join(f"{flag} {shlex.quote(value)}" for flag, value in options)
+
+    def values(self) -> dict[str, object]:
         """In place of the spec's."""
-        found = {"seeds": None if self.seeds is None else _seeds(self.seeds), "steps": self.steps}
-        return {key: value for key, value in found.items() if value is not None}
+        values: dict[str, object] = {}
+        if self.seeds is not None:
+            values["seeds"] = _seeds(self.seeds)
+        if self.steps is not None:
+            values["steps"] = self.steps
+        return values
 
     def chosen(self, names: list[str]) -> set[str]:
-        """A task is picked by its name, or by some of the words of that."""
-        found = set() if self.tasks else set(names)
-        for task in self.tasks:
-            words = set(task.split()) or {""}
-            alike = [task] if task in names else [n for n in names if words <= set(n.split())]
-            found.update(alike or [checks.choice("task", task, list(dict.fromkeys(names))[:60])])
-        return found
+        if not self.tasks:
+            return set(names)
+        return {name for task in self.tasks for name in _picked_by(task, names)}
+
+
+def _picked_by(task: str, names: list[str]) -> list[str]:
+    """A task is picked by its name, or by some of the words of that."""
+    if task in names:
+        return [task]
+    words = set(task.split())
+    alike = [name for name in names if words <= set(name.split())]
+    if words and alike:
+        return alike
+    return [checks.choice("task", task, list(dict.fromkeys(names))[:_MOST_TASKS_OFFERED])]
 
 
 def _seeds(text: str) -> list[int]:
+    refusal = InputError(f"--seeds takes seeds such as 0 or 0,1,2 or 0-9, not {text!r}")
     seeds: list[int] = []
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,30})(?:-(\d{1,30}))?\s*", part)
-        low, high = (int(match[1]), int(match[2] or match[1])) if match else (0, -1)
-        if not 0 <= high - low < MAX_CELLS:
-            raise InputError(f"--seeds takes seeds such as 0 or 0,1,2 or 0-9, not {text!r}")
-        seeds += range(low, high + 1)
+        if match is None:
+            raise refusal
+        first = int(match[1])
+        last = int(match[2] or first)
+        if not 0 <= last - first < MAX_CELLS:
+            raise refusal
+        seeds += range(first, last + 1)
     return seeds
 
 
-def task_names(rows: list[dict[str, Any]]) -> list[str]:
-    """Each row's env, by its name and what varies. Envs that differ get different names."""
-    keys = (*ENV_KEYS, *RAW_ARGUMENTS, *SLOT_KEYS)
+def task_names(envs: Sequence[Mapping[str, object]], task_keys: Sequence[str]) -> list[str]:
+    """Each env, by the name of its block and by what varies there. No two tasks share a name."""
     values = collections.defaultdict(set)
-    for row, key in itertools.product(rows, keys):
-        values[row["name"], key].add(json.dumps(row.get(key)))
+    for env, key in itertools.product(envs, _NAMING_KEYS):
+        values[env["name"], key].add(json.dumps(env.get(key)))
 
-    def text(value: Any) -> str:
-        if isinstance(value, list):
-            return "/".join(f"{item:.3g}" for item in value[:6]) + "/…" * (len(value) > 6)
-        return f"{value:g}" if isinstance(value, float) else str(value or "")
-
-    names, alike = [], {}  # type: ignore[var-annotated]
-    for row in rows:
-        varying = (key for key in keys if len(values[row["name"], key]) > 1)
-        shown = (key for key in varying if row.get(key) is not None or key == "horizon")
-        parts = (_PREFIXES.get(key, f"{key}=") + text(row[key]) for key in shown)
-        name = " ".join(filter(None, [row["name"], *parts])) or row["observation"]
-        envs = alike.setdefault(name, {})
-        number = envs.setdefault(row["env"], len(envs) + 1)
+    names = []
+    numbers: dict[str, dict[str, int]] = collections.defaultdict(dict)  # by name and task key
+    for env, task_key in zip(envs, task_keys, strict=True):
+        varying = [key for key in _NAMING_KEYS if len(values[env["name"], key]) > 1]
+        name = _name(env, varying)
+        namesakes = numbers[name]
+        number = namesakes.setdefault(task_key, len(namesakes) + 1)
         names.append(name if number == 1 else f"{name} ({number})")
     return names
+
+
+def _name(env: Mapping[str, object], varying: list[str]) -> str:
+    parts = [_as_text(env["name"])]
+    for key in varying:
+        if env.get(key) is not None or key == "horizon":  # where None means an endless episode
+            parts.append(_PREFIXES.get(key, f"{key}=") + _as_text(env[key]))
+    return " ".join(part for part in parts if part) or str(env["observation"])
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, list):
+        shown = [f"{item:.3g}" for item in value[:_MOST_VALUES_SHOWN]]
+        if len(value) > _MOST_VALUES_SHOWN:
+            shown.append("…")
+        return "/".join(shown)
+    if isinstance(value, float):
+        return f"{value:g}"
+    return str(value or "")

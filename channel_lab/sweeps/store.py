@@ -3,7 +3,7 @@
 import dataclasses
 import importlib.metadata
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeGuard
 
 import filelock
 import numpy as np
@@ -11,12 +11,22 @@ import numpy as np
 from channel_env import storage
 from channel_env.checks import InputError
 from channel_lab.cases import Scale
-from channel_lab.sweeps.cell import RESULT_KEYS, Cell, Task, key_of
+from channel_lab.rows import Figures
+from channel_lab.sweeps.cell import Cell, Settings, Task, key_of
+from channel_lab.sweeps.rows import CellResult
 
-VERSION, TASK_VERSION = 2, 1  # a cell of version 1 also holds a score, which its task now gives
-_KIND, _TASK_KIND = "sweep cell", "sweep task"
-_OPTIONAL = {"steps_taken": int, "warnings": list, "unlisted_files": dict}
+VERSION = 2  # a cell of version 1 also holds a score, which its task now gives
+TASK_VERSION = 1
+_KIND = "sweep cell"
+_TASK_KIND = "sweep task"
+_OPTIONAL_TYPES = {"steps_taken": int, "warnings": list, "unlisted_files": dict}
 RELEASE = importlib.metadata.version("channel-select")
+
+
+class _StoredCell(NamedTuple):
+    settings: Settings
+    result: CellResult
+    quick_try: bool
 
 
 class Store:
@@ -24,7 +34,8 @@ class Store:
 
     def __init__(self, folder: Path, quick_try: bool = False) -> None:
         self._quick_try = quick_try
-        self._folder, self._cells = folder, folder / "cells"
+        self._folder = folder
+        self._cells = folder / "cells"
         self._lock = filelock.FileLock(folder / ".lock")
 
     def __enter__(self) -> "Store":
@@ -38,32 +49,42 @@ class Store:
     def __exit__(self, *_: object) -> None:
         self._lock.release()
 
-    def finished(self, cells: list[Cell], any_policy: bool) -> dict[str, dict[str, Any]]:
+    def finished(self, cells: list[Cell], any_policy: bool) -> dict[str, CellResult]:
         """The stored results of these cells, by key.
 
         Any other stored cell contradicts them, but for that of a user's own agent, which may have
         been edited since, that of a quick try, and with `any_policy` another policy's.
         """
-        wanted, results = {cell.key: cell for cell in cells}, {}
+        wanted = {cell.key: cell for cell in cells}
         policies = {cell.policy for cell in cells}
+
+        def contradicts(stored: _StoredCell) -> bool:
+            of_own_agent = "source" in stored.settings
+            if of_own_agent or stored.quick_try or self._quick_try:
+                return False
+            return stored.settings["policy"] in policies or not any_policy
+
+        results = {}
         for path in sorted(self._cells.glob("*.json")):
-            settings, result, quick_try = _read(path)
-            exempt = quick_try or self._quick_try or "source" in settings
-            if cell := wanted.get(key_of(settings)):
-                if cell.entrant is None or cell.entrant.is_current(result):
-                    results[cell.key] = result
-            elif not exempt and (settings["policy"] in policies or not any_policy):
+            stored = _read(path)
+            cell = wanted.get(key_of(stored.settings))
+            if cell is not None:
+                if cell.entrant is None or cell.entrant.is_current(stored.result):
+                    results[cell.key] = stored.result
+            elif contradicts(stored):
                 raise InputError(
                     f"the spec contradicts {self._folder}, which holds a finished cell with "
-                    f"{_difference(settings, cells)}: keep it in the spec, or use another folder"
+                    f"{_difference(stored.settings, cells)}: keep it in the spec, or use another "
+                    "folder"
                 )
         for draft in self._cells.glob(f".*{storage.PARTIAL_SUFFIX}"):
             draft.unlink()
         return results
 
-    def add(self, cell: Cell, result: dict[str, Any]) -> None:
-        fields: dict[str, Any] = {"settings": cell.settings, "result": result}
-        fields |= {"quick_try": True} if self._quick_try else {}
+    def add(self, cell: Cell, result: CellResult) -> None:
+        fields: dict[str, object] = {"settings": cell.settings, "result": result}
+        if self._quick_try:
+            fields["quick_try"] = True
         storage.write_record(self._cells / f"{cell.key}.json", _KIND, VERSION, fields)
 
     def scale(self, task: Task) -> Scale | None:
@@ -71,7 +92,7 @@ class Store:
         try:
             record = storage.read_record(self._task_path(task), _TASK_KIND, TASK_VERSION)
             scale = Scale.of(record)
-            scale.read(0.0)
+            scale.check()
         except (ValueError, KeyError, TypeError, ZeroDivisionError):
             return None
         return scale if record.get("release") == RELEASE else None
@@ -84,29 +105,41 @@ class Store:
         return self._folder / "tasks" / f"{task.key}.json"
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any], bool]:
-    advice = "; delete it to run its cell again"
+def _read(path: Path) -> _StoredCell:
+    advice = "delete it to run its cell again"
     try:
         record = storage.read_record(path, _KIND, VERSION)
     except InputError as error:
-        raise InputError(f"{error}{advice * ('damaged' in str(error))}") from None
-    settings, result = record.get("settings"), record.get("result")
-    if not (
-        isinstance(settings, dict)
-        and isinstance(result, dict)
-        and isinstance(settings.get("policy"), str)
-        and result.keys() >= set(RESULT_KEYS)
-        and all(isinstance(result[key], float) for key in ("reward", "half_width"))
-        and ("protocol" not in settings or _is_curve(result.get("curve"), settings.get("steps")))
-        and all(isinstance(result.get(key, kind()), kind) for key, kind in _OPTIONAL.items())
-    ):
-        raise InputError(f"{path} is damaged: it lacks its settings or its result{advice}")
-    threshold = result["threshold"]
-    result["threshold"] = None if threshold is None else float(threshold)
-    return settings, result, "quick_try" in record
+        if "damaged" in str(error):  # but a newer release's file is worth keeping
+            raise InputError(f"{error}; {advice}") from None
+        raise
+    settings = record.get("settings")
+    result = record.get("result")
+    if not _is_settings(settings) or not _is_result(result, settings):
+        raise InputError(f"{path} is damaged: it lacks its settings or its result; {advice}")
+    if result["threshold"] is not None:
+        result["threshold"] = float(result["threshold"])  # JSON holds ∞ as text
+    return _StoredCell(settings, result, "quick_try" in record)
 
 
-def _is_curve(curve: Any, steps: Any) -> bool:
+def _is_settings(settings: object) -> TypeGuard[Settings]:
+    return isinstance(settings, dict) and isinstance(settings.get("policy"), str)
+
+
+def _is_result(result: object, settings: Settings) -> TypeGuard[CellResult]:
+    if not isinstance(result, dict) or not result.keys() >= Figures.__required_keys__:
+        return False
+    if not isinstance(result["reward"], float) or not isinstance(result["half_width"], float):
+        return False
+    if "protocol" in settings and not _is_curve(result.get("curve"), settings.get("steps")):
+        return False
+    present = _OPTIONAL_TYPES.keys() & result.keys()
+    return all(isinstance(result[key], _OPTIONAL_TYPES[key]) for key in present)
+
+
+def _is_curve(curve: object, steps: object) -> bool:
+    if not isinstance(curve, dict):
+        return False
     try:
         points = np.array([curve["steps"], curve["total_reward"]], float)
         return bool(np.isfinite(points).all() and points[0, -1] == steps)
@@ -114,12 +147,15 @@ def _is_curve(curve: Any, steps: Any) -> bool:
         return False
 
 
-def _difference(settings: dict[str, Any], cells: list[Cell]) -> str:
+def _difference(stored: Settings, cells: list[Cell]) -> str:
     """How a stored cell differs from the nearest one in the spec."""
-    differences = (
-        [key for key in cell.settings | settings if settings.get(key) != cell.settings.get(key)]
-        for cell in cells
-    )
-    keys = min(differences, key=len)
-    values = ["its default" if settings.get(key) is None else settings[key] for key in keys]
-    return ", ".join(f"{key} = {value}" for key, value in zip(keys, values, strict=True))
+
+    def differing_keys(cell: Cell) -> list[str]:
+        keys = cell.settings | stored
+        return [key for key in keys if stored.get(key) != cell.settings.get(key)]
+
+    parts = []
+    for key in min(map(differing_keys, cells), key=len):
+        value = stored.get(key)
+        parts.append(f"{key} = {'its default' if value is None else value}")
+    return ", ".join(parts)

@@ -1,13 +1,12 @@
 """Run what a sweep's folder still lacks: its cells, and the scale of each of its envs."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 from baselines.optima.methods import usually_closes
 from channel_lab import output
 from channel_lab.sweeps import runner
 from channel_lab.sweeps.cell import Cell, find_scale, run_cell
-from channel_lab.sweeps.pools import Pool
+from channel_lab.sweeps.pools import Answer, Item, Pool
 from channel_lab.sweeps.references import References
 from channel_lab.sweeps.store import Store
 
@@ -26,13 +25,21 @@ class Study:
         references: References,
         offered: list[Cell],
     ) -> None:
-        self._cells, self._folder, self.failures = cells, folder, 0
+        self._cells = cells
+        self._folder = folder
+        self._tasks = {cell.task.key: cell.task for cell in cells}
+        self.failures = 0
+
         self.results = folder.finished(cells, any_policy)
         self.packaged = {cell.key: cell for cell in references.covered(offered, self.results)}
-        self.results |= {key: references.results[key] for key in self.packaged}
-        self._tasks = {cell.task.key: cell.task for cell in cells}
-        known = ((k, folder.scale(t) or references.scales.get(k)) for k, t in self._tasks.items())
-        self.scales = {key: scale for key, scale in known if scale is not None}
+        for key in self.packaged:
+            self.results[key] = references.results[key]
+
+        self.scales = {}
+        for key, task in self._tasks.items():
+            scale = folder.scale(task) or references.scales.get(key)
+            if scale is not None:
+                self.scales[key] = scale
 
     @property
     def cells(self) -> list[Cell]:
@@ -44,6 +51,7 @@ class Study:
         return [cell for cell in self.cells if cell.key not in self.results]
 
     def _can_run(self, cell: Cell) -> bool | None:
+        """None while that depends on a bracket which is yet to be found."""
         if cell.policy != "optimal" or usually_closes(cell.case.world):
             return True
         scale = self.scales.get(cell.task.key)
@@ -57,7 +65,8 @@ class Study:
             self._folder.add_scale(task, scale)
             self.scales[task.key] = scale
         self._run_cells([cell for cell in doubtful if self._can_run(cell)], pool)
-        if left_out := {cell.task.key for cell in self._cells if self._can_run(cell) is False}:
+        left_out = {cell.task.key for cell in self._cells if self._can_run(cell) is False}
+        if left_out:
             output.note(f"optimal is left out of {len(left_out)} env(s), whose bracket is open")
 
     def _run_cells(self, cells: list[Cell], pool: Pool) -> None:
@@ -66,16 +75,17 @@ class Study:
             self.results[cell.key] = result
 
     def _outcomes(
-        self, label: str, work: runner.Work, jobs: list[Any], pool: Pool
-    ) -> Iterator[runner.Outcome]:
-        if not jobs:
+        self, label: str, work: Callable[[Item], Answer], items: list[Item], pool: Pool
+    ) -> Iterator[tuple[Item, Answer]]:
+        """Those that succeed. A failure is reported and counted."""
+        if not items:
             return
         with output.progress_bar(label) as advance:
             advance(0)
-            for done, (job, outcome) in enumerate(runner.run_all(work, jobs, pool), 1):
+            for done, (item, outcome) in enumerate(runner.run_all(work, items, pool), 1):
                 if isinstance(outcome, BaseException):
                     self.failures += 1
-                    output.note_failure(str(job), outcome)
+                    output.note_failure(str(item), outcome)
                 else:
-                    yield job, outcome
-                advance(done, len(jobs))
+                    yield item, outcome
+                advance(done, len(items))

@@ -77,20 +77,22 @@ if __name__ == "__main__":
     assert set(run_python(code, NUMBA_NUM_THREADS="2").split()) == {"True"}
 
 
+COUNT_COMPILATIONS = """
+    import sys, gymnasium as gym, channel_env
+    from numba.core import event
+    with event.install_recorder("numba:compile") as compilations:
+        env = gym.make("ChannelSelect-Partial-v0")
+        env.reset(seed=0)
+        env.step(0)
+    print(len(compilations.buffer), "torch" in sys.modules, "matplotlib" in sys.modules)
+"""
+
+
 def test_the_import_is_light_and_a_second_start_compiles_nothing():
     env = gym.make(PARTIAL)
     env.reset(seed=0)
     env.step(0)
-    code = """
-        import sys, gymnasium as gym, channel_env
-        from numba.core import event
-        with event.install_recorder("numba:compile") as compilations:
-            env = gym.make("ChannelSelect-Partial-v0")
-            env.reset(seed=0)
-            env.step(0)
-        print(len(compilations.buffer), "torch" in sys.modules, "matplotlib" in sys.modules)
-    """
-    assert run_python(code).split() == ["0", "False", "False"]
+    assert run_python(COUNT_COMPILATIONS).split() == ["0", "False", "False"]
 
 
 STATES = """
@@ -113,6 +115,16 @@ def test_a_change_to_a_callee_in_another_file_is_not_hidden_by_the_cache(tmp_pat
 
 
 @pytest.mark.slow
+def test_an_edit_to_a_reader_compiles_nothing(tmp_path):
+    drafts = shutil.ignore_patterns("*.partial")
+    shutil.copytree(ROOT / "channel_env", tmp_path / "channel_env", ignore=drafts)
+    run_python(COUNT_COMPILATIONS, tmp_path)
+    with open(tmp_path / "channel_env/readers/header.py", "a", encoding="utf-8") as reader:
+        reader.write("EDITED = True\n")
+    assert run_python(COUNT_COMPILATIONS, tmp_path).split()[0] == "0"
+
+
+@pytest.mark.slow
 def test_a_change_after_the_import_leaves_no_old_code_under_the_new_name(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "channel_env", tmp_path / "channel_env", ignore=ignored)
@@ -124,7 +136,7 @@ def test_a_change_after_the_import_leaves_no_old_code_under_the_new_name(tmp_pat
     assert float(during[1]) < float(after[1]) == 65
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_it_compiles_with_debug_information(tmp_path):
     code = STATES + "    print(env.step(1)[0].sum())"
     assert run_python(code, NUMBA_DEBUGINFO="1", NUMBA_CACHE_DIR=str(tmp_path)) == run_python(code)
@@ -183,7 +195,7 @@ BASELINES = """
 """
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_every_baseline_earns_the_same_in_plain_python():
     compiled, plain = (run_python(BASELINES, NUMBA_DISABLE_JIT=flag).split() for flag in "01")
     assert len(compiled) > 15

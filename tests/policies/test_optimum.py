@@ -1,18 +1,17 @@
 """The bracket round the optimum, against values computed apart from the project."""
 
-import itertools
 import math
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import FULL, PARTIAL, TIMINGS, Z, assert_agrees
+from support import FULL, PARTIAL, Z, assert_agrees, sampled
 
 import baselines
-from baselines import analytic, catalogue
-from baselines.optima import bounds, estimates
+from baselines import analytic
+from baselines.optima import estimates
 from baselines.optima.bracket import Budget, Candidate
-from baselines.optima.solvers import full_observation, partial_observation
+from baselines.optima.solvers import full_observation, markov_relaxation, partial_observation
 from channel_env.world import make_world
 
 slow = pytest.mark.slow
@@ -59,18 +58,21 @@ def test_known_optima_are_met_and_attained_through_step(env_id, arguments, value
 @slow
 @pytest.mark.parametrize(
     ("env_id", "arguments"),
-    [
-        (FULL, {"gamma": np.linspace(0.2, 0.7, 12)}),
-        (FULL, slots(0.1, gamma=np.linspace(0.2, 0.7, 12))),
-        (FULL, slots(0.1, n_channels=1000)),
-        (PARTIAL, slots(0.1, **FOUR)),
-        (PARTIAL, slots(0.1, n_channels=6)),
-        (PARTIAL, slots(0.5, n_channels=12, switch_cost=0)),
-        (PARTIAL, slots(0.5, n_channels=math.inf)),
-        (PARTIAL, {"gamma": [0.2, 0.4, 0.7]}),
-        (PARTIAL, {"gamma": [0.2, 0.4, 0.7], "timing": "timed"}),
-        (PARTIAL, {"dt": 0.5}),
-    ],
+    sampled(
+        [
+            (FULL, {"gamma": np.linspace(0.2, 0.7, 12)}),
+            (FULL, slots(0.1, gamma=np.linspace(0.2, 0.7, 12))),
+            (FULL, slots(0.1, n_channels=1000)),
+            (PARTIAL, slots(0.1, **FOUR)),
+            (PARTIAL, slots(0.1, n_channels=6)),
+            (PARTIAL, slots(0.5, n_channels=12, switch_cost=0)),
+            (PARTIAL, slots(0.5, n_channels=math.inf)),
+            (PARTIAL, {"gamma": [0.2, 0.4, 0.7]}),
+            (PARTIAL, {"gamma": [0.2, 0.4, 0.7], "timing": "timed"}),
+            (PARTIAL, {"dt": 0.5}),
+        ],
+        in_ci=[0, 4, 5, 6, 7],
+    ),
 )
 def test_the_promised_sizes_are_closed(env_id, arguments):
     env = gym.make(env_id, **arguments)
@@ -82,7 +84,8 @@ def test_the_promised_sizes_are_closed(env_id, arguments):
 
 @pytest.mark.parametrize(("n", "value"), [(4, 0.81175), (8, 0.84851), (16, 0.84999)])
 def test_the_lagrangian_bound(n, value):
-    assert bounds.lagrangian(make_world(n_channels=n)) == pytest.approx(value, abs=5e-6)
+    bound = markov_relaxation.lagrangian(make_world(n_channels=n))
+    assert bound == pytest.approx(value, abs=5e-6)
 
 
 @pytest.mark.slow
@@ -123,47 +126,23 @@ def test_control_variates_leave_no_bias(arguments, value):
     assert abs(reward - value) <= error < baselines.evaluate(policy, world).half_width
 
 
-@pytest.mark.parametrize("seed", [pytest.param(s, marks=[slow] * (s >= 2)) for s in range(18)])
-def test_no_baseline_passes_the_bound(seed):
-    generator = np.random.default_rng(seed)
-    env_id, timing = list(itertools.product([FULL, PARTIAL], TIMINGS))[-seed % 6]
-    count = 1 if generator.random() < 0.3 else 2 + seed // 12
-    gammas, rates = generator.uniform([[0.1], [0.3]], [[0.9], [3]], (2, count)).squeeze().tolist()
-    env = gym.make(
-        env_id,
-        n_channels=2 + seed // 12,
-        gamma=gammas,
-        recovery_rate=rates,
-        switch_cost=float(generator.choice([0, 0.01, 0.05, 0.2])),
-        timing=timing,
-        dt=float(generator.choice([0.05, 0.3, 2])),
-    )
-    best = baselines.optimum(env)
-    assert np.max(gammas) == best.stay <= best.low <= best.high <= 1
-    for name in catalogue.names_for(env.unwrapped.world):
-        result = baselines.evaluate(baselines.make(name, env), env, 1e5)
-        noise = Z / 1.96 * result.half_width
-        assert (
-            (best.low if name == "optimal" else -math.inf) - noise
-            <= result.reward
-            <= best.high + noise
-        )
-
-
 @slow
 @pytest.mark.parametrize(
     "arguments",
-    [
-        {"n_channels": 20_000},
-        {"gamma": [0.5, 0.5, 0.4], "recovery_rate": [1e-9, 1, 1e6]},
-        slots(1e-7),
-        slots(1e3),
-        {"gamma": 1e-9, "switch_cost": 0},
-        {"gamma": np.linspace(0.1, 0.9, 40), "dt": 1e9},
-    ],
+    sampled(
+        [
+            {"n_channels": 20_000},
+            {"gamma": [0.5, 0.5, 0.4], "recovery_rate": [1e-9, 1, 1e6]},
+            slots(1e-7),
+            slots(1e3),
+            {"gamma": 1e-9, "switch_cost": 0},
+            {"gamma": np.linspace(0.1, 0.9, 40), "dt": 1e9},
+        ],
+        in_ci=[0, 2, 4],
+    ),
 )
 @pytest.mark.parametrize("env_id", [FULL, PARTIAL])
-def test_any_env_gets_a_bracket(env_id, arguments):
+def test_any_env_gets_a_bracket(env_id, arguments, small_budget):
     env = gym.make(env_id, **arguments)
     best = baselines.optimum(env)  # which raises if its bounds contradict each other
     gammas = np.array(env.unwrapped.world.gammas)

@@ -9,7 +9,7 @@ import pytest
 from logs import IDLE, saved, text, write
 
 from channel_env import limits, read_trace
-from channel_env.recordings import source
+from channel_env.readers import reader, source
 
 
 class Touches:
@@ -76,6 +76,6 @@ def test_a_long_table_is_whole_across_its_blocks(tmp_path):
 
 
 def test_a_lack_of_memory_is_said(tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "Sheet", lambda *_: np.empty(2**60, np.int8))
+    monkeypatch.setattr(reader, "Table", lambda *_: np.empty(2**60, np.int8))
     with pytest.raises(ValueError, match="file: there is not enough memory"):
         read_trace(write(tmp_path / "file", "0,1\n"))

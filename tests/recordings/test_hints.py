@@ -1,15 +1,13 @@
 """Files that are easy to misread. Each is read right, or its message leads to the right reading."""
 
-import ast
 import dataclasses
 import json
 import re
-import traceback
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
+import typer.main
 from logs import (
     CELLS,
     COUNT,
@@ -26,10 +24,11 @@ from logs import (
     wide,
     write,
 )
-from support import ROOT
 
 from channel_env import limits, read_trace
-from channel_env.recordings.options import Options
+from channel_env.readers.options import Options
+from channel_lab import cli
+from channel_lab.options import as_flags
 
 DB = {"threshold": -80}
 HEADER = ("time", "a", "b", "c")
@@ -627,24 +626,22 @@ def test_the_hints_lead_to_the_right_reading(tmp_path, case):
     is_right(trace)
 
 
-def test_every_refusal_that_names_an_option_is_followed(tmp_path):
-    options = "|".join(field.name for field in dataclasses.fields(Options))
-    hint = re.compile(rf"\b({options}|name}})=|{{cure|_unreadable")
-    refusals = set()
-    for path in (ROOT / "channel_env/recordings").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            # Those of the limits are followed below, and that of a replay in test_replay.py.
-            said = ast.unparse(node) if isinstance(node, ast.Raise) else ""
-            if hint.search(said) and "limits." not in said and path.name != "trace.py":
-                refusals.add((path.name, node.lineno))
-    assert len(refusals) > 40
-    for *steps, _ in CASES.values():
-        for error in follow(tmp_path, *steps):
-            while isinstance(error, ValueError):
-                last = traceback.extract_tb(error.__traceback__)[-1]
-                refusals.discard((Path(last.filename).name, last.lineno))
-                error = error.__context__
-    assert not refusals
+def test_every_hint_names_options_that_python_and_the_command_both_take(tmp_path):
+    said = []
+    for content, options, *hints, _ in CASES.values():
+        path = write(tmp_path / "file.mat", content)
+        for _, changes in hints:
+            said.append(attempt(path, options)[1])
+            options = options | changes
+    text = " ".join(said)
+
+    hinted = set(re.findall(r"(?<![\w=])([a-z_]+)=", text))
+    assert hinted == {field.name for field in dataclasses.fields(Options)}
+
+    fit = typer.main.get_command(cli.app).commands["fit"]
+    flags = {flag for option in fit.params for flag in (*option.opts, *option.secondary_opts)}
+    reworded = set(re.findall(r"--[a-z-]+", as_flags(text)))
+    assert len(reworded) >= len(hinted) and reworded <= flags
 
 
 @pytest.mark.parametrize(

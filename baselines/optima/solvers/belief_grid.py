@@ -16,6 +16,8 @@ from channel_env.world import World
 
 _FORGOTTEN = 17.0  # exp(−17) is below a float32 belief's rounding
 
+_ABOVE_ANY_BELIEF = 9.0  # it pads a short grid, so that those cells are never the nearest
+
 
 @functools.lru_cache(maxsize=2)  # both sides of an unequal channel ask alike
 def _ages(forgetting: float, count: int) -> np.ndarray:
@@ -28,27 +30,33 @@ def _ages(forgetting: float, count: int) -> np.ndarray:
         return ages[np.append(True, ages[1:] != ages[:-1])]  # they rise, so none needs sorting
 
     draws = count
-    while draws < 64 * count and len(spread(more := draws + 1 + draws // 50)) <= count:
+    while draws < 64 * count:
+        more = draws + 1 + draws // 50
+        if len(spread(more)) > count:
+            break
         draws = more
     return spread(draws)
 
 
 def beliefs_of(world: World, step: float, points: int) -> tuple[list[np.ndarray], bool]:
     """Each channel's grid from 0 to 1, and whether they hold every belief that can arise."""
-    channels, grids, whole = world.channels, [], True
+    channels = world.channels
     # Among equal channels a good one is not worth leaving, as few points suffice to show.
     keeps_good = channels.equal and not channels.alternating.any()
-    small = channels.holds_for_slot and world.n <= 3  # so that every belief may fit
-    counts = points, max(2, points // 8) if keeps_good and not small else points
-    for gamma, rate, *law in zip(
-        world.gammas, channels.forgetting_rates, *channels.laws, strict=True
-    ):
+    all_may_fit = channels.holds_for_slot and world.n <= 3
+    points_after_good = max(2, points // 8) if keeps_good and not all_may_fit else points
+
+    grids = []
+    whole = True
+    each = zip(world.gammas, channels.forgetting_rates, *channels.laws, strict=True)
+    for gamma, rate, *law in each:
         forgetting = step * rate
-        ages = (step * _ages(forgetting, count) for count in counts)
-        sides = [channels.belief(age, x, *law) for x, age in enumerate(ages)]
-        grids.append(np.unique(np.concatenate([*sides, [gamma]])))
-        whole &= forgetting * (counts[1] - 1) >= _FORGOTTEN
-    return grids, bool(whole)
+        after_bad = channels.belief(step * _ages(forgetting, points), 0, *law)
+        after_good = channels.belief(step * _ages(forgetting, points_after_good), 1, *law)
+        grids.append(np.unique(np.concatenate([after_bad, after_good, [gamma]])))
+        if forgetting * (points_after_good - 1) < _FORGOTTEN:
+            whole = False
+    return grids, whole
 
 
 def count_states(world: World, grids: list[np.ndarray]) -> int:
@@ -56,6 +64,29 @@ def count_states(world: World, grids: list[np.ndarray]) -> int:
     if world.channels.equal:
         return math.comb(sizes[0] + world.n - 2, world.n - 1)
     return sum(math.prod(sizes) // size for size in sizes)
+
+
+def _equal_states(n: int, width: int) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The offsets, and the cells of every state. They are the combinatorial number system's."""
+    places = np.arange(n - 1)[:, None]
+    offsets = np.rint(special.comb(np.arange(width) + places, places + 1))
+    rising = itertools.combinations_with_replacement(range(width), n - 1)
+    cells = np.fromiter(itertools.chain.from_iterable(rising), int).reshape(-1, n - 1)
+    return offsets[None], [cells]
+
+
+def _unequal_states(sizes: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The offsets, and for each owner the cells of its states. Each place is a digit."""
+    n = len(sizes)
+    offsets = np.zeros((n, n - 1, sizes.max()))
+    blocks: list[np.ndarray] = []
+    for owner in range(n):
+        shape = np.delete(sizes, owner)
+        strides = np.cumprod([1, *shape[:-1]])
+        offsets[owner] = np.outer(strides, np.arange(sizes.max()))
+        offsets[owner, 0] += sum(map(len, blocks))  # the states of the earlier owners
+        blocks.append(np.indices(tuple(shape)).reshape(n - 1, -1).T)
+    return offsets, blocks
 
 
 class Grid:
@@ -66,27 +97,23 @@ class Grid:
     """
 
     def __init__(self, world: World, grids: list[np.ndarray], step: float) -> None:
-        self.equal, n, width = world.channels.equal, world.n, max(map(len, grids))
-        self.beliefs = np.array([np.pad(g, (0, width - len(g)), constant_values=9) for g in grids])
-        self._tops = np.array([len(grid) - 1 for grid in grids])
-        places, cells = np.arange(n - 1), np.arange(width)
-        if self.equal:
-            self.offsets = np.rint(special.comb(cells + places[:, None], places[:, None] + 1))[None]
-            tuples = itertools.combinations_with_replacement(range(width), n - 1)
-            blocks = [np.fromiter(itertools.chain.from_iterable(tuples), int).reshape(-1, n - 1)]
-        else:
-            self.offsets, blocks = np.zeros((n, n - 1, width)), []
-            for owner in range(n):
-                shape = np.delete(self._tops + 1, owner)
-                self.offsets[owner] = np.outer(np.cumprod([1, *shape[:-1]]), cells)
-                self.offsets[owner, 0] += sum(map(len, blocks))
-                blocks.append(np.indices(tuple(shape)).reshape(n - 1, -1).T)
-        self.offsets = self.offsets.astype(np.int64)
-        owners = np.repeat(range(len(blocks)), list(map(len, blocks)))
-        found = np.concatenate(blocks)
-        order = np.argsort(self._number(owners, found))
-        self.owners, self._cells = owners[order], found[order]
-        self.channels = places + (places >= self.owners[:, None])  # [state, place]
+        self.equal = world.channels.equal
+        sizes = np.array([len(grid) for grid in grids])
+        self._tops = sizes - 1  # the cell of belief 1
+        self.beliefs = np.full((world.n, sizes.max()), _ABOVE_ANY_BELIEF)  # [channel, cell]
+        for channel, grid in enumerate(grids):
+            self.beliefs[channel, : len(grid)] = grid
+
+        offsets, blocks = _equal_states(world.n, sizes[0]) if self.equal else _unequal_states(sizes)
+        self.offsets = offsets.astype(np.int64)
+        owners = np.repeat(range(len(blocks)), [len(block) for block in blocks])
+        cells = np.concatenate(blocks)
+        order = np.argsort(self._number(owners, cells))
+        self.owners = owners[order]  # [state]
+        self._cells = cells[order]  # [state, place], as are the next two
+
+        places = np.arange(world.n - 1)
+        self.channels = places + (places >= self.owners[:, None])
         self.chances = self.beliefs[self.channels, self._cells]
         self.targets = self._switches()
         self.drift = self._drift(world, grids, step)
@@ -98,14 +125,16 @@ class Grid:
     def _switches(self) -> np.ndarray:
         """The state after a switch, indexed [state, the state of the channel left, place]."""
         count, places = self._cells.shape
-        rows, targets = np.arange(count)[:, None], np.empty((count, 2, places), np.int32)
+        rows = np.arange(count)[:, None]
+        targets = np.empty((count, 2, places), np.int32)
         by_channel = np.zeros((count, places + 1), np.int64)
         by_channel[rows, self.channels] = self._cells
         for good, place in itertools.product((0, 1), range(places)):
             by_channel[rows[:, 0], self.owners] = good * self._tops[self.owners]
             new = self.channels[:, place]
             cells = by_channel[rows, np.arange(places) + (np.arange(places) >= new[:, None])]
-            targets[:, good, place] = self._number(new * (not self.equal), cells)
+            owners = np.zeros_like(new) if self.equal else new
+            targets[:, good, place] = self._number(owners, cells)
         return targets
 
     def _drift(self, world: World, grids: list[np.ndarray], step: float) -> sparse.csr_array:
@@ -114,18 +143,25 @@ class Grid:
         for channel, (grid, *law) in enumerate(zip(grids, *world.channels.laws, strict=True)):
             later = world.channels.belief(step, grid, *law)
             positions[channel, : len(grid)] = np.interp(later, grid, np.arange(len(grid))).round(7)
-        count, size, blocks = len(self.owners), 2**21 >> world.n, []
-        for low in range(0, count, size):  # in blocks, which bounds the memory
-            part = slice(low, low + size)
-            shares, cells = np.modf(positions[self.channels[part], self._cells[part]])
-            rows, weights = np.arange(len(cells)), np.ones(len(cells))
-            cells = cells.astype(np.int16)
-            for place, share in enumerate(shares.T):
-                up = np.flatnonzero(share[rows])
-                raised, chance = cells[up], share[rows]
-                raised[:, place] += 1
-                weights = np.concatenate([weights * (1 - chance), (weights * chance)[up]])
-                rows, cells = np.concatenate([rows, rows[up]]), np.concatenate([cells, raised])
-            columns = self._number(self.owners[part][rows], cells)
-            blocks.append(sparse.csr_array((weights, (rows, columns)), (len(shares), count)))
-        return sparse.vstack(blocks, format="csr")
+        size = 2**21 >> world.n  # the states at a time, which bounds the memory
+        parts = (slice(low, low + size) for low in range(0, len(self.owners), size))
+        return sparse.vstack([self._drift_of(part, positions) for part in parts], format="csr")
+
+    def _drift_of(self, states: slice, positions: np.ndarray) -> sparse.csr_array:
+        """Some rows of `drift`. `positions[channel, cell]` is where that cell drifts to."""
+        shares, cells = np.modf(positions[self.channels[states], self._cells[states]])
+        cells = cells.astype(np.int16)
+        # Start from one entry for each state. A place that lands between two cells splits each
+        # entry of its state in two.
+        rows = np.arange(len(cells))
+        weights = np.ones(len(cells))
+        for place, share in enumerate(shares.T):
+            chance = share[rows]
+            split = np.flatnonzero(chance)
+            raised = cells[split]
+            raised[:, place] += 1
+            weights = np.concatenate([weights * (1 - chance), (weights * chance)[split]])
+            rows = np.concatenate([rows, rows[split]])
+            cells = np.concatenate([cells, raised])
+        columns = self._number(self.owners[states][rows], cells)
+        return sparse.csr_array((weights, (rows, columns)), (len(shares), len(self.owners)))

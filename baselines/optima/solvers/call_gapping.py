@@ -72,7 +72,8 @@ def _entered_good(n: float, gamma: float, tau: float) -> float:
     count = 2 ** (int(n) - 1)
     sets = np.arange(1, count)  # bit i stands for place i
     size = sum((sets >> place) & 1 for place in range(int(n)))
-    shrink, d = e**size, size / (size + 1 - gamma)
+    shrink = e**size
+    d = size / (size + 1 - gamma)
     sign = np.where(2 * sets >= count, -shrink, shrink)
     weights = np.concatenate([sign * (1 - gamma * d), -sign * gamma * d * e])
     columns = np.concatenate([2 * sets, 2 * sets + 1]) % count

@@ -63,8 +63,10 @@ def _solve_on_grid(n: int, gamma: float, cost: float, points: int) -> Solution:
 
     def bellman(unknowns: np.ndarray, paid: float, improve: bool) -> np.ndarray:
         # The first value is pinned at 0, so its place holds the reward rate, times γ.
-        values, out = unknowns.reshape(*shape, 2).copy(), np.empty((*shape, 2))
-        rate, values[0, 0, 0] = values[0, 0, 0] / gamma, 0.0
+        values = unknowns.reshape(*shape, 2).copy()
+        out = np.empty((*shape, 2))
+        rate = values[0, 0, 0] / gamma
+        values[0, 0, 0] = 0.0
         _backward_pass(values, rate, paid, gamma, cost, cells, improve, leave, out)
         return (values - out).ravel()
 
@@ -81,9 +83,16 @@ def _solve_on_grid(n: int, gamma: float, cost: float, points: int) -> Solution:
     raise InputError(f"the optimum does not converge at gamma={gamma:g}, switch_cost={cost:g}")
 
 
+# The columns of `_cells`. The last four are the belief at the cell's end and its mean good time,
+# from a bad and from a good state.
+_REMEMBERED, _WIDTH, _ENDS, _FAR = range(4)
+_BAD_BELIEF, _BAD_GOOD_TIME, _GOOD_BELIEF, _GOOD_GOOD_TIME = range(4, 8)
+
+
 def _cells(times: np.ndarray, gamma: float) -> np.ndarray:
     """What `_backward_pass` needs of each grid point and of the cell that follows it."""
-    widths, mu = np.diff(times, append=2 * times[-1]), 1 / gamma - 1
+    widths = np.diff(times, append=2 * times[-1])
+    mu = 1 / gamma - 1
     ends = -np.expm1(-mu * widths)  # the chance that a good spell ends within the cell
     # The value there is taken as linear in exp(−t/γ). This is the weight of the cell's far edge.
     far = ends + mu / (mu + 1 / gamma) * np.expm1(-(mu + 1 / gamma) * widths)
@@ -109,26 +118,33 @@ def _backward_pass(
 
     `paid` is 1, or 0 for the part that is linear in the values and the rate.
     """
-    rows, columns, last = values.shape[0], values.shape[1], len(cells) - 1
+    rows = values.shape[0]
+    columns = values.shape[1]
+    last = len(cells) - 1
     per_spell = (paid - rate) * gamma / (1 - gamma)
     for i in range(rows):
         for j in range(columns):
             bad = good = 0.0
             for k in range(last, -1, -1):
-                chance = gamma * (1 - cells[k, 0] * cells[i, 0] * cells[j, 0])
+                cell = cells[k]
+                remembered = cell[_REMEMBERED] * cells[i, _REMEMBERED] * cells[j, _REMEMBERED]
+                chance = gamma * (1 - remembered)  # that the next channel is good
                 entered = values[min(k, rows - 1), min(i, columns - 1)]
                 moved = entered[0] + chance * (entered[1] - entered[0]) - paid * cost
                 if k == last:
-                    bad, good = moved, moved + per_spell
+                    bad = moved
+                    good = moved + per_spell
                     continue
-                charge, ends, far = rate * cells[k, 1], cells[k, 2], cells[k, 3]
-                waited = bad + cells[k, 4] * (good - bad) + paid * cells[k, 5] - charge
+                charge = rate * cell[_WIDTH]
+                lead = good - bad
+                waited = bad + cell[_BAD_BELIEF] * lead + paid * cell[_BAD_GOOD_TIME] - charge
                 if improve:
                     leave[i, j, k] = moved > waited and chance > 0
                 if leave[i, j, k]:
-                    good += ends * (per_spell + moved - good) + far * (bad - moved)
+                    good += cell[_ENDS] * (per_spell + moved - good) + cell[_FAR] * (bad - moved)
                     bad = moved
                 else:
-                    good = bad + cells[k, 6] * (good - bad) + paid * cells[k, 7] - charge
+                    good = bad + cell[_GOOD_BELIEF] * lead + paid * cell[_GOOD_GOOD_TIME] - charge
                     bad = waited
-            out[i, j, 0], out[i, j, 1] = bad, good
+            out[i, j, 0] = bad
+            out[i, j, 1] = good

@@ -14,10 +14,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from baselines.optima.solvers.iteration import share_done, step_size
 from channel_env.world import World
 
-MAX_STATES, MAX_IN_CLASS = 12 * 2**12, 1000
-_WORK, _TOLERANCE = 6e9, 1e-9
+MAX_STATES = 12 * 2**12
+MAX_IN_CLASS = 1000
+_WORK = 6e9
+_TOLERANCE = 1e-9
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,94 +34,145 @@ class Solution:
     work: float
 
 
-def _classes(world: World) -> tuple[np.ndarray, ...]:
+def _classes(world: World) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The law of each class, the class of each channel, and the size of each class."""
     laws = np.transpose(world.channels.laws)
-    return np.unique(laws, axis=0, return_inverse=True, return_counts=True)
+    distinct, classes, sizes = np.unique(laws, axis=0, return_inverse=True, return_counts=True)
+    return distinct, classes.ravel(), sizes
 
 
 def is_solvable(world: World) -> bool:
     sizes = _classes(world)[2].tolist()
-    return max(sizes) <= MAX_IN_CLASS and len(sizes) * math.prod(m + 1 for m in sizes) <= MAX_STATES
+    states = len(sizes) * math.prod(size + 1 for size in sizes)
+    return max(sizes) <= MAX_IN_CLASS and states <= MAX_STATES
 
 
 def solve(world: World, progress: Callable[[float], None]) -> Solution:
     laws, classes, sizes = _classes(world)
-    channels, slotted = world.channels, world.slotted
-    step = world.dt if slotted else 1 / (sizes @ (laws[:, 1] / laws[:, 0]))
-
-    def moves(kind: int, count: int) -> np.ndarray:
-        if slotted:
-            return _moves(count, *(channels.belief(step, x, *laws[kind]) for x in (0, 1)))
-        return _changes(count, laws[kind, 0], laws[kind, 1], step)
-
-    kinds = range(len(sizes))
-    whole = [moves(kind, sizes[kind]) for kind in kinds]
-    parts = [(moves(kind, 1), moves(kind, sizes[kind] - 1)) for kind in kinds]
-    good = np.array(
-        [
-            channels.good_time(step, x, *laws.T) if slotted else np.full(len(laws), x * step)
-            for x in (0, 1)
-        ]
-    )
-    earned = np.maximum(sending := world.sending_reward(good, step), 0)
-    # Who switches cannot listen in that slot.
-    entry = (world.switch_cost + earned - sending).T.reshape(len(sizes), 2, *[1] * len(sizes))
-    values = np.full((len(sizes), 2, *(sizes + 1)), -np.inf)
-
-    def places(kind: int, state: int) -> tuple[int | slice, ...]:
-        """The counts that can be, with a channel of this class in this state."""
-        return (kind, state, *[slice(None)] * kind, slice(state, state + sizes[kind]))
-
-    for kind in kinds:
-        values[places(kind, 0)] = values[places(kind, 1)] = 0.0
+    process = _Process(world, laws, sizes)
+    values = process.first_values()
     possible = np.isfinite(values)
-    cost = values.size * (sizes + 8).sum() / 2 + 40_000 * len(sizes) ** 2 + 1e5
+    share = step_size(world)
+    cost = values.size * (sizes + 8).sum() / 2 + 40_000 * len(sizes) ** 2 + 1e5  # of an iteration
     iterations = int(_WORK / cost)
     for iteration in range(iterations):
-        best, new = np.maximum(values, (values - entry).max(axis=(0, 1))), values.copy()
-        for kind in kinds:
-            later = np.stack([best[places(kind, x)] for x in (0, 1)])
-            matrices = [parts[kind][0], *whole[:kind], parts[kind][1], *whole[kind + 1 :]]
-            later = _apply(matrices, later, slotted)
-            for x in (0, 1):
-                new[places(kind, x)] = earned[x][kind] + later[x]
-        gains = (new[possible] - values[possible]) / step
+        new = process.back_up(values)
+        gains = (new[possible] - values[possible]) / process.step
         low, high = float(gains.min()), float(gains.max())
         if high - low < _TOLERANCE:
             break
-        if channels.alternating.any():  # a partial step, as the states may be periodic
-            new = 0.3 * values + 0.7 * new
+        if share < 1:
+            new = (1 - share) * values + share * new
         values = new - new.max()
-        progress(max(iteration / iterations, math.log(min(high - low, 1)) / math.log(_TOLERANCE)))
-    strides = np.array([math.prod(sizes[kind + 1 :] + 1) for kind in kinds])
-    classes, values = classes.ravel(), values.reshape(len(sizes), 2, -1)
-    tables = (values, classes, strides[classes], np.ascontiguousarray(entry.reshape(-1, 2)))
-    return Solution(low, high, *tables, iteration * cost / 2)
+        progress(share_done(iteration, iterations, high - low, _TOLERANCE))
+
+    strides = np.array([math.prod(sizes[kind + 1 :] + 1) for kind in range(len(sizes))])
+    return Solution(
+        low=low,
+        high=high,
+        values=values.reshape(len(sizes), 2, -1),
+        classes=classes,
+        strides=strides[classes],
+        entry=np.ascontiguousarray(process.entry.reshape(-1, 2)),
+        work=iteration * cost / 2,
+    )
+
+
+class _Process:
+    """The decision process. Values are indexed [class in use, its state, each class's count]."""
+
+    def __init__(self, world: World, laws: np.ndarray, sizes: np.ndarray) -> None:
+        self._world = world
+        self._laws = laws
+        self._sizes = sizes
+        self._kinds = range(len(sizes))
+        channels = world.channels
+        if world.slotted:
+            self.step = world.dt
+            good = np.array([channels.good_time(self.step, state, *laws.T) for state in (0, 1)])
+        else:
+            gammas, rates = laws.T
+            self.step = 1 / (sizes @ (rates / gammas))
+            good = np.array([np.full(len(laws), state * self.step) for state in (0, 1)])
+
+        sending = world.sending_reward(good, self.step)
+        self._earned = np.maximum(sending, 0)  # [state, class], as who stays may listen
+        entry = (world.switch_cost + self._earned - sending).T  # but who switches may not
+        self.entry = entry.reshape(entry.shape + (1,) * len(sizes))
+
+        # For each class in use, a matrix for each axis: its channel's state, and then the counts.
+        whole = [self._moves(kind, sizes[kind]) for kind in self._kinds]
+        self._matrices = []
+        for kind in self._kinds:
+            rest_of_class = self._moves(kind, sizes[kind] - 1)
+            counts = [*whole[:kind], rest_of_class, *whole[kind + 1 :]]
+            self._matrices.append([self._moves(kind, 1), *counts])
+
+    def first_values(self) -> np.ndarray:
+        """0, or −∞ where the count of its class contradicts the state of the channel in use."""
+        values = np.full((len(self._sizes), 2, *(self._sizes + 1)), -np.inf)
+        for kind in self._kinds:
+            for state in (0, 1):
+                values[self._possible(kind, state)] = 0.0
+        return values
+
+    def back_up(self, values: np.ndarray) -> np.ndarray:
+        """The values of keeping each channel, one step earlier."""
+        after_switch = (values - self.entry).max(axis=(0, 1))
+        best = np.maximum(values, after_switch)
+        new = values.copy()
+        for kind in self._kinds:
+            later = np.stack([best[self._possible(kind, state)] for state in (0, 1)])
+            later = _apply(self._matrices[kind], later, self._world.slotted)
+            for state in (0, 1):
+                new[self._possible(kind, state)] = self._earned[state][kind] + later[state]
+        return new
+
+    def _possible(self, kind: int, state: int) -> tuple[int | slice, ...]:
+        """The counts that can be, with a channel of this class in this state."""
+        earlier_classes = (slice(None),) * kind
+        return (kind, state, *earlier_classes, slice(state, state + self._sizes[kind]))
+
+    def _moves(self, kind: int, count: int) -> np.ndarray:
+        """What a step does to the number of good ones among `count` channels of this class."""
+        law = self._laws[kind]
+        if not self._world.slotted:
+            return _changes(count, law[0], law[1], self.step)
+        p01, p11 = (self._world.channels.belief(self.step, state, *law) for state in (0, 1))
+        return _slot_moves(count, p01, p11)
 
 
 def _apply(matrices: list[np.ndarray], values: np.ndarray, slotted: bool) -> np.ndarray:
     """In a slot all classes move. In a uniformised step one does, so their changes add up."""
     result = values
     for axis, matrix in enumerate(matrices):
-        if len(matrix) > 1:
-            moving = result if slotted else values
-            moved = matrix @ moving.reshape(math.prod(values.shape[:axis]), len(matrix), -1)
-            result = moved.reshape(values.shape) + (0 if slotted else result)
+        if len(matrix) == 1:
+            continue
+        around_axis = (math.prod(values.shape[:axis]), len(matrix), -1)
+        if slotted:
+            result = (matrix @ result.reshape(around_axis)).reshape(values.shape)
+        else:
+            result = (matrix @ values.reshape(around_axis)).reshape(values.shape) + result
     return result
 
 
 def _changes(count: int, gamma: float, rate: float, step: float) -> np.ndarray:
     """How a uniformised step changes the law of the number of good ones among `count` channels."""
     good = np.arange(count + 1)
-    up, down = (count - good) * rate * step, good * rate * (1 / gamma - 1) * step
+    up = (count - good) * rate * step
+    down = good * rate * (1 / gamma - 1) * step
     return np.diag(up[:-1], 1) + np.diag(down[1:], -1) - np.diag(up + down)
 
 
-def _moves(count: int, p01: float, p11: float) -> np.ndarray:
+def _slot_moves(count: int, p01: float, p11: float) -> np.ndarray:
     """The transition matrix of that number over a slot."""
-    good, rise, remain = range(count + 1), _binomials(count, p01), _binomials(count, p11)
-    rows = (np.convolve(remain[k, : k + 1], rise[count - k, : count - k + 1]) for k in good)
-    return np.array(list(rows))
+    rise = _binomials(count, p01)
+    remain = _binomials(count, p11)
+    rows = []
+    for good in range(count + 1):
+        bad = count - good
+        rows.append(np.convolve(remain[good, : good + 1], rise[bad, : bad + 1]))
+    return np.array(rows)
 
 
 def _binomials(count: int, chance: float) -> np.ndarray:

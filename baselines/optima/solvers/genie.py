@@ -15,11 +15,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
+from baselines.optima.solvers.iteration import PARTIAL_STEP
 from baselines.optima.solvers.pomdp import Pomdp, best_from, best_move, transitions
 from channel_env.compiled import kernel
 
-_MOST_ENTRIES, _LONGEST_DELAY, _FEWEST_ITERATIONS = 2e7, 24, 8
-_TOLERANCE, _NEGLIGIBLE = 1e-9, 1e-200
+_MOST_ENTRIES = 2e7
+_LONGEST_DELAY = 24
+_FEWEST_ITERATIONS = 8
+_TOLERANCE = 1e-9
+_NEGLIGIBLE = 1e-200
 _WORK_TO_REFINE = 3e7  # of values whose bounds have met already
 
 
@@ -34,8 +38,10 @@ class Solution:
 
 def solve(model: Pomdp, work: float) -> Solution:
     """With no delay. Where the observation tells the state, that is the POMDP itself."""
-    states, count = len(model.steady), len(model.placements)
-    values, masses = np.zeros((states, 1, count)), np.ones((states, 1))
+    states = len(model.steady)
+    count = len(model.placements)
+    values = np.zeros((states, 1, count))
+    masses = np.ones((states, 1))
     return _iterate(model, transitions(model), 1, masses, model.sending, values, work, math.inf)
 
 
@@ -46,31 +52,56 @@ def delayed(
 
     Each is only as precise as its distance from the best reward that is `attained` calls for.
     """
-    (states, n), moves = model.good.shape, transitions(model).tocoo()
-    views, count = len(model.labels), len(model.placements)
-    events = views * model.n_labels
-    if views * moves.nnz > _MOST_ENTRIES:
+    states, n = model.good.shape
+    count = len(model.placements)
+    views = len(model.labels)  # one for each placement, or one for all
+    events = views * model.n_labels  # an action with what it showed
+    if views * len(model.chances) > _MOST_ENTRIES:
         return
-    # Row (state, event) has the moves from that state which lead to the event's observation.
-    rows = moves.row.astype(int) * events + model.n_labels * np.arange(views)[:, None]
-    places = (rows + model.labels[:, moves.col]).ravel(), np.tile(moves.col, views)
-    matrix = sparse.csr_array((np.tile(moves.data, views), places), (states * events, states))
-    masses, sending = np.ones((states, 1)), model.sending
+    matrix = _moves_by_event(model)
+
+    def lengthened(table: np.ndarray, histories: int) -> np.ndarray:
+        """From a table for each told state and history, to one with an event more in front."""
+        return (matrix @ table.reshape(states, -1)).reshape(states, histories, -1)
+
+    masses = np.ones((states, 1))
+    sending = model.sending
     for delay in range(1, _LONGEST_DELAY + 1):
         size = masses.size * events
         cost = _cost(model, matrix, size, count // views)
         if size * max(n, count) > _MOST_ENTRIES or cost * _FEWEST_ITERATIONS > work:
             return
-        masses, sending, values = (
-            (matrix @ table.reshape(states, -1)).reshape(states, size // states, -1)
-            for table in (masses, sending, found.values)
-        )
+        masses = lengthened(masses, size // states)
+        sending = lengthened(sending, size // states)
+        values = lengthened(found.values, size // states)
         if delay == 1 and views > 1:  # the history's last event tells the placement
             values = values[:, np.arange(events), np.arange(events) // model.n_labels, None]
-        tables = (masses[..., 0], sending.reshape(size, n), np.ascontiguousarray(values))
-        found = _iterate(model, matrix, model.n_labels, *tables, work, attained())
+        found = _iterate(
+            model,
+            matrix,
+            outcomes=model.n_labels,
+            masses=masses[..., 0],
+            sending=sending.reshape(size, n),
+            values=np.ascontiguousarray(values),
+            work=work,
+            attained=attained(),
+        )
         work -= found.work
         yield found
+
+
+def _moves_by_event(model: Pomdp) -> sparse.csr_array:
+    """Row (state, event) has the moves from that state which lead to the event's observation."""
+    moves = transitions(model).tocoo()
+    states = len(model.steady)
+    views = len(model.labels)
+    events = views * model.n_labels
+    first_rows = moves.row.astype(int) * events + model.n_labels * np.arange(views)[:, None]
+    rows = (first_rows + model.labels[:, moves.col]).ravel()
+    columns = np.tile(moves.col, views)
+    return sparse.csr_array(
+        (np.tile(moves.data, views), (rows, columns)), (states * events, states)
+    )
 
 
 def _cost(model: Pomdp, matrix: sparse.csr_array, size: int, width: int) -> float:
@@ -92,8 +123,12 @@ def _iterate(
 ) -> Solution:
     """A history's last event has so many `outcomes`, and is left out of `matrix`'s columns."""
     states, _, width = values.shape
-    cost, spent, least_high = _cost(model, matrix, masses.size, width), 0.0, math.inf
-    new, extremes, flat = np.empty_like(values), np.empty((2, states)), (masses.size, -1)
+    cost = _cost(model, matrix, masses.size, width)
+    spent = 0.0
+    least_high = math.inf
+    new = np.empty_like(values)
+    extremes = np.empty((2, states))
+    flat = (masses.size, -1)
     while True:
         spent += cost
         later = np.einsum("shyp->shp", values.reshape(states, -1, outcomes, width))
@@ -102,12 +137,10 @@ def _iterate(
         low, high = (math.fsum(row) for row in extremes * model.steady)
         least_high = min(least_high, high)
         settled = np.ptp(extremes) < _TOLERANCE or spent > _WORK_TO_REFINE or outcomes > 1
-        if (
-            settled and high - low < max(_TOLERANCE, (high - attained) / 100)
-        ) or spent + cost > work:
+        precise_enough = high - low < max(_TOLERANCE, (high - attained) / 100)
+        if (settled and precise_enough) or spent + cost > work:
             return Solution(low, least_high, values, extremes.mean(axis=0), spent)
-        # In partial steps, as the chain may be periodic.
-        values += 0.7 * (new - values - high * masses[..., None])
+        values += PARTIAL_STEP * (new - values - high * masses[..., None])
 
 
 @kernel
@@ -124,7 +157,8 @@ def _back_up(
     for state in range(states):
         least, most = math.inf, -math.inf
         for history in range(histories):
-            mass, row = masses[state, history], state * histories + history
+            mass = masses[state, history]
+            row = state * histories + history
             moved = best_move(model, future[row], sending[row], mass)
             for place in range(width):
                 now = place if width > 1 else history // model.n_labels % len(model.placements)
@@ -133,4 +167,5 @@ def _back_up(
                 if mass > _NEGLIGIBLE:
                     gain = (value - values[state, history, place]) / mass
                     least, most = min(least, gain), max(most, gain)
-        extremes[0, state], extremes[1, state] = least, most
+        extremes[0, state] = least
+        extremes[1, state] = most

@@ -5,17 +5,27 @@ iteration takes a partial step, and then takes a constant off all vectors.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from baselines.optima.solvers import pomdp
-from baselines.optima.solvers.pomdp import Pomdp, future_of, holds, look_ahead, parts_of, update
+from baselines.optima.solvers.iteration import PARTIAL_STEP
+from baselines.optima.solvers.pomdp import (
+    Pomdp,
+    future_of,
+    holds,
+    look_ahead,
+    parts_of,
+    take_best,
+    update,
+)
 from channel_env.compiled import inlined, kernel, skip, substream, uniform
 
 _ITERATIONS = 100
-_STEP, _EXPLORATION, _SMOOTHING = 0.7, 0.15, 1e-6
-_RUNS, _SAMPLES_PER_POINT = 16, 16
+_EXPLORATION = 0.15  # the share of random actions
+_SMOOTHING = 1e-6
+_RUNS = 16
+_SAMPLES_PER_POINT = 16
 _KEY = np.uint64(0x5EED)
 
 
@@ -23,10 +33,11 @@ def improve(model: Pomdp, alphas: np.ndarray, width: int) -> tuple[np.ndarray, f
     """At most `width` vectors for each placement, and the work that they took."""
     points, work = _sample(model, alphas, width)
     alphas = np.ascontiguousarray(alphas[..., np.resize(np.arange(alphas.shape[2]), width)])
-    memory, new = pomdp.new_memory(model, alphas), np.empty_like(alphas)
+    memory = pomdp.new_memory(model, alphas)
+    new = np.empty_like(alphas)
     for _ in range(_ITERATIONS):
         work += _back_up(model, alphas, points, memory, new)
-        alphas, new = new - new[0, :, 0].max(), alphas
+        alphas = new - new[0, :, 0].max()  # only their differences matter
     # Many points share a vector, and each one kept slows the policy down.
     kept = [np.unique(own.round(4), axis=1, return_index=True)[1] for own in alphas]
     width = max(map(len, kept))
@@ -36,7 +47,8 @@ def improve(model: Pomdp, alphas: np.ndarray, width: int) -> tuple[np.ndarray, f
 
 def work_of(model: Pomdp, width: int) -> float:
     """What `improve` takes, roughly."""
-    moves, count = len(model.chances), len(model.placements)
+    moves = len(model.chances)
+    count = len(model.placements)
     backup = pomdp.work_of(model, width, moves, len(model.steady)) * (1 + 2 / count) + moves
     return (_ITERATIONS + _SAMPLES_PER_POINT) * count * width * backup
 
@@ -45,7 +57,8 @@ def _sample(model: Pomdp, alphas: np.ndarray, width: int) -> tuple[np.ndarray, f
     """Distinct beliefs, indexed [placement, point, state]. A likely one is more often there."""
     slots = len(alphas) * width * _SAMPLES_PER_POINT // _RUNS
     beliefs = np.empty((_RUNS * slots, len(model.steady)))
-    placements, memory = np.empty(len(beliefs), np.int64), pomdp.new_memory(model, alphas)
+    placements = np.empty(len(beliefs), np.int64)
+    memory = pomdp.new_memory(model, alphas)
     work = _explore(model, alphas, memory, first_states(model, _RUNS)[0], beliefs, placements)
     order = np.random.default_rng(0).permutation(len(beliefs))
     points = []
@@ -71,7 +84,8 @@ def _play(model: Pomdp, memory: pomdp.Memory, placement: int, state: int, draw: 
     """Move the chain on from `state`, and update the belief by what is then seen."""
     move = model.starts[state]
     while draw > model.chances[move] and move < model.starts[state + 1] - 1:
-        draw, move = draw - model.chances[move], move + 1
+        draw -= model.chances[move]
+        move += 1
     seen = model.good[model.targets[move]]
     first, last = (placement, placement + 1) if len(model.labels) > 1 else (0, len(seen))
     update(model, memory, first, seen[first:last])
@@ -87,12 +101,7 @@ def _value(alphas: np.ndarray, memory: pomdp.Memory, placement: int) -> tuple[in
         if chance > 0:
             for vector in range(len(scores)):
                 scores[vector] += chance * alphas[placement, state, vector]
-    best, highest = 0, scores[0]
-    for vector in range(len(scores)):
-        if scores[vector] > highest:
-            best, highest = vector, scores[vector]
-        scores[vector] = 0.0
-    return best, highest
+    return take_best(scores, len(scores))
 
 
 @inlined
@@ -110,8 +119,11 @@ def _explore(
     beliefs: np.ndarray,
     placements: np.ndarray,
 ) -> float:
-    memory, slots = parts_of(model, cells), len(beliefs) // len(starts)
-    now, hidden, total = 0, 0, 0.0
+    memory = parts_of(model, cells)
+    slots = len(beliefs) // len(starts)
+    now = 0
+    hidden = 0
+    total = 0.0
     for row in range(len(beliefs)):
         stream = substream(_KEY, row)
         if row % slots == 0:
@@ -122,7 +134,8 @@ def _explore(
         if draw < 1:
             now = int(draw * len(alphas))
         hidden = _play(model, memory, now, hidden, uniform(skip(stream, 1)))
-        placements[row], total = now, total + work
+        placements[row] = now
+        total += work
         for state in range(len(model.steady)):
             beliefs[row, state] = memory.posterior[state]
     return total
@@ -132,7 +145,8 @@ def _explore(
 def _back_up(
     model: Pomdp, alphas: np.ndarray, points: np.ndarray, cells: np.ndarray, new: np.ndarray
 ) -> float:
-    memory, total = parts_of(model, cells), 0.0
+    memory = parts_of(model, cells)
+    total = 0.0
     for now in range(len(points)):
         for point in range(points.shape[1]):
             _believe(memory, points[now, point])
@@ -152,19 +166,28 @@ def _back_up(
                     target = model.targets[move]
                     pick = int(memory.picks[labels[target]])
                     value += model.chances[move] * alphas[best, target, pick]
-                new[now, state, point] = _STEP * value + (1 - _STEP) * alphas[now, state, old]
+                before = alphas[now, state, old]
+                new[now, state, point] = PARTIAL_STEP * value + (1 - PARTIAL_STEP) * before
     return total
 
 
 def residuals(
-    model: Pomdp, alphas: np.ndarray, gains: np.ndarray, state: int, *plan: Any
+    model: Pomdp,
+    alphas: np.ndarray,
+    gains: np.ndarray,
+    state: int,
+    key: np.uint64,
+    warm_up: int,
+    slots: int,
+    limit: float,
 ) -> tuple[float, float]:
     """A run from `state`, for `estimates.from_residuals`.
 
     `gains` is any function of the state, and serves as a control variate for slow regimes.
     """
-    controls, memory = gains - math.fsum(model.steady * gains), pomdp.new_memory(model, alphas)
-    return _residuals(model, alphas, memory, controls, state, *plan)
+    controls = gains - math.fsum(model.steady * gains)
+    memory = pomdp.new_memory(model, alphas)
+    return _residuals(model, alphas, memory, controls, state, key, warm_up, slots, limit)
 
 
 @kernel
@@ -179,11 +202,15 @@ def _residuals(
     slots: int,
     limit: float,
 ) -> tuple[float, float]:
-    memory, now, total, spent = parts_of(model, cells), 0, 0.0, 0.0
+    memory = parts_of(model, cells)
+    now = 0
+    total = 0.0
+    spent = 0.0
     for slot in range(warm_up + slots):
         before = _value(alphas, memory, now)[1]
         now, after, work = look_ahead(model, alphas, memory, now)
-        total += (after - before - controls[state]) * (slot >= warm_up)
+        if slot >= warm_up:
+            total += after - before - controls[state]
         state = _play(model, memory, now, state, uniform(skip(key, slot)))
         spent += work * (1 + 1 / len(alphas)) + 2 * len(controls)
         if spent > limit:

@@ -11,7 +11,7 @@ Its value at a belief is the largest of their products with that belief.
 import functools
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -40,7 +40,10 @@ class Pomdp(NamedTuple):
 def fits(world: World, states: float) -> bool:
     """Whether the tables for so many states can be held."""
     count = math.comb(world.n, min(world.users, world.n))
-    return count <= _MOST_ENTRIES / max(states * world.users, count * world.n * (world.users > 1))
+    for_each_placement = states * world.users
+    if world.users > 1:  # `overlapping` is worked out from all pairs
+        for_each_placement = max(for_each_placement, count * world.n)
+    return count <= _MOST_ENTRIES / for_each_placement
 
 
 def of_chain(world: World) -> Pomdp:
@@ -51,7 +54,8 @@ def of_chain(world: World) -> Pomdp:
 
 def of_independent(world: World) -> Pomdp:
     """The product chain, of 2ⁿ states."""
-    channels, good = world.channels, np.array(list(itertools.product((0, 1), repeat=world.n)))
+    channels = world.channels
+    good = np.array(list(itertools.product((0, 1), repeat=world.n)))
     coming = channels.belief(world.dt, good, *channels.laws)
     moves = functools.reduce(
         np.multiply,
@@ -59,24 +63,27 @@ def of_independent(world: World) -> Pomdp:
     )
     steady = np.where(good, world.gammas, np.subtract(1, world.gammas)).prod(axis=1)
     shares = np.maximum(channels.good_time(world.dt, good, *channels.laws) / world.dt, 0)
-    tables = (steady, good.astype(np.int8), world.sending_reward(shares))
-    return _build(world, sparse.csr_array(moves), *tables)
+    sending = world.sending_reward(shares)
+    return _build(world, sparse.csr_array(moves), steady, good.astype(np.int8), sending)
 
 
-def _build(world: World, moves: Any, steady: Any, good: Any, sending: Any) -> Pomdp:
+def _build(
+    world: World, moves: sparse.csr_array, steady: np.ndarray, good: np.ndarray, sending: np.ndarray
+) -> Pomdp:
     placements = np.array(list(itertools.combinations(range(world.n), min(world.users, world.n))))
     overlapping = np.arange(len(placements))[:, None]
     if world.users > 1:
         used = (placements[..., None] == np.arange(world.n)).sum(axis=1)
         shared = used @ used.T
         overlapping = np.argsort(-shared, axis=1, kind="stable")[:, : np.count_nonzero(shared[0])]
-    labels = np.array(
-        [_labels(good[:, own]) for own in placements] if world.partial else [_labels(good)]
-    )
-    labels = labels[:1] if (labels == labels[0]).all() else labels
-    matrix = (moves.indptr.astype(int), moves.indices.astype(int), moves.data)
+    views = (good[:, own] for own in placements) if world.partial else [good]
+    labels = np.array([_labels(seen) for seen in views])
+    if (labels == labels[0]).all():
+        labels = labels[:1]
     return Pomdp(
-        *matrix,
+        starts=moves.indptr.astype(int),
+        targets=moves.indices.astype(int),
+        chances=moves.data,
         steady=steady,
         good=np.ascontiguousarray(good),
         sending=np.ascontiguousarray(sending),
@@ -107,7 +114,9 @@ def holds(model: Pomdp, placement: int, channel: int) -> bool:
 
 
 @inlined
-def best_move(model: Pomdp, future: np.ndarray, sending: np.ndarray, mass: float) -> Any:
+def best_move(
+    model: Pomdp, future: np.ndarray, sending: np.ndarray, mass: float
+) -> tuple[int, float]:
     """The best placement and its value, if every user had to pay for a switch.
 
     `future` is each placement's value after the slot, and `sending` each channel's reward in it.
@@ -125,8 +134,13 @@ def best_move(model: Pomdp, future: np.ndarray, sending: np.ndarray, mass: float
 
 @inlined
 def best_from(
-    model: Pomdp, now: int, future: np.ndarray, sending: np.ndarray, mass: float, moved: Any
-) -> Any:
+    model: Pomdp,
+    now: int,
+    future: np.ndarray,
+    sending: np.ndarray,
+    mass: float,
+    moved: tuple[int, float],
+) -> tuple[int, float]:
     """The best placement after `now` and its value, given `best_move`. A tie keeps the channels."""
     best, highest = now, -math.inf
     for placement in model.overlapping[now]:
@@ -144,7 +158,8 @@ class Memory(NamedTuple):
 
     posterior: np.ndarray
     coming: np.ndarray  # the belief about the coming slot
-    support: np.ndarray  # the states that it allows, and then −1
+    support: np.ndarray  # the states that it allows, as floats
+    support_size: np.ndarray  # one number: how many those are
     sending: np.ndarray  # [channel]
     future: np.ndarray  # [placement]
     picks: np.ndarray  # [label]: the best vector after that observation
@@ -163,18 +178,20 @@ def new_memory(model: Pomdp, alphas: np.ndarray) -> np.ndarray:
 
 @inlined
 def parts_of(model: Pomdp, memory: np.ndarray) -> Memory:
-    (states, n), labels = model.good.shape, model.n_labels
-    first = 3 * states + 1
-    second = first + n + len(model.placements)
+    states, n = model.good.shape
+    labels = model.n_labels
+    by_channel = 3 * states + 1  # where the parts with an entry for each channel begin
+    by_label = by_channel + n + len(model.placements)
     return Memory(
-        memory[:states],
-        memory[states : 2 * states],
-        memory[2 * states : first],
-        memory[first : first + n],
-        memory[first + n : second],
-        memory[second : second + labels],
-        memory[second + labels : second + 2 * labels],
-        memory[second + 2 * labels :],
+        posterior=memory[:states],
+        coming=memory[states : 2 * states],
+        support=memory[2 * states : 3 * states],
+        support_size=memory[3 * states : by_channel],
+        sending=memory[by_channel : by_channel + n],
+        future=memory[by_channel + n : by_label],
+        picks=memory[by_label : by_label + labels],
+        masses=memory[by_label + labels : by_label + 2 * labels],
+        scores=memory[by_label + 2 * labels :],
     )
 
 
@@ -185,7 +202,8 @@ def update(model: Pomdp, memory: Memory, first: int, states: np.ndarray) -> None
     for prior in (memory.coming, model.steady):
         if total == 0:  # what the belief rules out comes from another episode: start afresh
             for state in range(len(prior)):
-                agrees, channel = prior[state] > 0, 0
+                agrees = prior[state] > 0
+                channel = 0
                 while agrees and channel < len(states):
                     agrees = model.good[state, first + channel] == (states[channel] > 0.5)
                     channel += 1
@@ -198,40 +216,53 @@ def update(model: Pomdp, memory: Memory, first: int, states: np.ndarray) -> None
 
 
 @inlined
+def take_best(scores: np.ndarray, width: int) -> tuple[int, float]:
+    """The best of the first `width` vectors, and its score. It leaves their scores at 0."""
+    best = 0
+    highest = -math.inf
+    for vector in indices(0, width):
+        if scores[vector] > highest:
+            best = vector
+            highest = scores[vector]
+        scores[vector] = 0.0
+    return best, highest
+
+
+@inlined
 def future_of(model: Pomdp, alphas: np.ndarray, memory: Memory, placement: int) -> float:
     """The mean value after a slot in this placement, over what will be seen. It fills `picks`."""
-    labels, width = model.labels[min(placement, len(model.labels) - 1)], alphas.shape[2]
-    for entry in memory.support:
+    labels = model.labels[min(placement, len(model.labels) - 1)]
+    width = alphas.shape[2]
+    support = memory.support[: int(memory.support_size[0])]
+    for entry in support:
         state = int(entry)
-        if state < 0:
-            break
-        chance, scores = memory.coming[state], memory.scores[labels[state] * width :]
+        chance = memory.coming[state]
+        scores = memory.scores[labels[state] * width :]
         memory.masses[labels[state]] += chance
         for vector in indices(0, width):
             scores[vector] += chance * alphas[placement, state, vector]
     total = 0.0
-    for entry in memory.support:
-        if entry < 0:
-            break
+    for entry in support:
         label = labels[int(entry)]
-        if memory.masses[label] > 0:
-            scores, highest, pick = memory.scores[label * width :], -math.inf, 0
-            for vector in indices(0, width):
-                if scores[vector] > highest:
-                    highest, pick = scores[vector], vector
-                scores[vector] = 0.0
-            total, memory.masses[label], memory.picks[label] = total + highest, 0.0, pick
+        if memory.masses[label] > 0:  # else this label has had its turn
+            best, highest = take_best(memory.scores[label * width :], width)
+            total += highest
+            memory.picks[label] = best
+            memory.masses[label] = 0.0
     return total
 
 
 @inlined
-def look_ahead(model: Pomdp, alphas: np.ndarray, memory: Memory, now: int) -> Any:
+def look_ahead(
+    model: Pomdp, alphas: np.ndarray, memory: Memory, now: int
+) -> tuple[int, float, float]:
     """One Bellman backup at the belief: the best placement, its value, and the work done."""
     for state in range(len(memory.coming)):
         memory.coming[state] = 0.0
     for channel in range(len(memory.sending)):
         memory.sending[channel] = 0.0
-    count, moves = 0, 0
+    count = 0
+    moves = 0
     for state in range(len(memory.posterior)):
         chance = memory.posterior[state]
         if chance > 0:
@@ -243,7 +274,7 @@ def look_ahead(model: Pomdp, alphas: np.ndarray, memory: Memory, now: int) -> An
     for state in range(len(memory.coming)):
         memory.support[count] = state
         count += memory.coming[state] > 0
-    memory.support[count] = -1
+    memory.support_size[0] = count
     for placement in range(len(alphas)):
         value = 0.0
         if alphas.shape[2] > 1:

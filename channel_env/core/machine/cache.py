@@ -24,7 +24,8 @@ class Cache(caching.NullCache):
 
     def __init__(self, name: str, home: Any) -> None:
         self._format = caching.CompileResultCacheImpl(home)
-        self._name, self._module = name, home.__module__
+        self._name = name
+        self._module = home.__module__
 
     def _path(self, fingerprint: str, signature: Any, codegen: Any) -> Path:
         compiler = (numba.__version__, numba.config.DEBUGINFO_DEFAULT, sys.version)
@@ -37,7 +38,8 @@ class Cache(caching.NullCache):
         with contextlib.suppress(Exception):
             if fingerprint := fingerprints.of_module(self._module):
                 content = self._path(fingerprint, signature, context.codegen()).read_bytes()
-                checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+                checksum = content[:_CHECKSUM_BYTES]
+                payload = content[_CHECKSUM_BYTES:]
                 if checksum == hashlib.sha256(payload).digest():
                     return self._format.rebuild(context, pickle.loads(payload))
         return None

@@ -9,8 +9,9 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, imputils
+from numba.core.base import BaseContext
 
-from channel_env.core.machine.jit import means
+from channel_env.core.machine.jit import Intrinsic, Values, means
 
 _INDEX = types.uint32
 unsigned: Any = np.uint32  # as an index, it is known not to count from the end
@@ -30,13 +31,13 @@ _INDICES = _Indices("indices", _COUNTER)
 
 @extending.register_model(_Indices)
 class _IndicesModel(extending.models.StructModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: object, kind: types.Type) -> None:
         super().__init__(manager, kind, [("start", _INDEX), ("stop", _INDEX)])
 
 
 @extending.register_model(_Counter)
 class _CounterModel(extending.models.StructModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: object, kind: types.Type) -> None:
         super().__init__(manager, kind, [("next", types.CPointer(_INDEX)), ("stop", _INDEX)])
 
 
@@ -45,19 +46,21 @@ extending.make_attribute_wrapper(_Indices, "stop", "stop")
 
 
 @means(range)
-def indices(_: Any, start: Any, stop: Any) -> Any:
+def indices(_: object, start: types.Type, stop: types.Type) -> Intrinsic:
     return _INDICES(_INDEX, _INDEX), lambda _, builder, __, args: cgutils.pack_struct(builder, args)
 
 
 @extending.lower_builtin("getiter", _Indices)
-def _start(context: Any, builder: Any, _: Any, args: Any) -> Any:
+def _start(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
     start, stop = cgutils.unpack_tuple(builder, args[0])
     return cgutils.pack_struct(builder, [cgutils.alloca_once_value(builder, start), stop])
 
 
 @extending.lower_builtin("iternext", _Counter)
 @imputils.iternext_impl(imputils.RefType.UNTRACKED)
-def _count(context: Any, builder: Any, _: Any, args: Any, result: Any) -> None:
+def _count(
+    context: BaseContext, builder: ir.IRBuilder, _: object, args: Values, result: Any
+) -> None:
     place, stop = cgutils.unpack_tuple(builder, args[0])
     index = builder.load(place)
     result.set_valid(builder.icmp_unsigned("<", index, stop))

@@ -3,19 +3,32 @@
 import hashlib
 import sys
 from pathlib import Path
-
-_AT_IMPORT: dict[str, str] = {}
-
-
-def _of_files(package: str) -> str:
-    paths = sorted(Path(sys.modules[package].__path__[0]).rglob("*.py"))
-    content = b"".join(path.read_bytes() for path in paths if path.is_file())
-    return hashlib.sha256(content).hexdigest()[:8]
+from typing import NamedTuple
 
 
-def record(package: str) -> None:
-    """Call this while `package` is imported. Only recorded packages have their code cached."""
-    _AT_IMPORT.setdefault(package, _of_files(package))
+class _Recorded(NamedTuple):
+    fingerprint: str
+    without: tuple[str, ...]
+
+
+_AT_IMPORT: dict[str, _Recorded] = {}
+
+
+def _of_files(package: str, without: tuple[str, ...]) -> str:
+    root = Path(sys.modules[package].__path__[0])
+    digest = hashlib.sha256()
+    for path in sorted(root.rglob("*.py")):
+        if path.is_file() and path.relative_to(root).parts[0] not in without:
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:8]
+
+
+def record(package: str, without: tuple[str, ...] = ()) -> None:
+    """Call this while `package` is imported. Only recorded packages have their code cached.
+
+    The folders named in `without` do not count, so compiled code must use nothing from them.
+    """
+    _AT_IMPORT.setdefault(package, _Recorded(_of_files(package, without), without))
 
 
 def of_module(module: str) -> str | None:
@@ -23,7 +36,11 @@ def of_module(module: str) -> str | None:
 
     None if it is unknown: the package was not recorded, or its files have changed since.
     """
-    packages = sorted({__name__.partition(".")[0], module.partition(".")[0]})
-    if all(name in _AT_IMPORT and _AT_IMPORT[name] == _of_files(name) for name in packages):
-        return "".join(_AT_IMPORT[name] for name in packages)
-    return None
+    packages = {__name__.partition(".")[0], module.partition(".")[0]}
+    fingerprint = ""
+    for package in sorted(packages):
+        recorded = _AT_IMPORT.get(package)
+        if recorded is None or recorded.fingerprint != _of_files(package, recorded.without):
+            return None
+        fingerprint += recorded.fingerprint
+    return fingerprint

@@ -3,18 +3,21 @@
 import contextlib
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import extending
+from numba.core.typing import Signature
 
 from channel_env.core.machine.cache import Cache
 from channel_env.core.machine.linking import HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
+Returned = TypeVar("Returned")
 
 PLAIN = bool(numba.config.DISABLE_JIT)
 # Compiled code allocates nothing, so it needs no reference counts.
@@ -65,7 +68,7 @@ def compiled_as(plain: Any, choose: Callable[..., Any]) -> None:
     extending.overload(plain, jit_options=_INLINED, strict=False)(choose)
 
 
-def dispatched(default: Callable[..., Any]) -> Any:
+def dispatched(default: Callable[..., Returned]) -> "functools._SingleDispatchCallable[Returned]":
     """`functools.singledispatch` on a named tuple, which compiled code settles as it compiles."""
     generic = functools.singledispatch(default)
     compiled_as(generic, lambda *kinds: generic.dispatch(kinds[0].instance_class))
@@ -86,6 +89,11 @@ def with_methods(cls: Class) -> Class:
     return cls
 
 
-def means(plain: Any) -> Callable[[Any], Any]:
+# What the definition of a piece of LLVM gives: its signature, and the function that emits its code.
+Intrinsic = tuple[Signature, Callable[..., ir.Value]]
+Values = Sequence[ir.Value]  # the arguments, as that function gets them
+
+
+def means(plain: Function) -> Callable[[Callable[..., object]], Function]:
     """Decorate a piece of LLVM with what it means in Python."""
     return lambda definition: plain if PLAIN else extending.intrinsic(definition)

@@ -30,7 +30,8 @@ class _Translated(codegen.JITCodeLibrary):
 
     def _get_module_for_linking(self) -> Any:
         """This helper and all that it calls, each once. Only a kernel asks."""
-        whole, helpers = llvm.parse_assembly(""), [self]
+        whole = llvm.parse_assembly("")
+        helpers = [self]
         others: list[Any] = []
         for helper in helpers:
             whole.link_in(helper._final_module, preserve=True)

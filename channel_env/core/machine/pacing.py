@@ -15,7 +15,9 @@ _LONGEST_ALONE = 30.0  # seconds of stepping
 
 class Pacer:
     def __init__(self) -> None:
-        self._alone, self._credit, self._steps = math.inf, 0.0, 0
+        self._alone = math.inf
+        self._credit = 0.0
+        self._steps = 0
 
     def should_share(self) -> bool:
         """Every so often, two steps run alone, and the second has this core's cache to itself."""

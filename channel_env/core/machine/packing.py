@@ -1,50 +1,56 @@
-"""Hand compiled code a tuple of numbers and arrays as one address, and call it through another.
+"""Hand compiled code a tuple of numbers and arrays as one address.
 
-Passed as it is, the state would make a single env's step 4 times as long. A `Callback` spares
-each policy and each channel model a copy of the loop that calls it, which takes seconds to compile.
+Passed as it is, the state would make a single env's step 4 times as long.
 """
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 
-from channel_env.core.machine.jit import PLAIN, cached, means
+from channel_env.core.machine.jit import PLAIN, Intrinsic, Values, means
 
-_WORD = ir.IntType(64)
+WORD = ir.IntType(64)
+
+Content = TypeVar("Content", bound=tuple[object, ...])
+Returned = TypeVar("Returned")
 
 
-class _Packed(types.Type):
-    def __init__(self, content: Any) -> None:
+class PackedType(types.Type):
+    def __init__(self, content: types.Type) -> None:
         self.content = content
         super().__init__(name=f"Packed({content})")
 
 
-@extending.register_model(_Packed)
+@extending.register_model(PackedType)
 class _AddressModel(extending.models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _WORD)
+    def __init__(self, manager: object, kind: PackedType) -> None:
+        super().__init__(manager, kind, WORD)
 
 
-@extending.unbox(_Packed)
-def _unbox(kind: Any, handle: Any, c: Any) -> Any:
+@extending.unbox(PackedType)
+def _unbox(kind: PackedType, handle: ir.Value, c: Any) -> extending.NativeValue:
     return extending.NativeValue(c.pyapi.long_as_longlong(handle))
 
 
-class _Handle(int):
-    _numba_type_: Any
-    kept: Any
+class Packed(int, Generic[Content]):
+    """The address of a tuple, as numba lays it out. Make one with `pack`."""
+
+    _numba_type_: PackedType
+    words: np.ndarray  # a spare one, and then those that the address points to
+    content: Content  # which keeps its arrays alive
 
 
-extending.typeof_impl.register(_Handle)(lambda handle, _: handle._numba_type_)
+extending.typeof_impl.register(Packed)(lambda handle, _: handle._numba_type_)
 
 
-def _words(value: Any) -> Iterator[int]:
+def _words(value: object) -> Iterator[int]:
     """The value as numba lays it out. Every member fills one word, so there is no padding."""
     if isinstance(value, tuple):
         for member in value:
@@ -60,26 +66,33 @@ def _words(value: Any) -> Iterator[int]:
         raise TypeError(f"compiled code takes ints, floats, arrays and tuples, not {value!r}")
 
 
-def _with_named_fields(value: Any) -> Any:
+def _with_named_fields(value: object) -> object:
     if isinstance(value, tuple):
         return tuple.__new__(type(value), map(_with_named_fields, value))
-    is_records = isinstance(value, np.ndarray) and value.dtype.names
-    return value.view(np.recarray) if is_records else value
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return value.view(np.recarray)
+    return value
 
 
-def pack(value: tuple[Any, ...]) -> Any:
+def pack(content: Content) -> Packed[Content]:
     """A handle that a kernel can `unpack`. It shares the arrays, and cannot be pickled."""
     if PLAIN:
-        return _with_named_fields(value)
-    words = np.array([0, *_words(value)], np.int64)  # the first is a callback's function
-    handle = _Handle(words.ctypes.data + words.itemsize)
-    handle._numba_type_, handle.kept = _Packed(numba.typeof(value)), (words, value)
-    return handle
+        return cast(Packed[Content], _with_named_fields(content))
+    words = np.array([0, *_words(content)], np.int64)  # a callback puts its function first
+    packed: Packed[Content] = Packed(words.ctypes.data + words.itemsize)
+    packed._numba_type_ = PackedType(numba.typeof(content))
+    packed.words = words
+    packed.content = content
+    return packed
 
 
-@means(lambda packed: packed)
-def unpack(_: Any, packed: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+def _unpack_plain(packed: Packed[Content]) -> Content:
+    return cast(Content, packed)
+
+
+@means(_unpack_plain)
+def unpack(_: object, packed: PackedType) -> Intrinsic:
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
         pointer = context.get_value_type(packed.content).as_pointer()
         return builder.load(builder.inttoptr(args[0], pointer))
 
@@ -87,56 +100,20 @@ def unpack(_: Any, packed: Any) -> Any:
 
 
 @means(lambda value: value)
-def address_of(_: Any, value: Any) -> Any:
+def address_of(_: object, value: types.Type) -> Intrinsic:
     """`pack` in compiled code. The address is valid until the caller returns."""
 
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.ptrtoint(cgutils.alloca_once_value(builder, args[0]), _WORD)
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
+        return builder.ptrtoint(cgutils.alloca_once_value(builder, args[0]), WORD)
 
     return types.int64(value), generate
 
 
-def bind(function: Any, packed: Any, *example: Any) -> Callable[..., Any]:
+def bind(
+    kernel: Callable[..., Returned], first: object, *example: object
+) -> Callable[..., Returned]:
     """A kernel with its first argument. The others must have the example's types, unchecked."""
-    kinds = () if PLAIN else tuple(map(numba.typeof, (packed, *example)))
-    return functools.partial(function if PLAIN else function.compile(kinds), packed)
-
-
-@functools.cache
-def _compiled_callback(function: Any, home: Any) -> Any:
-    return cached(function, home, no_cpython_wrapper=True)
-
-
-class Callback:
-    """`function(packed, arguments, low, high)`, for kernels to `call` by `handle`.
-
-    The function unpacks its first two arguments, and `example` has the types of the second.
-    A packed value serves one callback.
-    """
-
-    def __init__(self, function: Any, packed: Any, example: Any, home: Any = None) -> None:
-        compiled, self._packed = _compiled_callback(function, home or function), packed
-        if PLAIN:
-            self.handle: Any = functools.partial(compiled, self._packed)
-            return
-        kinds = (self._packed._numba_type_, _Packed(numba.typeof(example)), *[types.int64] * 2)
-        compiled.compile(kinds)
-        code = compiled.overloads[kinds]
-        self._packed.kept[0][0] = code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
-        self.handle = int(self._packed)
-
-
-@means(lambda callback, arguments, low, high: callback(arguments, low, high))
-def call(_: Any, callback: Any, arguments: Any, low: Any, high: Any) -> Any:
-    kinds = [types.int64] * 4
-
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        pointer = context.call_conv.get_function_type(types.none, kinds).as_pointer()
-        place = builder.inttoptr(builder.sub(args[0], _WORD(8)), pointer.as_pointer())
-        function = builder.load(place)
-        status, _ = context.call_conv.call_function(builder, function, types.none, kinds, args)
-        with cgutils.if_unlikely(builder, status.is_error):
-            context.call_conv.return_status_propagate(builder, status)
-        return context.get_dummy_value()
-
-    return types.none(*kinds), generate
+    if PLAIN:
+        return functools.partial(kernel, first)
+    kinds = tuple(map(numba.typeof, (first, *example)))
+    return functools.partial(cast(numba.core.dispatcher.Dispatcher, kernel).compile(kinds), first)

@@ -14,9 +14,11 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from channel_env.core.machine.jit import compiled_as, means
+from channel_env.core.machine.jit import Intrinsic, Values, compiled_as, means
 from channel_env.two_state import decay, multiply_add
 
 WIDTH = 4
@@ -40,22 +42,25 @@ class _Vector(types.Type):
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
+    def __init__(self, manager: object, numba_type: types.Type) -> None:
         super().__init__(manager, numba_type, _FLOATS)
 
 
 _VECTOR = _Vector()
+Lanes = Any  # that vector in compiled code, an array in plain Python, or a number for all four
 
 
-def _broadcast(builder: Any, value: Any, vector: Any) -> Any:
+def _broadcast(builder: ir.IRBuilder, value: ir.Value, vector: ir.Type) -> ir.Value:
     first = builder.insert_element(vector(ir.Undefined), value, _INT(0))
     return builder.shuffle_vector(first, first, _INTS([0] * WIDTH))
 
 
-def _define(plain: Any, arity: int, emit: Callable[..., Any]) -> None:
+def _define(plain: Callable[..., object], arity: int, emit: Callable[..., ir.Value]) -> None:
     """Compile `plain` of lanes as `emit(builder, *lanes)`. A later number fills every lane."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         lanes = [
             value
             if kind == _VECTOR
@@ -64,34 +69,36 @@ def _define(plain: Any, arity: int, emit: Callable[..., Any]) -> None:
         ]
         return emit(builder, *lanes)
 
-    def typer(*kinds: Any) -> Any:
+    def typer(*kinds: types.Type) -> types.Type | None:
         return _VECTOR if _VECTOR in kinds else None
 
     typer.pysig = inspect.signature(plain)  # type: ignore[attr-defined]
     type_callable(plain)(lambda _: typer)
-    lower_builtin(plain, _Vector, *[types.Any] * (arity - 1))(generate)
+    other_kinds = [types.Any for _ in range(arity - 1)]
+    lower_builtin(plain, _Vector, *other_kinds)(generate)
     if arity == 2:
         lower_builtin(plain, types.Number, _Vector)(generate)
 
 
-def minimum(a: Any, b: Any) -> Any:
+def minimum(a: Lanes, b: Lanes) -> Lanes:
     return np.minimum(a, b)
 
 
-def is_equal(a: Any, b: Any) -> Any:
+def is_equal(a: Lanes, b: Lanes) -> Lanes:
     return a == b
 
 
-def _low_bits_as_exponent(lanes: Any) -> Any:
+def _low_bits_as_exponent(lanes: Lanes) -> Lanes:
     return (lanes.view(np.int32) << 23).view(np.float32)
 
 
-def _emit_multiply_add(builder: Any, *lanes: Any) -> Any:
-    signature, name = ir.FunctionType(_FLOATS, [_FLOATS] * 3), f"llvm.fmuladd.v{WIDTH}f32"
+def _emit_multiply_add(builder: ir.IRBuilder, *lanes: ir.Value) -> ir.Value:
+    signature = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
+    name = f"llvm.fmuladd.v{WIDTH}f32"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), lanes)
 
 
-def _emit_shift(builder: Any, lanes: Any) -> Any:
+def _emit_shift(builder: ir.IRBuilder, lanes: ir.Value) -> ir.Value:
     return builder.bitcast(builder.shl(builder.bitcast(lanes, _INTS), _INTS([23] * WIDTH)), _FLOATS)
 
 
@@ -107,11 +114,12 @@ _define(multiply_add, 3, _emit_multiply_add)
 _define(_low_bits_as_exponent, 1, _emit_shift)
 
 
-def _decay(forgetting: Any) -> tuple[Any, Any]:
+def _decay(forgetting: Lanes) -> tuple[Lanes, Lanes]:
     """`two_state.decay` in lanes: exp(−forgetting) = scale · exp(r), with |r| ≤ ln(2) / 2."""
     exponent = minimum(forgetting, _FORGOTTEN)
     rounded = multiply_add(exponent, -_LOG2_E, _ROUNDER)
-    halvings, scale = _ROUNDER - rounded, _low_bits_as_exponent(rounded)
+    halvings = _ROUNDER - rounded
+    scale = _low_bits_as_exponent(rounded)
     r = multiply_add(halvings, _LN2_LOW, halvings * _LN2_HIGH - exponent)
     square = r * r
     series = multiply_add(r, 1 / 5040, 1 / 720)
@@ -125,22 +133,28 @@ compiled_as(decay, lambda forgetting: _decay if forgetting == _VECTOR else decay
 compiled_as(multiply_add, lambda *kinds: None if _VECTOR in kinds else multiply_add)
 
 
-def _place(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
+def _place(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values, vector: ir.Type
+) -> ir.Value:
     numbers = context.make_array(signature.args[0])(context, builder, args[0]).data
     return builder.bitcast(builder.gep(numbers, [args[1]]), vector.as_pointer())
 
 
 @means(lambda array, first: array[first : first + WIDTH])
-def load(_: Any, array: Any, first: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def load(_: object, array: types.Type, first: types.Type) -> Intrinsic:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         return builder.load(_place(context, builder, signature, args, _FLOATS), align=4)
 
     return _VECTOR(array, types.int64), generate
 
 
 @means(lambda times, first, now: (now - times[first : first + WIDTH]).astype(np.float32))
-def load_elapsed(_: Any, times: Any, first: Any, now: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def load_elapsed(_: object, times: types.Type, first: types.Type, now: types.Type) -> Intrinsic:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         then = builder.load(_place(context, builder, signature, args, _DOUBLES), align=8)
         return builder.fptrunc(builder.fsub(_broadcast(builder, args[2], _DOUBLES), then), _FLOATS)
 
@@ -148,10 +162,14 @@ def load_elapsed(_: Any, times: Any, first: Any, now: Any) -> Any:
 
 
 @means(lambda array, first, lanes, count: array.put(range(first, first + WIDTH)[:count], lanes))
-def store(_: Any, array: Any, first: Any, lanes: Any, count: Any) -> Any:
+def store(
+    _: object, array: types.Type, first: types.Type, lanes: types.Type, count: types.Type
+) -> Intrinsic:
     """Write the first `count` lanes, or all if there are fewer."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
         lanes, count = args[2:]
         place = _place(context, builder, signature, args, _FLOATS)
         with builder.if_else(builder.icmp_signed(">=", count, count.type(WIDTH))) as (whole, part):

@@ -4,7 +4,6 @@ Every constant is a uint64, as numba turns a mix of signed and unsigned integers
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -28,9 +27,26 @@ def scramble(word: np.uint64) -> np.uint64:
 
 
 @inlined
-def substream(key: np.uint64, label: Any) -> np.uint64:
+def substream(key: np.uint64, label: int | np.uint64) -> np.uint64:
     """The key of an independent stream, one for each label."""
     return scramble(scramble(key + _STRIDE) + np.uint64(label) * _STRIDE)
+
+
+@inlined
+def combine(key: np.uint64, other: np.uint64) -> np.uint64:
+    """A key that depends on both. It is quicker than `substream`, but needs random keys."""
+    return key ^ other
+
+
+def key_for_episode(key: np.uint64, episode: int) -> np.uint64:
+    """Another key for each episode. That of episode 0 is `key` itself."""
+    return key ^ np.uint64(episode << 40)
+
+
+@inlined
+def twin(key: np.uint64) -> np.uint64:
+    """A second key, whose substreams are independent of those of the first."""
+    return ~key
 
 
 @inlined

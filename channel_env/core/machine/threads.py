@@ -9,17 +9,18 @@ caller takes back any job that no helper has claimed, so it never depends on one
 import atexit
 import os
 import threading
-from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.extending import intrinsic
 
-from channel_env.core.machine.jit import PLAIN, inlined, kernel
-from channel_env.core.machine.packing import call
+from channel_env.core.machine.callbacks import Callback, call, call_at
+from channel_env.core.machine.jit import PLAIN, Intrinsic, Values, inlined, kernel
+from channel_env.core.machine.packing import address_of
 
 _EMPTY, _POSTED, _CLAIMED = range(3)
 _STATUS, _CALLBACK, _ARGUMENTS, _LOW, _HIGH = range(5)
@@ -45,10 +46,10 @@ def new_mailboxes(count: int) -> np.ndarray:
 
 
 @intrinsic
-def _status(_: Any, mailbox: Any) -> Any:
+def _status(_: object, mailbox: types.Type) -> Intrinsic:
     """Read the status, and see all that its writer wrote before it."""
 
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
         words = context.make_array(mailbox)(context, builder, args[0]).data
         return builder.load_atomic(words, "acquire", 8)
 
@@ -56,10 +57,10 @@ def _status(_: Any, mailbox: Any) -> Any:
 
 
 @intrinsic
-def _move_status(_: Any, mailbox: Any, old: Any, new: Any) -> Any:
+def _move_status(_: object, mailbox: types.Type, old: types.Type, new: types.Type) -> Intrinsic:
     """Atomically write `new` if the status is `old`, and tell whether it was."""
 
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
         words = context.make_array(mailbox)(context, builder, args[0]).data
         return builder.extract_value(builder.cmpxchg(words, *args[1:], "acq_rel", "acquire"), 1)
 
@@ -67,8 +68,8 @@ def _move_status(_: Any, mailbox: Any, old: Any, new: Any) -> Any:
 
 
 @intrinsic
-def _yield_processor(_: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+def _yield_processor(_: object) -> Intrinsic:
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: Values) -> ir.Value:
         name = "sched_yield" if os.name == "posix" else "SwitchToThread"
         signature = ir.FunctionType(ir.IntType(32), [])
         builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [])
@@ -81,7 +82,7 @@ def _yield_processor(_: Any) -> Any:
 def _run_if_unclaimed(mailbox: np.ndarray) -> bool:
     if _status(mailbox) != _POSTED or not _move_status(mailbox, _POSTED, _CLAIMED):
         return False
-    call(mailbox[_CALLBACK], mailbox[_ARGUMENTS], mailbox[_LOW], mailbox[_HIGH])
+    call_at(mailbox[_CALLBACK], mailbox[_ARGUMENTS], mailbox[_LOW], mailbox[_HIGH])
     _move_status(mailbox, _CLAIMED, _EMPTY)
     return True
 
@@ -96,16 +97,21 @@ def _serve(mailbox: np.ndarray, patience: int) -> None:
 
 
 @inlined
-def share(mailboxes: np.ndarray, callback: Any, arguments: Any, count: int) -> None:
+def share(
+    mailboxes: np.ndarray, callback: Callback, arguments: tuple[object, ...], count: int
+) -> None:
     """Call the callback on all of range(count), in one part for each mailbox."""
     jobs = len(mailboxes)
     if jobs == 1:
         call(callback, arguments, 0, count)
         return
+    address = address_of(arguments)
     for number in range(jobs):
         mailbox = mailboxes[number]
-        mailbox[_CALLBACK], mailbox[_ARGUMENTS] = callback, arguments
-        mailbox[_LOW], mailbox[_HIGH] = count * number // jobs, count * (number + 1) // jobs
+        mailbox[_CALLBACK] = callback
+        mailbox[_ARGUMENTS] = address
+        mailbox[_LOW] = count * number // jobs
+        mailbox[_HIGH] = count * (number + 1) // jobs
         _move_status(mailbox, _EMPTY, _POSTED)
     for number in range(jobs):
         _run_if_unclaimed(mailboxes[number])

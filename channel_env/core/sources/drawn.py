@@ -1,15 +1,15 @@
 """The paper's channels, with each γ drawn anew for every episode, from the seed alone."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from channel_env.core import paths
 from channel_env.core.machine.jit import inlined, kernel
-from channel_env.core.machine.packing import unpack
-from channel_env.core.machine.streams import substream, uniform
+from channel_env.core.machine.packing import Packed, unpack
+from channel_env.core.machine.streams import substream, twin, uniform
 from channel_env.core.sources import markov
-from channel_env.core.state import Record
+from channel_env.core.state import EnvRecord, State
 
 _law_of = inlined(markov.law_of)
 
@@ -25,8 +25,8 @@ for _hook in (paths.begin, paths.flip, paths.skip_ahead):
 
 
 @markov.channel_law.register(Drawn)
-def channel_law(source: Drawn, env: Record, channel: int) -> markov.Law:
-    share = uniform(substream(~paths.episode_key(env), channel))
+def channel_law(source: Drawn, env: EnvRecord, channel: int) -> markov.Law:
+    share = uniform(substream(twin(paths.episode_key(env)), channel))
     return _law_of(source.low + (source.high - source.low) * share, source.recovery_rates[channel])
 
 
@@ -36,7 +36,7 @@ def reach(source: Drawn, channel: int) -> float:
 
 
 @kernel
-def list_gammas(packed: Any, gammas: np.ndarray) -> None:
+def list_gammas(packed: Packed[State], gammas: np.ndarray) -> None:
     state = unpack(packed)
     for index in range(len(state.envs)):
         for channel in range(state.n):

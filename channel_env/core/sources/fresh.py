@@ -5,7 +5,7 @@ import numpy as np
 from channel_env.core import paths
 from channel_env.core.machine.streams import substream
 from channel_env.core.sources import markov
-from channel_env.core.state import NEVER, Record, State, note_use
+from channel_env.core.state import NEVER, EnvRecord, State, note_use
 
 
 class Fresh(markov.Markov):
@@ -13,7 +13,7 @@ class Fresh(markov.Markov):
 
 
 @markov.channel_key.register(Fresh)
-def channel_key(source: Fresh, env: Record, channel: int) -> np.uint64:
+def channel_key(source: Fresh, env: EnvRecord, channel: int) -> np.uint64:
     return substream(paths.episode_key(env), env.switches)
 
 

@@ -14,7 +14,7 @@ from channel_env.core.machine.counting import indices, unsigned
 from channel_env.core.machine.hints import pick
 from channel_env.core.machine.jit import inlined
 from channel_env.core.machine.streams import skip, substream, whole_draw, whole_limits
-from channel_env.core.state import Record, State, channel_of
+from channel_env.core.state import EnvRecord, PathRecord, State, channel_of, coming_slot_end
 
 _SLOTS_TO_WALK = 8
 _FEW_CHANNELS = 8  # up to here, moving them all is quicker than looking back on one
@@ -35,7 +35,7 @@ paths.pass_slot.register(GilbertElliott, paths.hold_slot)
 
 
 @inlined
-def _move(source: GilbertElliott, channel: int, path: Record) -> None:
+def _move(source: GilbertElliott, channel: int, path: PathRecord) -> None:
     path.cursor = skip(path.cursor, 1)
     path.good = whole_draw(path.cursor) < source.limits[channel, unsigned(path.good)]
 
@@ -46,13 +46,16 @@ def _settles(source: GilbertElliott, channel: int, draw: np.int64) -> bool:
 
 
 @paths.begin.register(GilbertElliott)
-def begin(source: GilbertElliott, env: Record, channel: int, path: Record, time: float) -> None:
-    path.cursor, path.next_flip = substream(paths.episode_key(env), channel), 0.0
+def begin(
+    source: GilbertElliott, env: EnvRecord, channel: int, path: PathRecord, time: float
+) -> None:
+    path.cursor = substream(paths.episode_key(env), channel)
+    path.next_flip = 0.0
     path.good = whole_draw(path.cursor) < source.limits[channel, 2]
 
 
 @paths.flip.register(GilbertElliott)
-def flip(source: GilbertElliott, env: Record, channel: int, path: Record) -> None:
+def flip(source: GilbertElliott, env: EnvRecord, channel: int, path: PathRecord) -> None:
     _move(source, channel, path)
     path.next_flip = (np.rint(path.next_flip / source.dt) + 1) * source.dt
 
@@ -64,7 +67,7 @@ def reach(source: GilbertElliott, channel: int) -> float:
 
 @paths.skip_ahead.register(GilbertElliott)
 def skip_ahead(
-    source: GilbertElliott, env: Record, channel: int, path: Record, time: float
+    source: GilbertElliott, env: EnvRecord, channel: int, path: PathRecord, time: float
 ) -> None:
     for skipped in range(int((time - path.next_flip) / source.dt) - 1, 0, -1):
         if _settles(source, channel, whole_draw(skip(path.cursor, skipped + 1))):
@@ -86,9 +89,10 @@ def catch_up_block(source: GilbertElliott, state: State, actions: np.ndarray, bl
 def _move_all(source: GilbertElliott, state: State, block: range) -> None:
     """A batch that comes here does so in every step, so no path is more than a slot behind."""
     for index in block:
-        env, own = state.envs[index], state.paths[index]
+        env = state.envs[index]
+        own = state.paths[index]
         if own[0].next_flip <= env.now + state.slack:
-            slot_end = (env.steps + 1) * source.dt
+            slot_end = coming_slot_end(env, source.dt)
             for channel in indices(0, state.n):
                 _move(source, channel, own[channel])
                 own[channel].next_flip = slot_end
@@ -98,27 +102,33 @@ def _move_all(source: GilbertElliott, state: State, block: range) -> None:
 def _look_back(source: GilbertElliott, state: State, actions: np.ndarray, block: range) -> None:
     """Go back a slot at a time on all chosen paths that are not yet settled.
 
-    Meanwhile `next_refresh` holds how many slots a path was behind.
+    They are listed without a branch, as in `paths.catch_up_block`.
     """
-    behind, count, back = state.behind[block.start :], 0, 0
+    behind = state.behind[block.start :]
+    count = 0
     for index in block:
+        env = state.envs[index]
         path = state.paths[index, channel_of(state, index, actions[index])]
-        slot = state.envs[index].steps + 1
-        slots = slot - np.rint(path.next_flip * state.tick_rate)
-        path.cursor, path.next_refresh = skip(path.cursor, int(slots)), slots
-        path.next_flip = slot * source.dt
+        slots = int(env.steps + 1 - np.rint(path.next_flip * state.tick_rate))
+        path.cursor = skip(path.cursor, slots)
+        path.slots_behind = slots
+        path.next_flip = coming_slot_end(env, source.dt)
         behind[unsigned(count)] = index
         count += slots > 0
+
+    back = 0
     while count:
-        listed, count = behind[:count], 0
+        listed = behind[:count]
+        count = 0
         for index in listed:
             channel = channel_of(state, index, actions[index])
             path = state.paths[index, channel]
             draw = whole_draw(skip(path.cursor, -back))
-            is_open = (not _settles(source, channel, draw)) & (back + 1 < path.next_refresh)
+            is_open = (not _settles(source, channel, draw)) & (back + 1 < path.slots_behind)
             good = draw < source.limits[channel, unsigned(path.good)]
             # Each later slot kept the state, or inverted it if p11 < p01.
-            path.good = pick(is_open, path.good, good ^ ((source.memories[channel] < 0) & back))
+            inverted = (source.memories[channel] < 0) & (back % 2 == 1)
+            path.good = pick(is_open, path.good, int(good != inverted))
             behind[unsigned(count)] = index
             count += is_open
         back += 1
@@ -132,7 +142,8 @@ def correct_beliefs(source: GilbertElliott, state: State, index: int, out: np.nd
     for channel in indices(0, state.n):
         memory = source.memories[channel]
         if (memory < 0 or env.ended) and channel != env.channel:
-            age, gamma = slot_end - state.last_used[index, channel], state.gammas[channel]
+            age = slot_end - state.last_used[index, channel]
+            gamma = state.gammas[channel]
             slots = int(min(age / source.dt + 0.5, 2.0**53))
             excess = (out[channel] - gamma) * (1 - 2 * (slots & 1))  # far quicker than the power
             if env.ended:

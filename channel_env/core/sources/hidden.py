@@ -1,7 +1,6 @@
 """A hidden chain, which moves at the start of each slot. An episode begins just after slot −1.
 
-Each path can follow the chain by itself, as all draw from the episode's one stream. Its
-`next_refresh` holds the chain's state.
+Each path can follow the chain by itself, as all draw from the episode's one stream.
 """
 
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from channel_env.core.machine.counting import unsigned
 from channel_env.core.machine.hints import pick
 from channel_env.core.machine.jit import inlined
 from channel_env.core.machine.streams import skip, uniform
-from channel_env.core.state import Record, State, channel_of
+from channel_env.core.state import EnvRecord, PathRecord, State, channel_of, coming_slot_end
 
 
 class HiddenChain(NamedTuple):
@@ -26,7 +25,8 @@ class HiddenChain(NamedTuple):
 
 
 def hidden_chain(chain: Chain, dt: float) -> HiddenChain:
-    moves, steady = chain.moves, np.flatnonzero(chain.steady_state)
+    moves = chain.moves
+    steady = np.flatnonzero(chain.steady_state)
     rows = [*np.split(moves.data, moves.indptr[1:-1]), chain.steady_state[steady]]
     starts = np.append(moves.indptr, moves.nnz + len(steady)).astype(int)
     cumulative = np.concatenate([row.cumsum() for row in rows])
@@ -34,48 +34,55 @@ def hidden_chain(chain: Chain, dt: float) -> HiddenChain:
 
 
 @inlined
-def _move(source: HiddenChain, row: int, channel: int, path: Record) -> None:
+def _move(source: HiddenChain, row: int, channel: int, path: PathRecord) -> None:
     path.cursor = skip(path.cursor, 1)
-    draw, low = uniform(path.cursor), unsigned(source.starts[unsigned(row)])
+    draw = uniform(path.cursor)
+    low = unsigned(source.starts[unsigned(row)])
     count = unsigned(source.starts[unsigned(row + 1)] - low)
     while count > 1:  # a binary search with no branch on the draw
         half = unsigned(count >> 1)
         low = unsigned(low + pick(source.cumulative[unsigned(low + half - 1)] < draw, half, 0))
         count = unsigned(count - half)
     target = unsigned(source.targets[low])
-    path.next_refresh, path.good = target, source.good[target, channel]
+    path.chain_state = target
+    path.good = source.good[target, channel]
 
 
 paths.pass_slot.register(HiddenChain, paths.hold_slot)
 
 
 @paths.begin.register(HiddenChain)
-def begin(source: HiddenChain, env: Record, channel: int, path: Record, time: float) -> None:
-    path.cursor, path.next_flip = paths.episode_key(env), 0.0
+def begin(source: HiddenChain, env: EnvRecord, channel: int, path: PathRecord, time: float) -> None:
+    path.cursor = paths.episode_key(env)
+    path.next_flip = 0.0
     _move(source, len(source.good), channel, path)
 
 
 @paths.flip.register(HiddenChain)
-def flip(source: HiddenChain, env: Record, channel: int, path: Record) -> None:
-    _move(source, int(path.next_refresh), channel, path)
+def flip(source: HiddenChain, env: EnvRecord, channel: int, path: PathRecord) -> None:
+    _move(source, path.chain_state, channel, path)
     path.next_flip = (np.rint(path.next_flip / source.dt) + 1) * source.dt
 
 
 @paths.arrive.register(HiddenChain)
 def arrive(source: HiddenChain, state: State, index: int, channel: int) -> None:
     """Take over from the channel in use, which spares following the chain twice."""
-    in_use, path = state.paths[index, state.envs[index].channel], state.paths[index, channel]
+    in_use = state.paths[index, state.envs[index].channel]
+    path = state.paths[index, channel]
     if path.next_flip < in_use.next_flip:
         state.paths[index, channel] = in_use
-        path.good = source.good[int(path.next_refresh), channel]
+        path.good = source.good[path.chain_state, channel]
 
 
 @paths.catch_up_block.register(HiddenChain)
 def catch_up_block(source: HiddenChain, state: State, actions: np.ndarray, block: range) -> None:
     """Take over as in `arrive`, and move each chain into the coming slot."""
     for index in block:
-        env, channel = state.envs[index], channel_of(state, index, actions[index])
-        in_use, path = state.paths[index, env.channel], state.paths[index, channel]
+        env = state.envs[index]
+        channel = channel_of(state, index, actions[index])
+        in_use = state.paths[index, env.channel]
+        path = state.paths[index, channel]
         if in_use.next_flip <= env.now + state.slack:
-            path.cursor, path.next_flip = in_use.cursor, (env.steps + 1) * source.dt
-            _move(source, int(in_use.next_refresh), channel, path)
+            path.cursor = in_use.cursor
+            path.next_flip = coming_slot_end(env, source.dt)
+            _move(source, in_use.chain_state, channel, path)

@@ -9,58 +9,62 @@ Their sum is the same chain, exactly. The refresh times around any time can be c
 channel's key alone, and each refresh reseeds the stream, so a look starts from a recent one.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from channel_env.core import paths
 from channel_env.core.machine.hints import pick
 from channel_env.core.machine.jit import dispatched, inlined, subroutine
-from channel_env.core.machine.streams import bits_of, exponential, skip, substream, uniform
-from channel_env.core.state import Record, just_after, record_type
+from channel_env.core.machine.streams import bits_of, exponential, skip, substream, twin, uniform
+from channel_env.core.state import EnvRecord, PathRecord, just_after
 
 CYCLES_PER_REFRESH = 32  # so ε = γ(1 − γ) / 32
 
 
 class Law(NamedTuple):
-    gamma: Any
-    mean_bad: Any
-    mean_good: Any
-    refresh_gap: Any
+    """One channel's numbers. The means are those of the slowed chain's spells."""
+
+    gamma: float
+    mean_bad: float
+    mean_good: float
+    refresh_gap: float  # the mean time between two refreshes
 
 
 class Markov(NamedTuple):
     laws: np.ndarray  # [channel], with the fields of a Law
 
 
-def law_of(gamma: Any, recovery_rate: Any) -> Law:
+def law_of(gamma: float, recovery_rate: float) -> Law:
     slowed_rate = recovery_rate * (1 - gamma * (1 - gamma) / CYCLES_PER_REFRESH)
     refresh_gap = CYCLES_PER_REFRESH / (recovery_rate * (1 - gamma))
     return Law(gamma, 1 / slowed_rate, gamma / (1 - gamma) / slowed_rate, refresh_gap)
 
 
-def laws_of(gamma: np.ndarray, recovery_rate: np.ndarray) -> np.ndarray:
-    kind = record_type(**dict.fromkeys(Law._fields, "f8"))
-    return np.column_stack(law_of(gamma, recovery_rate)).view(kind).ravel()
+def laws_of(gammas: np.ndarray, recovery_rates: np.ndarray) -> np.ndarray:
+    """`law_of` for every channel at once."""
+    columns = law_of(gammas, recovery_rates)  # type: ignore[arg-type]
+    record = np.dtype([(name, "f8") for name in Law._fields], align=True)
+    return np.column_stack(columns).view(record).ravel()
 
 
 @dispatched
-def channel_law(source: Markov, env: Record, channel: int) -> Any:
+def channel_law(source: Markov, env: EnvRecord, channel: int) -> Law:
     return source.laws[channel]
 
 
 @dispatched
-def channel_key(source: Markov, env: Record, channel: int) -> np.uint64:
+def channel_key(source: Markov, env: EnvRecord, channel: int) -> np.uint64:
     return substream(paths.episode_key(env), channel)
 
 
 @paths.begin.register(Markov)
-def begin(source: Markov, env: Record, channel: int, path: Record, time: float) -> None:
+def begin(source: Markov, env: EnvRecord, channel: int, path: PathRecord, time: float) -> None:
     _restart(channel_key(source, env, channel), channel_law(source, env, channel), path, time)
 
 
 @paths.flip.register(Markov)
-def flip(source: Markov, env: Record, channel: int, path: Record) -> None:
+def flip(source: Markov, env: EnvRecord, channel: int, path: PathRecord) -> None:
     path.good = 1 - path.good
     _draw_flip(channel_law(source, env, channel), path, path.next_flip)
     if path.next_flip >= path.next_refresh:
@@ -73,14 +77,13 @@ def reach(source: Markov, channel: int) -> float:
 
 
 @paths.skip_ahead.register(Markov)
-def skip_ahead(source: Markov, env: Record, channel: int, path: Record, time: float) -> None:
-    _restart_before(
-        channel_key(source, env, channel), channel_law(source, env, channel), path, time
-    )
+def skip_ahead(source: Markov, env: EnvRecord, channel: int, path: PathRecord, time: float) -> None:
+    key = channel_key(source, env, channel)
+    _restart_before(key, channel_law(source, env, channel), path, time)
 
 
 @inlined
-def _draw_flip(law: Record, path: Record, since: float) -> None:
+def _draw_flip(law: Law, path: PathRecord, since: float) -> None:
     path.cursor = skip(path.cursor, 1)
     mean = pick(path.good != 0, law.mean_good, law.mean_bad)
     path.next_flip = max(since + mean * exponential(path.cursor), just_after(since))
@@ -93,7 +96,7 @@ def _refresh_after(key: np.uint64, gap: float, time: float) -> float:
         return time * (1.0 + 2.0**-49)
     cell = int(time / gap)
     while True:
-        stream = substream(~key, cell)
+        stream = substream(twin(key), cell)
         offset = exponential(stream)
         while offset < 1.0:
             if (cell + offset) * gap > time:
@@ -104,7 +107,7 @@ def _refresh_after(key: np.uint64, gap: float, time: float) -> float:
 
 
 @subroutine
-def _refresh(key: np.uint64, law: Record, path: Record, time: float) -> int:
+def _refresh(key: np.uint64, law: Law, path: PathRecord, time: float) -> int:
     """Reseed the path at `time`, and return the state drawn there."""
     path.cursor = substream(key, bits_of(time))
     path.next_refresh = _refresh_after(key, law.refresh_gap, time)
@@ -112,7 +115,7 @@ def _refresh(key: np.uint64, law: Record, path: Record, time: float) -> int:
 
 
 @subroutine
-def _pass_refreshes(key: np.uint64, law: Record, path: Record) -> None:
+def _pass_refreshes(key: np.uint64, law: Law, path: PathRecord) -> None:
     """Let refreshes that come before the drawn flip overrule it."""
     while path.next_flip >= path.next_refresh:
         time = path.next_refresh
@@ -123,14 +126,14 @@ def _pass_refreshes(key: np.uint64, law: Record, path: Record) -> None:
 
 
 @subroutine
-def _restart(key: np.uint64, law: Record, path: Record, time: float) -> None:
+def _restart(key: np.uint64, law: Law, path: PathRecord, time: float) -> None:
     path.good = _refresh(key, law, path, time)
     _draw_flip(law, path, time)
     _pass_refreshes(key, law, path)
 
 
 @subroutine
-def _restart_before(key: np.uint64, law: Record, path: Record, time: float) -> None:
+def _restart_before(key: np.uint64, law: Law, path: PathRecord, time: float) -> None:
     lookback = law.refresh_gap
     while time - lookback > path.next_flip:
         refresh = _refresh_after(key, law.refresh_gap, time - lookback)

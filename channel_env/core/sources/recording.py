@@ -6,7 +6,7 @@ import numpy as np
 
 from channel_env.core import paths
 from channel_env.core.machine.streams import uniform
-from channel_env.core.state import Record
+from channel_env.core.state import EnvRecord, PathRecord
 
 _SAMPLES_TO_WALK = 32
 
@@ -21,20 +21,22 @@ class Recording(NamedTuple):
 
 @paths.begin.register(Recording)
 @paths.skip_ahead.register(Recording)
-def seek(source: Recording, env: Record, channel: int, path: Record, time: float) -> None:
-    low, high = source.bounds[channel], source.bounds[channel + 1] - 1
+def seek(source: Recording, env: EnvRecord, channel: int, path: PathRecord, time: float) -> None:
+    low = source.bounds[channel]
+    high = source.bounds[channel + 1] - 1
     while low < high:
         middle = (low + high) // 2
         if source.flips[middle] <= time:
             low = middle + 1
         else:
             high = middle
-    path.cursor, path.next_flip = low, source.flips[low]
+    path.cursor = low
+    path.next_flip = source.flips[low]
     path.good = (source.starts_good[channel] + low - source.bounds[channel]) % 2
 
 
 @paths.flip.register(Recording)
-def flip(source: Recording, env: Record, channel: int, path: Record) -> None:
+def flip(source: Recording, env: EnvRecord, channel: int, path: PathRecord) -> None:
     path.good = 1 - path.good
     path.cursor += np.uint64(1)
     path.next_flip = source.flips[path.cursor]
@@ -46,5 +48,5 @@ def reach(source: Recording, channel: int) -> float:
 
 
 @paths.first_instant.register(Recording)
-def first_instant(source: Recording, env: Record) -> float:
+def first_instant(source: Recording, env: EnvRecord) -> float:
     return source.starts[int(uniform(paths.episode_key(env)) * len(source.starts))]
