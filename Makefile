@@ -1,24 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-all test-plain lint test-package test-lowest test-rllib
+.PHONY: demo test test-slow test-all test-plain lint test-package test-lowest test-rllib
 
 demo: $(INSTALLED)
 	$(BIN)/channel-select compare --train --out out/demo
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest -q -n 2 -m "not slow"
+	$(PYTEST) -m "not slow and not exhaustive"
 
-# With the long statistical, training and cluster tests.
+# The released brackets, and a sample of the long statistical, training and cluster tests.
+test-slow: $(INSTALLED)
+	$(PYTEST) -m "slow and not exhaustive"
+
+# Every test, with the whole of each large grid.
 test-all: $(INSTALLED)
-	$(BIN)/python -m pytest -q -n 2 $(TESTS)
+	$(PYTEST) $(TESTS)
 
 # Uncompiled, so that NumPy checks every index. Solvers and long runs would take too long.
+TOO_LONG := robin or memory or alike or optimal or chances or far_look or slotted-far-True or 3-far
 test-plain: $(INSTALLED)
-	NUMBA_DISABLE_JIT=1 $(BIN)/python -m pytest -q -n 2 tests/env/test_released_paths.py \
+	NUMBA_DISABLE_JIT=1 $(PYTEST) tests/env/test_released_paths.py \
 		tests/env/test_dynamics.py tests/env/test_slots.py tests/policies/test_rules.py \
-		-k "not (robin or memory or alike or optimal or chances or far_look)"
+		-k "not ($(TOO_LONG))"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -26,8 +32,8 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 # Build the wheel and the sdist, and use them from clean venvs outside the checkout.
-test-package: $(INSTALLED)
-	PYTHON=$(BIN)/python bash .ci/check-package
+test-package:
+	PYTHON=$(PYTHON) bash .ci/check-package
 
 # The env tests, on the lowest Gymnasium and NumPy that pyproject.toml admits.
 test-lowest:
@@ -41,7 +47,9 @@ test-rllib:
 	.venv-rllib/bin/pip install -q -e ".[multi]" "ray[rllib]==2.61.0" torch==2.13.0 pytest hypothesis
 	.venv-rllib/bin/python -m pytest -q tests/ecosystem/rllib_run.py
 
+# An editable install has no bytecode, and the tests start many processes that may not write any.
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m compileall -q channel_env baselines agents channel_lab
 	touch $@

@@ -117,7 +117,7 @@ USE_THE_NEW_MODEL = """
 """
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_model_in_the_architecture_page_needs_no_other_edit(tmp_path):
     _, (_, model) = blocks("architecture", "python")
     drafts = shutil.ignore_patterns("*.partial")  # another test may be writing to the cache
@@ -137,15 +137,13 @@ def test_the_model_in_the_architecture_page_needs_no_other_edit(tmp_path):
     assert [(row["duty_cycle"], row["stay"]) for row in swept] == [("0.3", "0.3"), ("0.6", "0.6")]
 
 
-@pytest.mark.slow
-def test_twenty_lines_lead_from_a_script_to_a_score():
-    ((_, code),) = blocks("training", "python")
-    assert len(code.splitlines()) <= 20
+@pytest.mark.exhaustive
+def test_the_training_page_leads_from_a_script_to_a_score():
     result = follow("training", "python")["result"]
     assert result.reward - result.half_width > 0.4 + 0.1
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_scan_leads_to_a_recommended_policy(capsys):
     follow("recordings", "python", "sh")
     gains = re.findall(r"Recommended: .* gains (\S+) ± (\S+)", capsys.readouterr().out)

@@ -10,7 +10,7 @@ import agents
 import baselines
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_subprocess_envs_match_the_native_one():
     workers = make_vec_env(
         f"channel_env:{PARTIAL}", 2, seed=0, env_kwargs={"horizon": 1.0}, vec_env_cls=SubprocVecEnv

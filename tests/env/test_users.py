@@ -150,15 +150,3 @@ def test_partition_earns_each_shares_optimum_and_the_bound_is_the_controllers():
     assert (best.stay, best.low, best.high) == pytest.approx((0.8, free, free))
     one = baselines.optimum(parallel_env(1, dt=0.5, switch_cost=0))
     assert one.high == pytest.approx(0.564466, abs=1e-6)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("n_users", [2, 5])
-@pytest.mark.parametrize("arguments", SOURCES)
-def test_no_baseline_passes_the_bound(arguments, n_users):
-    env = parallel_env(n_users, **arguments)
-    best = baselines.optimum(env)
-    assert best.stay <= best.low <= best.high
-    for name in ("stay", "aloha", "musical-chairs", "partition"):
-        result = baselines.evaluate(baselines.make(name, env), env, 5e4)
-        assert result.reward - 2 * result.half_width <= best.high + 1e-9

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib import image
-from support import Z, run_python, sample_chain
+from support import Z, run_python, sample_chain, sampled
 
 
 def write_recording(path, samples, names):
@@ -41,15 +41,17 @@ def test_compare_covers_both_observations_and_agrees_with_theory(command):
 
 @pytest.mark.slow
 def test_the_table_names_its_reference(command):
-    assert "1 is the optimum (0.8500)" in command("compare --n-channels inf").out
+    assert "1 is the optimum (0.8500)" in command("compare --n-channels inf --duration 1e3").out
     done = command("compare --observation partial --switch-cost 0.16 --duration 1e3")
     assert "No optimality" in done.out
     assert "━" not in done.out
 
 
-@pytest.mark.parametrize("options", ["--gamma 0.2,0.6,0.5", "--timing event --n-channels 2"])
+@pytest.mark.parametrize(
+    "options", sampled(["--gamma 0.2,0.6,0.5", "--timing event --n-channels 2"], in_ci=[1])
+)
 @pytest.mark.slow
-def test_no_formula_is_shown_where_none_holds(command, options):
+def test_no_formula_is_shown_where_none_holds(command, options, small_budget):
     rows = command(f"compare --json --observation partial --duration 1e3 {options}").json
     assert [row["policy"] for row in rows if row["exact"] is not None] == ["stay"]
 

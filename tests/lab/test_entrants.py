@@ -11,7 +11,7 @@ import pytest
 from distributed import LocalCluster
 from matplotlib import image
 from scipy import stats
-from support import ROOT, Z, assert_covers_95
+from support import ROOT, Z, assert_covers_95, sampled
 
 from channel_lab.sweeps import cluster, pools
 from channel_lab.sweeps.aggregates import STATISTICS, aggregate
@@ -55,7 +55,9 @@ def study(command):
 
 
 @pytest.mark.slow
-def test_an_error_fails_only_its_cells_and_an_edit_runs_them_anew(study, in_this_process):
+def test_an_error_fails_only_its_cells_and_an_edit_runs_them_anew(
+    study, in_this_process, small_budget
+):
     done = study()
     assert done.status == 1
     assert 'agents.py", line 8, in train\n    return 1 / 0' in done.err
@@ -70,7 +72,7 @@ def test_an_error_fails_only_its_cells_and_an_edit_runs_them_anew(study, in_this
 
 
 @pytest.mark.slow
-def test_the_option_replaces_the_specs_policies(study, in_this_process):
+def test_the_option_replaces_the_specs_policies(study, in_this_process, small_budget):
     study()
     done = study("--policy random --policy stay")
     assert (done.status, "2 finished, 2 to run" in done.err) == (0, True)
@@ -125,15 +127,11 @@ def test_a_bad_agent_is_told_why(command, source, name, status, message):
     assert (done.status, message in done.err) == (status, True), done.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "steps"),
-    [
-        ("tabular", 20_000),
-        pytest.param("stacked_ppo", 60_000, marks=pytest.mark.slow),
-        pytest.param("recurrent_ppo", 60_000, marks=pytest.mark.slow),
-    ],
+    sampled([("tabular", 20_000), ("stacked_ppo", 60_000), ("recurrent_ppo", 60_000)], in_ci=[0]),
 )
-@pytest.mark.slow
 def test_the_examples_learn(command, example, steps):
     shutil.copy(ROOT / f"examples/{example}.py", "mine.py")
     line = f"compare --observation full --policy mine.py:train --steps {steps} --duration 3000"

@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from distributed import LocalCluster
-from support import ROOT, Z
+from support import ROOT, Z, sampled
 
 from channel_env.families import FAMILIES
 from channel_env.registration import FAMILY_IDS
@@ -127,7 +127,7 @@ def train(env, *, seed, steps):
     assert (row["reward"], row["regret"], row["stay"]) == pytest.approx((1, 0, 0.75))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_local_and_dask_lives_are_identical(command):
     shutil.copy(ROOT / "examples/online.py", "mine.py")
     line = "sweep online --task jammer --seeds 0 --steps 600 --policy mine.py:train --policy ppo"
@@ -234,12 +234,18 @@ def test_model_based_mostly_solves_the_challenge():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("suite", "sample"),
-    [
-        ("online", "--task groups --seeds 3 --policy thompson --policy q-learning --policy bayes"),
-        ("online", "--task jammer --seeds 7 --policy model-based --policy ppo"),
-        ("challenge", "--task short-pattern --seeds 1 --policy adaptive --policy model-based"),
-        ("challenge", "--task groups --seeds 0 --policy ppo"),
-    ],
+    sampled(
+        [
+            (
+                "online",
+                "--task groups --seeds 3 --policy thompson --policy q-learning --policy bayes",
+            ),
+            ("online", "--task jammer --seeds 7 --policy model-based --policy ppo"),
+            ("challenge", "--task short-pattern --seeds 1 --policy adaptive --policy model-based"),
+            ("challenge", "--task groups --seeds 0 --policy ppo"),
+        ],
+        in_ci=[0, 1],
+    ),
     ids=range(4),
 )
 def test_a_sample_of_the_packaged_results_is_computed_anew(

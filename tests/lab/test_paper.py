@@ -12,7 +12,7 @@ def read(path):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_table_1_peaks_where_the_authors_plot_does(command):
     assert command("reproduce table1 --out paper").status == 0
     rows = [{key: float(value) for key, value in row.items()} for row in read("paper/table1.csv")]
@@ -35,7 +35,7 @@ def test_a_lead_that_does_not_exist_is_not_found(monkeypatch):
     assert sum(row["max_gap"] for row in rows) < Z * error
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_row_is_the_same_on_any_number_of_threads():
     code = "from channel_lab.paper import table1; print(table1.compute_row(0.3, 12, seed=1))"
     assert run_python(code, NUMBA_NUM_THREADS="1") == run_python(code, NUMBA_NUM_THREADS="3")

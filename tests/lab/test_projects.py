@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from distributed import LocalCluster
 from matplotlib.figure import Figure
-from support import ROOT, Z
+from support import ROOT, Z, sampled
 
 from channel_lab.entrants.names import read_policies
 from channel_lab.sweeps import cluster, plots
@@ -214,7 +214,7 @@ CHILDREN = """
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("where", ["local", "dask"])
+@pytest.mark.parametrize("where", sampled(["local", "dask"], in_ci=[0]))
 def test_an_agent_may_start_processes(project, sweep, where):
     write("project/main.py", CHILDREN)
     if where == "local":
@@ -246,7 +246,7 @@ CHEATS = """
 
 
 @pytest.mark.slow
-def test_an_excess_over_the_budget_or_the_bound_is_marked(sweep, in_this_process):
+def test_an_excess_over_the_budget_or_the_bound_is_marked(sweep, in_this_process, small_budget):
     write("mine.py", CHEATS)
     spec = 'duration = 2000\nsteps = 10\n[env]\nobservation = "raw"\nn_channels = 2\n'
     spec += 'timing = "slotted"\ndt = 0.25\nswitch_cost = 0.1'
@@ -310,7 +310,9 @@ def test_a_scheduler_that_never_has_a_worker(sweep, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("example", ["recurrent_ppo.py", "stacked_ppo.py", "tabular.py"])
+@pytest.mark.parametrize(
+    "example", sampled(["recurrent_ppo.py", "stacked_ppo.py", "tabular.py"], in_ci=[2])
+)
 def test_every_offline_example_runs_on_the_raw_env(sweep, in_this_process, example):
     shutil.copy(ROOT / "examples" / example, "mine.py")
     spec = "duration = 2000\n[env]\nchain = { n_channels = 3, advance = 0.9 }\nswitch_cost = 0"

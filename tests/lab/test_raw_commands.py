@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from oracles import slots
+from support import sampled
 
 from channel_lab.sweeps.spec import read_spec
 
@@ -28,11 +29,14 @@ def test_compare_takes_a_chain(command, text):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "optima"),
-    [
-        ("--p01 0.1,0.3,0.8 --p11 0.7,0.6,0.3", ["0.6139", "0.5466"]),
-        ("--chain two.json --penalty 2", ["0.2950", "0.2000"]),
-        ("--n-users 1 --n-channels 2 --p01 0.2 --p11 0.8 --penalty 2", ["0.2950", "0.2000"]),
-    ],
+    sampled(
+        [
+            ("--p01 0.1,0.3,0.8 --p11 0.7,0.6,0.3", ["0.6139", "0.5466"]),
+            ("--chain two.json --penalty 2", ["0.2950", "0.2000"]),
+            ("--n-users 1 --n-channels 2 --p01 0.2 --p11 0.8 --penalty 2", ["0.2950", "0.2000"]),
+        ],
+        in_ci=[1, 2],
+    ),
 )
 def test_compare_shows_both_views_of_any_model(command, options, optima):
     chain = slots.as_chain([0.2] * 2, [0.8] * 2)
@@ -47,12 +51,15 @@ def test_compare_shows_both_views_of_any_model(command, options, optima):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
-    [
-        "--n-channels 1 --p01 0.2 --p11 0.8",
-        "--p01 0.9,0.2 --p11 0.1,0.8 --observation full --algo dqn",
-        "--chain pattern.toml --observation full",
-        "--n-users 1 --n-channels 1 --p01 0.2 --p11 0.8 --observation full",
-    ],
+    sampled(
+        [
+            "--n-channels 1 --p01 0.2 --p11 0.8",
+            "--p01 0.9,0.2 --p11 0.1,0.8 --observation full --algo dqn",
+            "--chain pattern.toml --observation full",
+            "--n-users 1 --n-channels 1 --p01 0.2 --p11 0.8 --observation full",
+        ],
+        in_ci=[2],
+    ),
 )
 def test_an_agent_learns_to_listen_and_its_run_keeps_the_model(command, options):
     Path("pattern.toml").write_text("n_channels = 3\nadvance = 0.9")
@@ -81,7 +88,7 @@ def test_a_spec_takes_p01_p11_and_a_penalty(command, in_this_process):
 
 
 @pytest.mark.slow
-def test_a_spec_takes_ranges_chains_and_names(command, in_this_process):
+def test_a_spec_takes_ranges_chains_and_names(command, in_this_process, small_budget):
     Path("spec.toml").write_text(
         'policies = ["stay", "bayes"]\nduration = 2000\n'
         '[[env]]\nname = "drawn"\ngamma_range = [0.2, 0.6]\n'
@@ -105,7 +112,7 @@ def test_the_challenge_has_eight_named_tasks_with_one_budget():
     assert {(cell.case.world.observation, cell.steps) for cell in cells} == {("raw", 500_000)}
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_train_and_compare_on_the_raw_env(command):
     done = command(
         "train --gamma-range 0.1,0.9 --horizon 5 --stack 2 --steps 20000 --out run --json"
@@ -132,7 +139,7 @@ def test_commands_and_specs_say_how_they_read_a_recording(command, in_this_proce
 
 
 @pytest.mark.slow
-def test_several_users_in_compare_and_in_a_spec(command, in_this_process):
+def test_several_users_in_compare_and_in_a_spec(command, in_this_process, small_budget):
     Path("mine.py").write_text(
         "def train(env, *, seed, steps):\n"
         "    return lambda seen: {user: k for k, user in enumerate(env.possible_agents)}\n"
@@ -141,11 +148,8 @@ def test_several_users_in_compare_and_in_a_spec(command, in_this_process):
     names = ["stay", "aloha", "musical-chairs", "partition", "mine.py:train"]
     assert [row["policy"] for row in done.json] == names
     assert done.json[-1]["collision_rate"] == 0 < done.json[1]["collision_rate"]
-    Path("spec.toml").write_text('policies = ["stay", "aloha"]\n[env]\nn_users = [1, 5]\n')
-    assert [row["stay"] for row in command("sweep spec.toml --out s --json").json] == [
-        0.4,
-        0.4,
-        1.6,
-        1.6,
-    ]
+    spec = 'policies = ["stay", "aloha"]\nduration = 500\n[env]\nn_users = [1, 5]\n'
+    Path("spec.toml").write_text(spec)
+    rows = command("sweep spec.toml --out s --json").json
+    assert [row["stay"] for row in rows] == [0.4, 0.4, 1.6, 1.6]
     assert "fairness" in Path("s/results.csv").read_text("utf-8")

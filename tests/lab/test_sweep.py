@@ -15,7 +15,7 @@ import psutil
 import pytest
 from distributed import LocalCluster
 from scipy import stats
-from support import PARTIAL
+from support import PARTIAL, sampled
 
 import baselines
 from channel_env import storage
@@ -73,7 +73,7 @@ def test_a_sweep_gives_what_the_library_gives_and_sums_it_up(sweep, in_this_proc
     assert {"reward.png", "score.png"} <= {path.name for path in Path("out").iterdir()}
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_local_and_dask_results_are_identical(sweep):
     np.savetxt("site.csv", np.random.default_rng(0).integers(2, size=(200, 2)), "%d", ",")
     spec = 'policies = ["myopic", "ppo"]\nduration = 500\nsteps = 1\n'
@@ -102,7 +102,7 @@ def test_added_cells_alone_are_run_and_contradictions_refused(sweep, in_this_pro
 
 
 @pytest.mark.slow
-def test_a_failed_cell_is_reported_and_the_rest_go_on(sweep, in_this_process):
+def test_a_failed_cell_is_reported_and_the_rest_go_on(sweep, in_this_process, small_budget):
     done = sweep('policies = ["random"]\nduration = 100\n[env]\ndt = [1e-12, 0.1]\nn_channels = 2')
     assert done.status == 1
     assert "failed: random" in done.err
@@ -142,7 +142,7 @@ def running_sweep():
             process.kill()
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", "kill -9"])
+@pytest.mark.parametrize("how", sampled(["ctrl-c", "kill -9"], in_ci=[0]))
 @pytest.mark.slow
 def test_an_interrupted_sweep_resumes(sweep, how):
     with running_sweep() as (process, workers):
@@ -160,7 +160,7 @@ def test_an_interrupted_sweep_resumes(sweep, how):
     assert len(results()) == 8
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_dead_worker_costs_no_cell(command):
     with running_sweep() as (process, workers):
         workers[0].kill()

@@ -70,7 +70,7 @@ def test_a_learner_finds_the_optimum_of_a_small_world(name, env_id, arguments, o
     assert_agrees(baselines.evaluate(policy, env, 20_000), optimum)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_thompsons_regret_grows_as_log_t():
     """Each tenfold time then adds the same. Under √t it would add 3.2 times as much as the last."""
     regrets = []

@@ -188,7 +188,7 @@ def test_an_agent_with_memory_acts_as_its_torch_model_and_loads_without_it(algo,
     assert run_python(code).endswith("3 channels False\n")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_shared_ppo_beats_aloha_and_is_saved(tmp_path):
     env = parallel_env(3, chain=Chain([[1]], [[1, 1]]), switch_cost=0)
     agents.train(env, steps=250_000, out=tmp_path)

@@ -12,7 +12,7 @@ from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv
 from stable_baselines3 import PPO
 from stable_baselines3.common import vec_env as sb3
 from stable_baselines3.common.monitor import Monitor
-from support import FULL, PARTIAL, Z, assert_agrees, assert_covers_95
+from support import FULL, PARTIAL, Z, assert_agrees, assert_covers_95, sampled
 
 import agents
 import baselines
@@ -214,11 +214,14 @@ def rescaled():
 
 @pytest.mark.parametrize(
     ("make", "read"),
-    [
-        (lambda: AsyncVectorEnv([lambda: order_by_belief(gym.make(WORKER_ID))] * 2), None),
-        (lambda: Doubled(gym.make(PARTIAL)), halved),
-        (lambda: sb3.SubprocVecEnv([rescaled] * 2, "fork"), halved),
-    ],
+    sampled(
+        [
+            (lambda: AsyncVectorEnv([lambda: order_by_belief(gym.make(WORKER_ID))] * 2), None),
+            (lambda: Doubled(gym.make(PARTIAL)), halved),
+            (lambda: sb3.SubprocVecEnv([rescaled] * 2, "fork"), halved),
+        ],
+        in_ci=[1, 2],
+    ),
 )
 @pytest.mark.slow
 def test_a_change_of_view_changes_no_reward(make, read):
@@ -357,7 +360,7 @@ def test_a_state_that_cannot_be_handed_back_is_refused():
         baselines.evaluate(Odd(), gym.make(PARTIAL))
 
 
-@pytest.mark.parametrize("wrap", [lambda env: env, Doubled, GivesUp])
+@pytest.mark.parametrize("wrap", sampled([lambda env: env, Doubled, GivesUp], in_ci=[0, 2]))
 @pytest.mark.slow
 def test_episodes_count_their_start(wrap):
     env = wrap(gym.make(PARTIAL, gamma=[0.1, 0.8], switch_cost=0.5, timing="slotted", horizon=2.0))
@@ -378,7 +381,7 @@ def test_each_episode_is_announced_at_its_first_observation(mode):
     assert result.switch_rate == 2 / 4  # to channel 1 for the third slot, and back
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_half_width_of_one_long_run_is_honest():
     calls = []
     env = gym.make(PARTIAL, timing="timed", n_channels=2)
@@ -460,7 +463,8 @@ VECTORS = [
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(72))
+# CI takes each kind of vector env once, and the two groups of policies in turn.
+@pytest.mark.parametrize("seed", sampled(range(72), in_ci=[25, 27, 29, 60, 62, 64]))
 def test_any_stack_agrees_with_a_plain_loop(seed):
     generator = np.random.default_rng(seed)
     vector, offered = VECTORS[seed % len(VECTORS)]

@@ -15,6 +15,7 @@ from support import (
     assert_covers_95,
     assert_same,
     run_python,
+    sampled,
 )
 
 import baselines
@@ -22,7 +23,7 @@ from baselines.evaluation import evaluate as evaluation
 from channel_env import order_by_belief
 
 
-@pytest.mark.parametrize("duration", [100, 3000])
+@pytest.mark.parametrize("duration", sampled([100, 3000], in_ci=[0]))
 @pytest.mark.parametrize(
     ("env_id", "name", "options", "exact"),
     [(PARTIAL, "call-gapping", {"tau": 0.3}, 0.6009098254), (FULL, "whittle", {}, 0.82336)],

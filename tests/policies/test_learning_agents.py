@@ -83,7 +83,7 @@ def episodes_by_hand(agent, env, count):
     return rewards.mean(), 1.96 * rewards.std(ddof=1) / count**0.5
 
 
-@pytest.mark.parametrize("episodes", [100, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("episodes", [100, pytest.param(1000, marks=pytest.mark.exhaustive)])
 @pytest.mark.parametrize("fed", [False, True])
 def test_a_bandit_agent_is_reset_and_fed(fed, episodes):
     def make():
@@ -269,7 +269,7 @@ def commit_reward():
     return 0.4 + 0.2 * np.triu(np.outer(*wins), 1).sum()
 
 
-@pytest.mark.parametrize("seeds", [1, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [1, pytest.param(40, marks=pytest.mark.exhaustive)])
 @pytest.mark.parametrize("home", ["object", "global", "users"])
 def test_the_interval_comes_from_independent_runs(home, seeds):
     def run(seed):
@@ -333,7 +333,7 @@ def test_a_learner_in_a_state_is_said_to_be_still_improving():
         evaluate(UCB1(), gym.make(RAW, **FOUR_ARMS))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("remembers", [False, True])
 def test_intervals_cover_on_a_chain_with_long_regimes(remembers):
     regimes = np.array([[1 - 1e-4, 1e-4], [1e-4, 1 - 1e-4]])

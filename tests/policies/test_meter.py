@@ -79,7 +79,7 @@ def test_gymnasiums_vector_envs(make, mode):
         lambda: agents.make_vec_env(PARTIAL, 3, centre=True, **SHORT),
         lambda: sb3.DummyVecEnv([short] * 3),
         lambda: sb3.SubprocVecEnv([short] * 3, "fork"),
-        pytest.param(lambda: sb3.SubprocVecEnv([short] * 3, "spawn"), marks=pytest.mark.slow),
+        pytest.param(lambda: sb3.SubprocVecEnv([short] * 3, "spawn"), marks=pytest.mark.exhaustive),
     ],
 )
 def test_stable_baselines_vector_envs(make):

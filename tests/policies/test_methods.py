@@ -7,7 +7,7 @@ import math
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import FULL, PARTIAL, RAW, Z, assert_agrees
+from support import FULL, PARTIAL, RAW, Z, assert_agrees, sampled
 
 import baselines
 from baselines.evaluation import compiled_loop
@@ -37,7 +37,7 @@ def test_bayes_follows_a_pattern_of_128_channels():
     assert_agrees(baselines.evaluate(baselines.make("bayes", env), env, 2e5), 0.9)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_bayes_is_optimal_on_eight_independent_channels_as_one_chain():
     transitions = functools.reduce(np.kron, [np.array([[0.8, 0.2], [0.2, 0.8]])] * 8)
     good = np.arange(256)[:, None] >> np.arange(8) & 1
@@ -45,7 +45,7 @@ def test_bayes_is_optimal_on_eight_independent_channels_as_one_chain():
     assert_agrees(baselines.evaluate(baselines.make("bayes", env), env, 2e5), 0.7142)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_fast_drawn_channels_get_the_lower_bound_that_adaptive_earns():
     env = gym.make(RAW, n_channels=2, recovery_rate=200, horizon=50, switch_cost=0, **DRAWN)
     best, result = baselines.optimum(env), baselines.evaluate(baselines.make("adaptive", env), env)
@@ -97,21 +97,25 @@ def test_no_solver_claims_a_model_that_only_resembles_the_papers():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
-    [
-        {"gamma": [0.5, 0.3], "recovery_rate": [0.1, 30], "switch_cost": 0.001, "dt": 10},
-        {"observation": "raw", "n_users": 8, "gamma": np.linspace(0.1, 0.9, 32)},
-        {"observation": "raw", "gamma_range": (0.1, 0.9), "horizon": 1e6},
-        {"n_channels": 2, "dt": 1e-13},  # a pilot run makes its policy look cheap
-        {"gamma": [0.89, 0.35], "recovery_rate": 2.5, "switch_cost": 0, "timing": "timed"},
-    ],
+    sampled(
+        [
+            {"gamma": [0.5, 0.3], "recovery_rate": [0.1, 30], "switch_cost": 0.001, "dt": 10},
+            {"observation": "raw", "n_users": 8, "gamma": np.linspace(0.1, 0.9, 32)},
+            {"observation": "raw", "gamma_range": (0.1, 0.9), "horizon": 1e6},
+            {"n_channels": 2, "dt": 1e-13},  # a pilot run makes its policy look cheap
+            {"gamma": [0.89, 0.35], "recovery_rate": 2.5, "switch_cost": 0, "timing": "timed"},
+        ],
+        in_ci=[0, 2, 3],
+    ),
 )
-def test_the_steps_that_are_simulated_keep_to_the_budget(arguments, monkeypatch):
+@pytest.mark.parametrize("work", sampled([TOTAL_WORK / 10, TOTAL_WORK], in_ci=[0]))
+def test_the_steps_that_are_simulated_keep_to_the_budget(arguments, work, monkeypatch):
     def run(runner, *given):
         finished, done[runner] = real(runner, *given), runner.work
-        assert math.fsum(done.copy().values()) <= TOTAL_WORK
+        assert math.fsum(done.copy().values()) <= work
         return finished
 
     done, real = {}, compiled_loop._Runner.run
     monkeypatch.setattr(compiled_loop._Runner, "run", run)
-    assert not solve.solve(make_world(**arguments)).optimum.closed
+    assert not solve.solve(make_world(**arguments), work=work).optimum.closed
     assert sum(done.values()) > 0

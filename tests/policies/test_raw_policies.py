@@ -61,7 +61,7 @@ def test_with_the_papers_channels_bayes_earns_partials_optimum(arguments, value)
 
 
 @pytest.mark.slow
-def test_adaptive_learns_unknown_gammas():
+def test_adaptive_learns_unknown_gammas(small_budget):
     env = gym.make(RAW, **UNKNOWN)
     assert_agrees(baselines.evaluate(baselines.make("stay", env), env), 0.5)
     result, best = baselines.evaluate(baselines.make("adaptive", env), env), baselines.optimum(env)
@@ -72,7 +72,7 @@ def test_adaptive_learns_unknown_gammas():
 
 
 @pytest.mark.slow
-def test_a_myopic_rule_that_is_told_one_gamma_is_myopic():
+def test_a_myopic_rule_that_is_told_one_gamma_is_myopic(small_budget):
     arguments = {"timing": "slotted", "dt": 0.5, "horizon": 300.0}
     reference = baselines.reference(gym.make(RAW, gamma_range=(0.4, 0.4), **arguments))
     env = gym.make(PARTIAL, **arguments)

@@ -5,7 +5,7 @@ import math
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import FULL, PARTIAL, Z, assert_agrees
+from support import FULL, PARTIAL, Z, assert_agrees, sampled
 
 import baselines
 from baselines import analytic
@@ -44,7 +44,7 @@ def cases(n, gamma, cost):
         yield PARTIAL, "cool-off", {}, best
 
 
-@pytest.mark.parametrize(("n", "gamma", "cost"), GRID)
+@pytest.mark.parametrize(("n", "gamma", "cost"), sampled(GRID, in_ci=[0, 3, 7, 10, 14, 17]))
 def test_baselines_earn_their_analytic_rewards(n, gamma, cost):
     for env_id, name, options, expected in cases(n, gamma, cost):
         arguments = {"n_channels": n, "gamma": gamma, "switch_cost": cost, "horizon": None}
@@ -56,7 +56,7 @@ def test_baselines_earn_their_analytic_rewards(n, gamma, cost):
 
 
 @pytest.mark.parametrize("name", ["call-gapping", "cool-off", "optimal"])
-@pytest.mark.parametrize("timing", ["timed", "event"])
+@pytest.mark.parametrize("timing", sampled(["timed", "event"], in_ci=[0]))
 @pytest.mark.slow
 def test_endless_channels_earn_theorem_2_2(name, timing):
     env = gym.make(PARTIAL, n_channels=math.inf, timing=timing, horizon=None)
@@ -65,7 +65,9 @@ def test_endless_channels_earn_theorem_2_2(name, timing):
 
 @pytest.mark.parametrize(
     ("n", "reward", "error"),
-    [(3, 0.6047, 2e-4), (4, 0.6705, 2e-4), (8, 0.8001, 1e-4), (16, 0.8464, 1e-4)],
+    sampled(
+        [(3, 0.6047, 2e-4), (4, 0.6705, 2e-4), (8, 0.8001, 1e-4), (16, 0.8464, 1e-4)], in_ci=[0]
+    ),
 )
 @pytest.mark.slow
 def test_cool_off_values(n, reward, error):
@@ -74,7 +76,9 @@ def test_cool_off_values(n, reward, error):
     assert abs(result.reward - reward) <= error + result.half_width
 
 
-@pytest.mark.parametrize(("n", "gamma", "cost"), [(2, 0.4, 0.04), (3, 0.7, 0.1), (4, 0.4, 0.04)])
+@pytest.mark.parametrize(
+    ("n", "gamma", "cost"), sampled([(2, 0.4, 0.04), (3, 0.7, 0.1), (4, 0.4, 0.04)], in_ci=[1])
+)
 @pytest.mark.slow
 def test_the_optimal_policy_earns_the_optimum(n, gamma, cost):
     env = gym.make(PARTIAL, n_channels=n, gamma=gamma, switch_cost=cost, timing="timed")
@@ -82,7 +86,7 @@ def test_the_optimal_policy_earns_the_optimum(n, gamma, cost):
     assert_agrees(result, analytic.partial_optimum(n, gamma, cost))
 
 
-@pytest.mark.parametrize("rate", [1e-6, 250.0])
+@pytest.mark.parametrize("rate", sampled([1e-6, 250.0], in_ci=[1]))
 @pytest.mark.parametrize(
     ("env_id", "name", "expected"),
     [
@@ -115,7 +119,7 @@ def test_past_its_limit_the_best_gap_is_simulated():
     assert analytic.best_tau(15, 0.2, 0.01) == pytest.approx(last**2 / before, rel=0.15)
 
 
-@pytest.mark.parametrize("timing", ["event", "slotted"])
+@pytest.mark.parametrize("timing", sampled(["event", "slotted"], in_ci=[1]))
 @pytest.mark.slow
 def test_a_tuned_threshold_is_as_good_as_any_on_a_grid(timing):
     env = gym.make(PARTIAL, n_channels=3, switch_cost=0.08, dt=0.2, timing=timing)

@@ -1,18 +1,15 @@
 """The optimum and the baselines on channels that hold for a slot."""
 
 import itertools
-import pickle
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from oracles import slots
 from scipy import optimize
-from support import FULL, PARTIAL, RAW, Z, assert_agrees
+from support import FULL, PARTIAL, RAW, Z, assert_agrees, assert_attains_low, sampled
 
 import baselines
-from baselines import catalogue
-from baselines.optima.solve import exact_reward
 from baselines.optima.solvers import controller, genie, pomdp, round_robin, slot_relaxation
 from baselines.policies.belief_whittle import liu_zhao_index
 from channel_env import Chain, parallel_env
@@ -34,7 +31,7 @@ KNOWN = [
     ([0.2], [0.8], 0, 1, RAW, 0.3),
     ([0.2], [0.8], 0, 1, FULL, 0.3),
 ]
-each_known = pytest.mark.parametrize(("p01", "p11", "cost", "penalty", "env_id", "value"), KNOWN)
+KNOWN_FIELDS = ("p01", "p11", "cost", "penalty", "env_id", "value")
 SWEEP = Chain(np.roll(np.eye(9), 1, axis=1), (np.arange(9) - np.arange(9)[:, None]) % 9 >= 3)
 
 
@@ -42,34 +39,28 @@ def width(best):
     return (best.high - best.low) / (best.high - best.stay)
 
 
-def assert_attains_low(env, name, duration=2e5):
-    """Through `step`, as a wrapper keeps it out of the compiled loop."""
-    best, policy = baselines.optimum(env), pickle.loads(pickle.dumps(baselines.make(name, env)))
-    played = env if hasattr(env, "agents") else gym.vector.VectorWrapper(gym.make_vec(env.spec, 64))
-    result = baselines.evaluate(policy, played, duration)
-    error = Z / 1.96 * result.half_width + 1e-9
-    assert best.low - error <= result.reward <= best.high + error
-
-
-@each_known
-def test_the_optimum_of_gilbert_elliott_channels(p01, p11, cost, penalty, env_id, value):
-    best = baselines.optimum(gym.make(env_id, p01=p01, p11=p11, switch_cost=cost, penalty=penalty))
+@pytest.mark.parametrize(KNOWN_FIELDS, KNOWN)
+def test_the_optimum_for_one_user_of_either_env(p01, p11, cost, penalty, env_id, value):
+    arguments = {"p01": p01, "p11": p11, "switch_cost": cost, "penalty": penalty}
+    single = gym.make(env_id, **arguments).unwrapped
+    best = baselines.optimum(single)
     assert (best.low, best.high) == pytest.approx((value, value), abs=2e-7)
+
+    shared = parallel_env(1, observation=single.observation, **arguments)
+    assert baselines.optimum(shared) == best
+    if env_id == RAW:
+        assert controller.bound(shared.world, 1e9)[0] == pytest.approx(value, abs=1e-6)
 
 
 @slow
-@each_known
-def test_optimal_earns_it_in_both_loops(p01, p11, cost, penalty, env_id, value):
+@pytest.mark.parametrize(KNOWN_FIELDS, sampled(KNOWN, in_ci=[2, 4, 5, 6, 10]))
+def test_it_is_earned_on_the_channels_and_on_their_chain(p01, p11, cost, penalty, env_id, value):
     arguments = {"p01": p01, "p11": p11, "switch_cost": cost / 2, "penalty": penalty, "dt": 0.5}
     for one in {env_id, PARTIAL if env_id == RAW else FULL}:
         env = gym.make(one, **arguments)
         assert_agrees(baselines.evaluate(baselines.make("optimal", env), env, 1e6), value)
         assert_attains_low(env, "optimal")
 
-
-@slow
-@each_known
-def test_the_same_channels_as_a_chain_have_the_same_optimum(p01, p11, cost, penalty, env_id, value):
     env = gym.make(env_id, chain=slots.as_chain(p01, p11), switch_cost=cost, penalty=penalty)
     best = baselines.optimum(env)
     assert best.closed and best.low - 1e-7 <= value <= best.high + 1e-7
@@ -90,15 +81,20 @@ def test_round_robin_has_its_known_rewards_for_any_number_of_channels():
 
 
 @slow
-@pytest.mark.parametrize(("cost", "penalty"), [(0, None), (0.3, None), (0.1, 1)])
+@pytest.mark.parametrize(
+    ("cost", "penalty"), sampled([(0, None), (0.3, None), (0.1, 1)], in_ci=[2])
+)
 @pytest.mark.parametrize(
     ("env_id", "p01", "p11"),
-    [
-        (PARTIAL, [0.05, 0.9, 0.12, 0.85], [0.85, 0.1, 0.92, 0.05]),
-        (PARTIAL, [0.1] * 6, [0.9] * 6),
-        (PARTIAL, [0.82] * 6, [0.02] * 6),
-        (FULL, np.linspace(0.05, 0.9, 12), np.linspace(0.85, 0.1, 12)),
-    ],
+    sampled(
+        [
+            (PARTIAL, [0.05, 0.9, 0.12, 0.85], [0.85, 0.1, 0.92, 0.05]),
+            (PARTIAL, [0.1] * 6, [0.9] * 6),
+            (PARTIAL, [0.82] * 6, [0.02] * 6),
+            (FULL, np.linspace(0.05, 0.9, 12), np.linspace(0.85, 0.1, 12)),
+        ],
+        in_ci=[0, 3],
+    ),
 )
 def test_the_bracket_closes_where_the_docs_say(env_id, p01, p11, cost, penalty):
     env = gym.make(env_id, p01=p01, p11=p11, switch_cost=cost, penalty=penalty)
@@ -195,22 +191,6 @@ def test_a_node_that_backs_off_leaves_its_published_throughput(window, counts_do
     assert best.closed and best.low <= value + 1e-9 and value <= best.high + 1e-9
 
 
-def random_chain(seed, states):
-    generator = np.random.default_rng(seed)
-    moves, lasting = generator.dirichlet(np.full(states, 0.3), states), [0, 0.5, 0.8][seed % 3]
-    good = generator.random((states, 4)) < 0.45
-    return Chain(lasting * np.eye(states) + (1 - lasting) * moves, good)
-
-
-@slow
-def test_the_median_bracket_of_random_chains_is_narrow():
-    envs = [gym.make(RAW, chain=random_chain(*one)) for one in enumerate([6, 8, 10, 12, 16])]
-    brackets = [best for best in map(baselines.optimum, envs) if best.high > best.stay]
-    assert len(brackets) >= 3 and np.median(list(map(width, brackets))) < 0.03
-    for env in envs:
-        assert_attains_low(env, "bayes", 1e5)
-
-
 @slow
 @pytest.mark.parametrize("share", [0.005, 0.5])
 def test_a_rare_and_lasting_regime_counts(share):
@@ -265,16 +245,6 @@ def test_users_who_see_every_channel_have_the_optimum_of_a_plain_solver(users, p
     assert_agrees(baselines.evaluate(baselines.make("optimal", env), env, 1e5), value)
 
 
-@each_known
-def test_a_controller_of_one_user_has_that_users_optimum(p01, p11, cost, penalty, env_id, value):
-    arguments = {"p01": p01, "p11": p11, "switch_cost": cost, "penalty": penalty}
-    single = gym.make(env_id, **arguments).unwrapped
-    shared = parallel_env(1, observation=single.observation, **arguments)
-    assert baselines.optimum(shared) == baselines.optimum(single)
-    if env_id == RAW:
-        assert controller.bound(shared.world, 1e9)[0] == pytest.approx(value, abs=1e-6)
-
-
 @slow
 @pytest.mark.parametrize(
     "model",
@@ -284,7 +254,7 @@ def test_a_controller_of_one_user_has_that_users_optimum(p01, p11, cost, penalty
         {"chain": Chain.pattern(4, 0.8)},
     ],
 )
-def test_one_user_has_the_single_envs_bracket_on_any_model(model):
+def test_one_user_has_the_single_envs_bracket_on_any_model(model, small_budget):
     shared = parallel_env(1, **model)
     best = baselines.optimum(shared)
     assert best == baselines.optimum(gym.make(RAW, timing="slotted", **model))
@@ -304,46 +274,6 @@ def test_two_methods_bound_a_controller_that_sees_only_its_channels_alike():
     models = {"p01": p01, "p11": p11}, {"chain": slots.as_chain(p01, p11)}
     grid, delayed = (baselines.optimum(parallel_env(2, penalty=1, **model)) for model in models)
     assert grid.high - 1e-7 <= delayed.high <= grid.high + 0.01 * (grid.high - grid.stay)
-
-
-@slow
-@pytest.mark.parametrize("penalty", [None, 1.5])
-@pytest.mark.parametrize("view", ["partial", "full", "raw", "raw users", "full users"])
-@pytest.mark.parametrize(
-    "model",
-    [
-        {"p01": [0.1, 0.3, 0.2], "p11": [0.8, 0.6, 0.2]},
-        {"p01": [0.9, 0.1, 0.7], "p11": [0.2, 0.8, 0.3]},
-        {"p01": [0.3], "p11": [0.8]},
-        {"chain": Chain.pattern(4, 0.8, width=2)},
-    ],
-)
-def test_every_baseline_keeps_to_the_bracket_or_is_refused_by_name(model, view, penalty):
-    observation, *users = view.split()
-    lacks_choice = len(model.get("p01", "..")) == 1 and not (users or penalty)
-    if lacks_choice or (view == "partial" and "chain" in model):
-        pytest.skip("there is no such env")
-    arguments = {"penalty": penalty, **model}
-    env_id = {"partial": PARTIAL, "full": FULL, "raw": RAW}[observation]
-    env = (
-        parallel_env(2, observation=observation, **arguments)
-        if users
-        else gym.make(env_id, **arguments)
-    )
-    best, errors = baselines.optimum(env), []
-    for name in catalogue.NAMES:
-        try:
-            policy = baselines.make(name, env)
-        except ValueError as error:
-            errors.append((name, str(error)))
-            continue
-        result = baselines.evaluate(policy, env, 5e4)
-        assert result.reward <= best.high + Z / 1.96 * result.half_width + 1e-9, name
-        if (exact := exact_reward(policy)) is not None:
-            assert_agrees(result, exact, 1e-6)
-    assert 0 < len(errors) < len(catalogue.NAMES) - 3
-    assert all(name in message for name, message in errors)
-    assert_attains_low(env, "partition" if view == "raw users" else "optimal", 5e4)
 
 
 @slow

@@ -6,6 +6,7 @@ import numba
 import numpy as np
 import pytest
 from oracles import one_arm, policy_iteration
+from support import sampled
 
 from baselines import analytic
 from baselines.optima.solvers import clairvoyant, equal_channels
@@ -95,7 +96,9 @@ def test_call_gapping_is_optimal_for_two_channels(gamma, share):
     assert equal_channels.solve(2, gamma, cost).reward == pytest.approx(gapping, abs=1e-7)
 
 
-@pytest.mark.parametrize(("gamma", "share"), [(0.1, 0.3), (0.4, 0.001), (0.5, 0.1), (0.9, 0.6)])
+@pytest.mark.parametrize(
+    ("gamma", "share"), sampled([(0.1, 0.3), (0.4, 0.001), (0.5, 0.1), (0.9, 0.6)], in_ci=[2])
+)
 @pytest.mark.slow
 def test_the_stated_errors_hold(gamma, share):
     assert equal_channels.solve(3, gamma, share * gamma**2).error < 1e-5

@@ -3,7 +3,7 @@ import math
 
 import numpy as np
 import pytest
-from support import assert_covers_95, sample_chain
+from support import assert_covers_95, sample_chain, sampled
 
 from channel_env import Link, Trace, fit_trace, read_trace
 from channel_env.recordings import fitting
@@ -21,11 +21,14 @@ UNEVEN = np.cumsum(np.random.default_rng(0).choice([0.02, 0.1, 0.5, 3.0], size=1
 
 @pytest.mark.parametrize(
     ("gamma", "rate", "times", "missing"),
-    [
-        (0.4, 1.0, np.arange(2000) / 3, 0),  # half the mean good spell
-        (0.8, 50.0, np.arange(5000) / 1000, 0),
-        (0.3, 1.0, UNEVEN, 0.2),
-    ],
+    sampled(
+        [
+            (0.4, 1.0, np.arange(2000) / 3, 0),  # half the mean good spell
+            (0.8, 50.0, np.arange(5000) / 1000, 0),
+            (0.3, 1.0, UNEVEN, 0.2),
+        ],
+        in_ci=[2],
+    ),
     ids=["slow", "fast", "uneven"],
 )
 @pytest.mark.slow
