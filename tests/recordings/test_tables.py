@@ -290,3 +290,9 @@ def test_any_text_is_read_or_refused_by_name(tmp_path_factory, pieces):
         assert set(read_trace(path).samples.ravel()) <= {-1, 0, 1}
     except ValueError as error:
         assert str(error).startswith(str(path))
+
+
+@pytest.mark.parametrize(("high_is_good", "states"), [(False, [1, 0, 0]), (True, [0, 1, 1])])
+def test_a_value_at_the_threshold_counts_as_high(high_is_good, states):
+    trace = read_trace(np.array([-80.5, -80.0, -79.5]), threshold=-80, high_is_good=high_is_good)
+    assert trace.samples[:, 0].tolist() == states
