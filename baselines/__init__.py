@@ -7,6 +7,7 @@ fingerprints.record(__name__)  # before any module that compiles
 # ruff: noqa: E402
 from baselines import analytic
 from baselines.catalogue import make
+from baselines.evaluation.declared import batched, per_run
 from baselines.evaluation.evaluate import evaluate
 from baselines.evaluation.plans import Result
 from baselines.meter import Meter
@@ -16,10 +17,12 @@ __all__ = [
     "Meter",
     "Result",
     "analytic",
+    "batched",
     "evaluate",
     "make",
     "optimality",
     "optimum",
+    "per_run",
     "reference",
     "score",
 ]

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Collection
 
 from baselines import policies
-from baselines.evaluation.evaluate import check_ordering
+from baselines.evaluation.adapter import check_ordering
 from baselines.interface import Policy
 from baselines.optima import best_policies, tuning
 from baselines.policy import Baseline

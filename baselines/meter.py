@@ -3,13 +3,17 @@
 import contextlib
 import math
 import os
+import re
 import tempfile
+import warnings
 import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines.evaluation.plans import cycle
+from baselines.optima.scales import above_the_bound
 from baselines.optima.solve import solve
 from channel_env.checks import InputError
 from channel_env.envs.base import Base
@@ -27,7 +31,19 @@ from channel_env.envs.counting import (
     Counter,
 )
 from channel_env.world import World
-from channel_env.wrappers.layers import Steppable, inside, layers, refuse_sealed, worker_call
+from channel_env.wrappers import users_code
+from channel_env.wrappers.layers import (
+    Steppable,
+    inside,
+    layers,
+    refuse_sealed,
+    stray_arguments,
+    worker_call,
+    worlds_of,
+)
+
+_BATCHES = 20  # whose means tell the noise of a reward
+_STANDARD_ERRORS = 4  # by which noise all but never strays
 
 
 class Curve(NamedTuple):
@@ -42,7 +58,8 @@ class Meter:
     """From now on, count what an env pays, beneath all its wrappers.
 
     Copies of the env, such as those of `evaluate`, are not counted. The figures can still be read
-    after the env is closed.
+    after the env is closed. A wrapper that runs your own code gets a warning, as it may change the
+    rules. Pass `env.unwrapped` if you mean the env beneath.
 
     Args:
         env: A single, vector or parallel env, or a `VecEnv`, with any wrappers and workers.
@@ -73,6 +90,24 @@ class Meter:
                 self._worlds.append(_count(end, self._tables[-1]))
         weakref.finalize(self, _stop, self._tables)
 
+        wrappers = (layer for layer in layers(env) if inside(layer))
+        self._wrappers = [(weakref.ref(layer), worlds_of(layer)[0]) for layer in wrappers]
+        self._warned_of: set[str] = set()
+        self._warn_once(users_code.doubts_about(env) + self._stray_arguments())
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_wrappers": []}
+
+    def _stray_arguments(self) -> list[str]:
+        return [text for ref, world in self._wrappers for text in stray_arguments(ref(), world)]
+
+    def _warn_once(self, doubts: list[str]) -> None:
+        for doubt in doubts:
+            without_figures = re.sub(r"[-\d.,]+", "", doubt)
+            if without_figures not in self._warned_of:
+                self._warned_of.add(without_figures)
+                warnings.warn(doubt, stacklevel=3)
+
     def _count_in_workers(self, call: Callable[..., list[Any]]) -> None:
         """They write to a mapped file, so that reading needs no call of theirs."""
         workers = list(call("_apply_here", _identify))
@@ -102,10 +137,14 @@ class Meter:
     @property
     def reward(self) -> float:
         """The true reward per unit of time, of all users together. NaN until time has passed."""
+        self._warn_once(self._stray_arguments())
         return self._total(REWARD) / (self.time or math.nan)
 
     def regret(self) -> float:
         """`optimum(env).high` × `time` − the total true reward.
+
+        It warns if the reward is above the optimum's upper bound beyond its noise, or if the
+        regret is mostly the luck of the draws from `gamma_range`.
 
         Raises:
             ValueError: The switch cost was changed, so that there is no one optimum.
@@ -115,7 +154,40 @@ class Meter:
         best = {world: solve(world).optimum.high for world in set(self._worlds)}
         pairs = zip(self._worlds, self._tables, strict=True)
         attainable = math.fsum(best[world] * table[TOTALS, TIME] for world, table in pairs)
-        return attainable - self._total(REWARD)
+        regret = attainable - self._total(REWARD)
+        self._warn_once(self._stray_arguments() + self._doubts_about(regret))
+        return regret
+
+    def _doubts_about(self, regret: float) -> list[str]:
+        luck = self._luck_of_the_draws()
+        if abs(regret) < _STANDARD_ERRORS * luck:
+            return [
+                f"this regret is mostly the draw of γ, which moves it by about {luck:,.0f} either "
+                "way: the optimum is a mean over all draws from gamma_range. Count more episodes"
+            ]
+        if regret < 0 and -regret > _STANDARD_ERRORS * self._noise():
+            reward = self._total(REWARD) / self.time
+            return [above_the_bound(reward, reward + regret / self.time)]
+        return []
+
+    def _luck_of_the_draws(self) -> float:
+        """The standard deviation that each episode's own channels give to the total reward."""
+        variance = 0.0
+        for world, table in zip(self._worlds, self._tables, strict=True):
+            time = table[TOTALS, TIME]
+            episode = min(world.horizon or math.inf, time)
+            variance += (world.users * world.channels.spread_of_draws) ** 2 * episode * time
+        return math.sqrt(variance)
+
+    def _noise(self) -> float:
+        """The standard error of the total reward, from batch means. ∞ while it is too early."""
+        slowest = max(map(cycle, self._worlds))
+        if self.time < _BATCHES * slowest:
+            return math.inf
+        _, time, earned = self.curve()
+        edges = np.interp(np.linspace(0, self.time, _BATCHES + 1), time, earned)
+        # Batches that all earn the same may only have missed a bad spell.
+        return max(math.sqrt(_BATCHES) * np.diff(edges).std(ddof=1), slowest)
 
     def curve(self) -> Curve:
         """The learning curve, as arrays of `steps`, `time` and `total_reward`.
@@ -123,6 +195,7 @@ class Meter:
         It has a point after each of the first 1,000 calls of `step`, then after every tenth up to
         10,000, and so on. The last point is now.
         """
+        self._warn_once(self._stray_arguments())
         end = FIRST_POINT + int(min(table[NOTES, POINTS] for table in self._tables))
         points = sum(table[FIRST_POINT:end] for table in self._tables)
         rows = np.vstack([np.zeros(3), points, [self.steps, self.time, self._total(REWARD)]])

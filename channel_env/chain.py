@@ -1,8 +1,10 @@
 """One hidden Markov chain that all channels follow."""
 
+import copy
 import functools
 import hashlib
 import math
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -16,6 +18,9 @@ from channel_env.wording import counted
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_ITERATIONS = 30  # that find the slowest change
+_CHANNELS_PER_BLOCK = 1024  # of `good` at a time, as the whole may take gigabytes as floats
+
 
 class Chain:
     """A hidden Markov chain, for channels that are correlated, periodic, or have many states.
@@ -23,6 +28,8 @@ class Chain:
     Args:
         transitions: `[s, t]` is the probability per slot of going from state s to t. It is copied.
         good: `[s, channel]` is 1 where the channel is good in state s, and else 0. It is copied.
+
+    Every episode starts in the steady state, so a state that is left for good gets a warning.
 
     Raises:
         ValueError: A table is malformed or too large, or there is no single steady state.
@@ -40,7 +47,7 @@ class Chain:
             raise InputError(f"transitions has {states} states, but good has {len(good)} rows")
         n = good.shape[1]
         checks.whole_number("the number of channels in good", n, 1, limits.MAX_CHANNELS)
-        if not np.isin(good, (0, 1)).all():
+        if not all(((row == 0) | (row == 1)).all() for row in good):
             raise InputError("good must hold only 0 and 1")
         if not (moves >= 0).all():
             raise InputError("transitions must hold probabilities, with none negative or NaN")
@@ -50,7 +57,17 @@ class Chain:
         self._given = sparse.csr_array(moves)
         self._good = good.astype(np.int8)
         self._label = f"a chain of {states} states on {counted(n, 'channel')}"
-        self._steady = _steady_state(self.moves)
+        self._recurrent = _recurrent_states(self.moves)
+        self._steady = _steady_state(self.moves, self._recurrent)
+        transient = np.setdiff1d(np.arange(states), self._recurrent)
+        if len(transient):
+            others = f", like {len(transient) - 1} more" if len(transient) > 1 else ""
+            warnings.warn(
+                f"state {transient[0]} of the chain is never visited{others}: the chain leaves it "
+                "for good, and every episode starts in the steady state. To model a change in "
+                "mid-life, give the chain a way back",
+                stacklevel=2,
+            )
 
     @classmethod
     def pattern(
@@ -100,6 +117,45 @@ class Chain:
     def n_channels(self) -> int:
         return int(self._good.shape[1])
 
+    def of_channels(self, channels: np.ndarray) -> "Chain":
+        """The same chain, seen through only these channels."""
+        chain = copy.copy(self)
+        vars(chain).pop("digest", None)
+        chain._good = np.ascontiguousarray(self._good[:, channels])
+        chain._label = f"a chain of {len(self._good)} states on {counted(len(channels), 'channel')}"
+        return chain
+
+    @property
+    def shares(self) -> np.ndarray:
+        """The share of slots in which each channel is good."""
+        starts = range(0, self.n_channels, _CHANNELS_PER_BLOCK)
+        blocks = (self._good[:, start : start + _CHANNELS_PER_BLOCK] for start in starts)
+        return np.concatenate([self._steady @ block for block in blocks])
+
+    @functools.cached_property
+    def slowest_change(self) -> tuple[float, float]:
+        """How many slots its slowest mode is remembered, and the share of that mode's rarer side.
+
+        Inverse iteration finds the mode: the eigenvector whose eigenvalue is nearest to 1.
+        """
+        from scipy import linalg
+
+        kept = self._recurrent
+        steady = self._steady[kept]
+        if len(kept) == 1:
+            return 0.0, 0.5
+        leaving = -self.moves[kept][:, kept].toarray()
+        np.fill_diagonal(leaving, 0)
+        np.fill_diagonal(leaving, -leaving.sum(axis=1))
+        factors = linalg.lu_factor(leaving + steady)
+        mode = np.random.default_rng(0).normal(size=len(kept))
+        for _ in range(_ITERATIONS):
+            mode = linalg.lu_solve(factors, mode - steady @ mode)
+            slots = math.sqrt(steady @ mode**2)
+            mode /= slots or 1.0
+        kurtosis = steady @ mode**4  # 1 / (pq) − 3, for two sides with the shares p and q
+        return slots, 0.5 - math.sqrt(max(0.25 - 1 / (kurtosis + 3), 0))
+
     @functools.cached_property
     def moves(self) -> "csr_array":
         """`transitions` as a sparse array, with the rounding taken out of its rows' sums."""
@@ -110,9 +166,10 @@ class Chain:
     @functools.cached_property
     def digest(self) -> str:
         moves = self._given
-        parts = (self._good.shape, moves.indptr, moves.indices, moves.data, self._good)
-        content = b"".join(np.asarray(part, "<f8").tobytes() for part in parts)
-        return hashlib.sha256(content).hexdigest()[:16]
+        digest = hashlib.sha256()
+        for part in (self._good.shape, moves.indptr, moves.indices, moves.data, *self._good):
+            digest.update(np.asarray(part, "<f8").tobytes())
+        return digest.hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Chain) and self.digest == other.digest
@@ -164,7 +221,7 @@ def _table(name: str, given: "ArrayLike | csr_array") -> np.ndarray:
     return table
 
 
-def _steady_state(moves: "csr_array") -> np.ndarray:
+def _recurrent_states(moves: "csr_array") -> np.ndarray:
     from scipy.sparse import csgraph
 
     count, labels = csgraph.connected_components(moves, connection="strong")
@@ -176,11 +233,14 @@ def _steady_state(moves: "csr_array") -> np.ndarray:
             "the chain has no single steady state: "
             f"states {first} and {second} never reach each other"
         )
-    kept = np.flatnonzero(labels == closed[0])
+    return np.flatnonzero(labels == closed[0])
+
+
+def _steady_state(moves: "csr_array", kept: np.ndarray) -> np.ndarray:
     balance = moves[kept][:, kept].toarray().T
     np.fill_diagonal(balance, 0)
     np.fill_diagonal(balance, -balance.sum(axis=0))  # not P − 1, which loses a slow chain's digits
     balance[0] = 1
-    steady = np.zeros(len(labels))
+    steady = np.zeros(moves.shape[0])
     steady[kept] = np.maximum(np.linalg.solve(balance, np.eye(1, len(kept))[0]), 0)
     return steady / steady.sum()

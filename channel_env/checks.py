@@ -34,7 +34,8 @@ def _real(name: str, value: object) -> float:
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_real or value != value:
         raise InputError(f"{name} must be a number, not {value!r}")
-    return cast(float, value)
+    # A float32 would overflow when it is compared with a limit.
+    return cast(float, value.item() if isinstance(value, np.generic) else value)
 
 
 def positive(name: str, value: object) -> float:

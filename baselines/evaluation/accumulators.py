@@ -51,6 +51,7 @@ class Totals:
         self._cost = world.switch_cost
         self.sums, self.spans = plan.new_counts(extra)
         self.share = 1.0  # of the evaluation
+        self.seeds_seen: set[int] = set()  # that the envs of its runs were really given
 
     def part(self, runs: slice) -> Self:
         """Some of the runs, counted into the same arrays."""

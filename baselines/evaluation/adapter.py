@@ -1,27 +1,21 @@
-"""Turn whatever a user hands to `evaluate` into a `Policy`. All guessing about it is here.
+"""Call a user's function, or a `predict` in the style of Stable-Baselines3, as a `Policy`."""
 
-Batches are quickest, but mix the envs in the memory of a callable that has one. So a callable gets
-batches only if it is pure or hands its state over, and acts on a batch as on each row alone.
-"""
-
-import contextlib
-import copy
 import inspect
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from baselines.evaluation import plans, purity
-from baselines.evaluation.accumulators import Totals
-from baselines.evaluation.copies import EnvCopies, normalises, spaces_of
+from baselines.evaluation.copies import normalises, spaces_of
+from baselines.evaluation.declared import Batched
 from baselines.evaluation.errors import USE_A_METER, cannot_measure
 from baselines.evaluation.request import Request
-from baselines.evaluation.rows import as_batch, as_rows, leaves, numbers
-from baselines.evaluation.snapshot import Snapshot
+from baselines.evaluation.rows import as_batch, as_rows, leaves
 from baselines.evaluation.wrapping import Wrapping
 from baselines.interface import Policy
+from baselines.policy import RulePolicy
 from channel_env.checks import InputError
 from channel_env.envs.shared import checked_actions, user_names
 from channel_env.world import World
@@ -29,84 +23,11 @@ from channel_env.wrappers.layers import layers
 
 # From the observation, the state and the episode starts, to the action and the next state.
 Ask = Callable[[Any, Any, np.ndarray], tuple[Any, Any]]
-_PROBED_STEPS = 32
-_PROBED_ROWS = 16
 
 
-def for_many_envs(given: Any, snapshot: Snapshot, request: Request) -> Policy | None:
-    """One policy for all runs at once, if it is known to keep no memory of its own."""
-    known = purity.takes_batches(given)
-    wrapping = request.wrapping
-    if request.world.n_users and not known:
-        return None
-    space = _action_space(request)
-    ask = _with_its_statistics(_asker(given, space, request.deterministic), given, request)
-    if known:
-        recurrent = hasattr(getattr(given, "policy", given), "lstm_actor")
-        if request.world.n_users:
-            return _Adapted(ask)
-        costs = {"vectorised": not recurrent, "is_network": not recurrent, "may_learn": recurrent}
-        return _Adapted(_in_batches(ask), **costs)
-    pure = purity.is_memoryless(given)
-    takes_state = hasattr(given, "predict") and "state" in _keywords(given.predict)[0].values()
-    if pure or (takes_state and _reset_of(given, wrapping) is None):
-        with contextlib.ExitStack() as stack:
-            probed = given
-            with contextlib.suppress(Exception):  # the probe must not teach it, if it can be helped
-                probed = given if pure else stack.enter_context(snapshot.restored(request.seed))
-            alike = _acts_alike(_asker(probed, space, True), space, request, needs_state=not pure)
-        if alike:
-            return _Adapted(_in_batches(ask), may_learn=takes_state)
-    by_rows = _Adapted(_by_rows(ask), vectorised=False, may_learn=takes_state)
-    return by_rows if pure and runs(by_rows, request) else None
+class Adapted(Policy):
+    """`costs` are attributes of `Policy`."""
 
-
-def in_order(given: Any, request: Request, width: int) -> Policy:
-    """A policy that is shown the observations of the same `width` envs, as in a plain loop."""
-    if request.world.n_users:
-        act = _by_dicts(given, request.world)
-    else:
-        space = _action_space(request)
-        ask = _asker(given, space, request.deterministic)
-        ask = _with_its_statistics(ask, given, request)
-        act = _for_one_env(ask, space) if width == 1 else _in_batches(ask)
-    reset = _reset_of(given, request.wrapping)
-    if reset is not None and _needs_arguments(reset):
-        request.warn(f"the policy's reset takes arguments, so it is not called: {USE_A_METER}")
-        reset = None
-
-    def act_after_reset(observations: Any, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
-        if reset is not None and np.count_nonzero(starts):
-            if not starts.all():
-                raise cannot_measure("the policy has one reset() for envs that end apart: pass one")
-            reset()
-        return act(observations, state, starts)
-
-    return _Adapted(act_after_reset, vectorised=width > 1, max_envs=width)
-
-
-def _action_space(request: Request) -> gym.Space:
-    plain = request.wrapping.plain or request.world.n_users
-    return request.world.action_space() if plain else spaces_of(request.wrapping.env)[1]
-
-
-def _reset_of(given: Any, wrapping: Wrapping) -> Callable[..., Any] | None:
-    owner = getattr(given, "__self__", given)
-    if any(owner is layer for layer in layers(wrapping.given)):
-        return None  # that is the env's reset
-    reset = getattr(owner, "reset", None)
-    return reset if callable(reset) else None
-
-
-def _needs_arguments(function: Callable[..., Any]) -> bool:
-    try:
-        inspect.signature(function).bind()
-    except (TypeError, ValueError) as error:  # the second says that it has no signature
-        return isinstance(error, TypeError)
-    return False
-
-
-class _Adapted(Policy):
     def __init__(self, ask: Ask, **costs: object) -> None:
         self._ask = ask
         vars(self).update(costs)
@@ -122,12 +43,102 @@ class _Adapted(Policy):
         return self._ask(observation, state, episode_start)
 
 
-def _asker(given: Any, action_space: gym.Space, deterministic: bool | None) -> Ask:
+# It stands for such a policy in a plan, before there is one.
+ONE_ENV_AT_A_TIME = Adapted(lambda *_: (None, None), vectorised=False, max_envs=1)
+
+
+def takes_batches(policy: object) -> bool:
+    """Whether it is ours or Stable-Baselines3's: it keeps each row's memory in `state`."""
+    predict = getattr(type(policy), "predict", None)
+    library = getattr(predict, "__module__", "").partition(".")[0]
+    known = predict is Policy.predict or library in ("stable_baselines3", "sb3_contrib")
+    return known and "predict" not in vars(policy)
+
+
+def for_batches(declared: Batched, request: Request) -> Policy:
+    return Adapted(in_batches(asker(declared, action_space_of(request), None)))
+
+
+def for_one_run(given: object, request: Request) -> Policy:
+    """A policy of `per_run`, which is shown the observations of one env."""
+    if isinstance(given, Batched):
+        return for_batches(given, request)
+    if isinstance(given, Policy):
+        check_fit(given, Wrapping.of(request.wrapping.env), request.world)
+        policy = given.acting(bool(request.deterministic))
+        policy.seed(np.random.randint(2**31))  # so that each run has its own random choices
+        return policy
+    refuse_masks(given, request)
+    return in_order(given, request, by_rows)
+
+
+def in_order(given: Any, request: Request, show: Callable[[Ask], Ask], width: int = 1) -> Policy:
+    """A policy that is shown the observations of the same `width` envs, as in a plain loop."""
+    if request.world.n_users:
+        act = _by_dicts(given, request.world)
+    else:
+        ask = asker(given, action_space_of(request), request.deterministic)
+        act = show(with_its_statistics(ask, given, request))
+    reset = reset_of(given, request.wrapping)
+    if reset is not None and _needs_arguments(reset):
+        request.warn(f"the policy's reset takes arguments, so it is not called: {USE_A_METER}")
+        reset = None
+
+    def act_after_reset(observations: Any, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
+        if reset is not None and np.count_nonzero(starts):
+            if not starts.all():
+                raise cannot_measure("the policy has one reset() for envs that end apart: pass one")
+            reset()
+        return act(observations, state, starts)
+
+    return Adapted(act_after_reset, vectorised=width > 1, max_envs=width)
+
+
+def refuse_masks(given: Any, request: Request) -> None:
+    wants_masks = hasattr(given, "predict") and "action_masks" in parameters_of(given.predict)
+    if wants_masks and any(hasattr(one, "action_masks") for one in layers(request.wrapping.env)):
+        raise cannot_measure(
+            "the policy would get none of the env's action_masks: pass lambda observation: "
+            "model.predict(observation, action_masks=env.action_masks(), deterministic=True)[0]"
+        )
+
+
+def parameters_of(function: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
+    """Python 3.14 would evaluate the annotations, whose names may exist only for type checkers."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.STRING).parameters
+    return inspect.signature(function).parameters
+
+
+def action_space_of(request: Request) -> gym.Space:
+    plain = request.wrapping.plain or request.world.n_users
+    return request.world.action_space() if plain else spaces_of(request.wrapping.env)[1]
+
+
+def reset_of(given: Any, wrapping: Wrapping) -> Callable[..., Any] | None:
+    owner = getattr(given, "__self__", given)
+    if any(owner is layer for layer in layers(wrapping.given)):
+        return None  # that is the env's reset
+    reset = getattr(owner, "reset", None)
+    return reset if callable(reset) else None
+
+
+def _needs_arguments(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.Signature(list(parameters_of(function).values())).bind()
+    except (TypeError, ValueError) as error:  # the second says that it has no signature
+        return isinstance(error, TypeError)
+    return False
+
+
+def asker(given: Any, action_space: gym.Space, deterministic: bool | None) -> Ask:
     if not hasattr(given, "predict"):
         if not callable(given):
             raise InputError(f"policy must be callable or have a predict method, not {given!r:.60}")
         return lambda observation, state, starts: (given(observation), None)
-    names, spare = _keywords(given.predict)
+    names, spare = keywords(given.predict)
 
     def ask(observation: Any, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
         values = {"state": state, "episode_start": starts, "deterministic": deterministic}
@@ -144,10 +155,10 @@ def _asker(given: Any, action_space: gym.Space, deterministic: bool | None) -> A
     return ask
 
 
-def _keywords(predict: Any) -> tuple[dict[str, str], list[str]]:
+def keywords(predict: Any) -> tuple[dict[str, str], list[str]]:
     """What each parameter stands for in Stable-Baselines3's signature, and those left over."""
     roles = ("state", "episode_start", "deterministic")
-    parameters = list(inspect.signature(predict).parameters.values())
+    parameters = list(parameters_of(predict).values())
     named = [p.name for p in parameters[1:] if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
     found = {role: role for role in roles if role in named or takes_any}
@@ -167,7 +178,7 @@ def _has_state(answer: Any, action_space: gym.Space) -> bool:
     return isinstance(first, tuple) or (isinstance(first, list) and not np.isscalar(first[0]))
 
 
-def _with_its_statistics(ask: Ask, given: Any, request: Request) -> Ask:
+def with_its_statistics(ask: Ask, given: Any, request: Request) -> Ask:
     """A Stable-Baselines3 model knows the `VecNormalize` that it was trained under."""
     normaliser = getattr(given, "get_vec_normalize_env", lambda: None)()
     wrapping = request.wrapping
@@ -183,7 +194,7 @@ def _with_its_statistics(ask: Ask, given: Any, request: Request) -> Ask:
     return lambda seen, state, starts: ask(normaliser.normalize_obs(seen), state, starts)
 
 
-def _in_batches(ask: Ask) -> Ask:
+def in_batches(ask: Ask) -> Ask:
     def act(observations: Any, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
         actions, state = ask(as_batch(observations), state, starts)
         if any(np.ndim(leaf) == 0 for leaf in leaves(actions) if not isinstance(leaf, list)):
@@ -196,7 +207,7 @@ def _in_batches(ask: Ask) -> Ask:
     return act
 
 
-def _by_rows(ask: Ask) -> Ask:
+def by_rows(ask: Ask) -> Ask:
     def act(observations: Any, states: Any, starts: np.ndarray) -> tuple[Any, Any]:
         actions = []
         states = states or [None] * len(starts)
@@ -204,28 +215,6 @@ def _by_rows(ask: Ask) -> Ask:
             action, states[row] = ask(observations[row], states[row], starts[row : row + 1])
             actions.append(action)
         return actions, states
-
-    return act
-
-
-def _for_one_env(ask: Ask, action_space: gym.Space) -> Ask:
-    """Show one observation at a time, or a batch of one if the first answer shows the need."""
-    size = numbers(copy.deepcopy(action_space).sample()).size
-
-    def act(observations: Any, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
-        if state is not None:
-            actions, own = state[0](observations, state[1], starts)
-            return actions, (state[0], own)
-        errors = []
-        for way in (_by_rows(ask), _in_batches(ask)):
-            try:
-                actions, own = way(observations, None, starts)
-                if numbers(actions[0]).size != size:
-                    raise InputError(f"the policy gave {actions[0]!r:.60}, which is no action here")
-                return actions, (way, own)
-            except Exception as error:  # it is raised below, unless the other way works
-                errors.append(error)
-        raise errors[0]
 
     return act
 
@@ -241,68 +230,21 @@ def _by_dicts(given: Any, world: World) -> Ask:
     return act
 
 
-def runs(policy: Policy, request: Request, steps: int = 1) -> bool:
-    envs = EnvCopies(request.wrapping, request.world, Totals(request.plan(policy), request.world))
-    observations, starts = envs.reset()
-    state = None
-    try:
-        for _ in range(steps):
-            actions, state = policy.predict(observations, state, starts)
-            observations, _, starts = envs.step(actions)
-    except Exception:  # another way may suit the policy, and the last one shows the error
-        return False
-    return True
-
-
-def _acts_alike(ask: Ask, space: gym.Space, request: Request, needs_state: bool) -> bool:
-    """Whether a row of a batch gets the action that it would get alone.
-
-    A function of one observation may happen to return the right shape for a batch.
-    """
-    steps = []
-
-    def recorded(observations: Any, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
-        kept = copy.deepcopy(observations[:_PROBED_ROWS]), starts[:_PROBED_ROWS].copy()
-        actions, state = _in_batches(ask)(observations, state, starts)
-        steps.append((*kept, list(map(numbers, actions[:_PROBED_ROWS])), state is None))
-        return actions, state
-
-    if not runs(_Adapted(recorded), request, _PROBED_STEPS) or (needs_state and steps[-1][3]):
-        return False
-    alone = _for_one_env(ask, space)
-    for row in range(len(steps[0][1])):
-        state = None
-        for observations, starts, actions, _ in steps:
-            try:
-                (action,), state = alone([observations[row]], state, starts[row : row + 1])
-            except Exception:  # the run itself will show what is wrong
-                return False
-            if not np.allclose(numbers(action), actions[row], rtol=0, atol=1e-4):
-                return False
-    return True
-
-
-def check_envs_alike(request: Request) -> None:
-    """A policy that is shown one env of several is measured truly only if they are all alike."""
-    members = request.wrapping.members
-    if request.wrapping.plain or len(members) == 1:
+def check_fit(policy: Policy, wrapping: Wrapping, world: World) -> None:
+    """Refuse one of our policies in an env that it would misread."""
+    if wrapping.ordered and isinstance(policy, RulePolicy):
+        check_ordering(policy)
+    if not wrapping.plain:  # a wrapper may make up for a difference
         return
-    if len({_random_play(member, request.world) for member in members}) > 1:
-        raise cannot_measure(
-            f"the envs' {' or '.join(request.wrapping.extras)} do not act alike, and this policy "
-            "is shown only one env: pass one of them at a time"
-        )
+    needed = policy.needs(policy.world)
+    for name, found in policy.needs(world).items():
+        if found != needed[name]:
+            raise InputError(
+                f"the policy was made for {name}={needed[name]}, but the env has {found}"
+            )
 
 
-def _random_play(env: gym.Env, world: World) -> bytes:
-    """What a copy of the env shows, with a fixed seed and fixed random actions."""
-    totals = Totals(plans.whole_episodes(1, 0, 1), world)
-    envs = EnvCopies(Wrapping.of(env), world, totals)
-    space = copy.deepcopy(env.action_space)
-    space.seed(0)
-    envs.reset()
-    seen = []
-    for _ in range(8 * _PROBED_STEPS):
-        observations, _, _ = envs.step([space.sample()])
-        seen.append(numbers(observations[0]))
-    return np.concatenate(seen).tobytes()
+def check_ordering(policy: Policy) -> None:
+    if policy.remembers or not policy.world.channels.equal:
+        what = "the channels that it remembers" if policy.remembers else "unequal channels"
+        raise InputError(f"{policy.name} needs {what} in their own order, not order_by_belief")

@@ -1,5 +1,6 @@
 """Copies of an env, stepped together. What they earn is counted under all their wrappers."""
 
+import copy
 import itertools
 from typing import Any
 
@@ -7,10 +8,12 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
+from baselines.evaluation import plans
 from baselines.evaluation.accumulators import Totals
 from baselines.evaluation.copying import copier
 from baselines.evaluation.errors import cannot_measure
-from baselines.evaluation.rows import as_batch, as_rows
+from baselines.evaluation.reward_watch import RewardWatch
+from baselines.evaluation.rows import as_batch, as_rows, numbers
 from baselines.evaluation.wrapping import Wrapping
 from channel_env.checks import InputError
 from channel_env.envs.base import Base
@@ -20,6 +23,8 @@ from channel_env.envs.vector import ChannelSelectVectorEnv
 from channel_env.world import World
 from channel_env.wrappers.layers import layers
 from channel_env.wrappers.ordering import order_by_belief
+
+_RANDOM_STEPS = 256
 
 
 class _Single:
@@ -42,7 +47,9 @@ class _Single:
 
 class _GymnasiumVector(_Single):
     def reset(self, seeds: list[int]) -> Any:
-        self._mode = AutoresetMode(self.env.metadata.get("autoreset_mode", "NextStep"))
+        # In Gymnasium 1.1, several vector envs may share one `metadata`.
+        listed = self.env.metadata.get("autoreset_mode", "NextStep")
+        self._mode = AutoresetMode(getattr(self.env.unwrapped, "autoreset_mode", listed))
         self._ended = np.zeros(len(seeds), bool)
         return as_rows(self.env.reset(seed=seeds)[0])
 
@@ -113,6 +120,7 @@ class EnvCopies:
             seeds = self._seeds[first : first + size]
             # Seeded here too, as a wrapper may not pass a seed on.
             base.reset(seed=seeds[0] if isinstance(base, gym.Env) else seeds)
+        self.reward_watch = RewardWatch(envs)
         self._copies = [_adapted(env) for env in envs]
         self.observation_space = spaces_of(envs[0])[0]
 
@@ -125,7 +133,7 @@ class EnvCopies:
         return {base.world.switch_cost for base in self._bases}
 
     def reset(self) -> tuple[Any, np.ndarray]:
-        observations = self._join(copy.reset(seeds) for copy, seeds in self._share(self._seeds))
+        observations = self._join(one.reset(seeds) for one, seeds in self._share(self._seeds))
         return observations, np.ones(self.rows, bool)
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray]:
@@ -135,13 +143,13 @@ class EnvCopies:
         if len(self._copies) == 1 and not missing:
             observations, ended, starts = self._copies[0].step(actions)
         else:
-            steps = [copy.step(share) for copy, share in self._share(actions)]
+            steps = [one.step(share) for one, share in self._share(actions)]
             observations, ended, starts = map(self._join, zip(*steps, strict=True))
         return observations, np.asarray(ended), np.asarray(starts)
 
     def _share(self, rows: Any) -> list[tuple[_Single, Any]]:
         width = self._width
-        return [(copy, rows[k * width : (k + 1) * width]) for k, copy in enumerate(self._copies)]
+        return [(one, rows[k * width : (k + 1) * width]) for k, one in enumerate(self._copies)]
 
     def _join(self, parts: Any) -> Any:
         parts = list(parts)
@@ -158,6 +166,40 @@ def _native(wrapping: Wrapping, world: World, count: int) -> Any:
     else:
         env = ChannelSelectVectorEnv(world.observation, count, limit, mode, **world.arguments())
     return order_by_belief(env) if wrapping.ordered else env
+
+
+def single_env(wrapping: Wrapping) -> gym.Env:
+    """One env like those of a native vector env."""
+    world = wrapping.world
+    env: gym.Env = ChannelSelectEnv(world.observation, **world.arguments())
+    if wrapping.max_steps:
+        env = gym.wrappers.TimeLimit(env, wrapping.max_steps)
+    return order_by_belief(env) if wrapping.ordered else env
+
+
+def check_envs_alike(wrapping: Wrapping, world: World) -> None:
+    """A policy that is shown one env of several is measured truly only if they are all alike."""
+    members = wrapping.members
+    if wrapping.plain or len(members) <= 1:
+        return
+    if len({play_at_random(Wrapping.of(member), world)[1] for member in members}) > 1:
+        raise cannot_measure(
+            f"the envs' {' or '.join(wrapping.extras)} do not act alike, and this policy "
+            "is shown only one env: pass one of them at a time"
+        )
+
+
+def play_at_random(wrapping: Wrapping, world: World) -> tuple[EnvCopies, bytes]:
+    """A copy of the env after fixed random actions from a fixed seed, and all that it showed."""
+    envs = EnvCopies(wrapping, world, Totals(plans.whole_episodes(1, 0, 1), world))
+    space = copy.deepcopy(spaces_of(wrapping.env)[1])
+    space.seed(0)
+    envs.reset()
+    seen = []
+    for _ in range(_RANDOM_STEPS):
+        observations, _, _ = envs.step([space.sample()])
+        seen.append(numbers(observations[0]))
+    return envs, np.concatenate(seen).tobytes()
 
 
 def _users_beneath(env: Any) -> Any:

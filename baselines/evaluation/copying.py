@@ -4,7 +4,7 @@
 Stable-Baselines3's wrappers, and it cannot reach an env in a worker process.
 """
 
-import gc
+import functools
 import inspect
 import io
 import pickle
@@ -18,9 +18,8 @@ import gymnasium as gym
 import numpy as np
 
 from baselines.evaluation.errors import cannot_measure
-from channel_env.checks import InputError
 from channel_env.world import World
-from channel_env.wrappers.layers import inside, layers, role, worker_call
+from channel_env.wrappers.layers import in_workers, inside, layers, role, worker_call
 
 # What built a vector env's members, and Stable-Baselines3's list of a wrapper's methods.
 _NOT_COPIED = ("env_fns", "class_attributes")
@@ -102,10 +101,7 @@ def reduce_layer(layer: Any, without: tuple[str, ...]) -> Any:
     if call := worker_call(layer):
         if role(layer) is None:
             raise TypeError("it keeps its envs in other processes, and is of a class of its own")
-        found = call("_apply_here", _dump_in_worker, without, list(call("__hash__")))
-        problems = [one for one in found if isinstance(one, str)]
-        if problems:
-            raise InputError(problems[0])
+        found = in_workers(call, functools.partial(_dump, without=without, shared=None))
         mode = getattr(layer, "autoreset_mode", None)
         return _gather, ([pickle.loads(one) for one in found], mode)
     has_own_way = type(layer).__getstate__ is not object.__getstate__ and "venv" not in vars(layer)
@@ -133,14 +129,3 @@ def _gather(envs: list[Any], autoreset_mode: Any) -> Any:
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     return DummyVecEnv(makers)
-
-
-def _dump_in_worker(env: Any, without: tuple[str, ...], hashes: list[int]) -> bytes | str:
-    """The worker's env with its wrappers, or why not. An exception would end the worker."""
-    try:
-        # An env does not know its wrappers, and the worker told only the outermost one's hash.
-        wrappers = (one for one in gc.get_objects() if issubclass(type(one), gym.Env))
-        outermost = [one for one in wrappers if hash(one) in hashes and one.unwrapped is env]
-        return _dump(max(outermost, key=lambda one: len(list(layers(one)))), without, None)
-    except Exception as error:
-        return f"in a worker process, {error}"

@@ -7,3 +7,7 @@ USE_A_METER = "run your own loop, and read baselines.Meter(env)"
 
 def cannot_measure(why: str) -> InputError:
     return InputError(f"{why}. Or {USE_A_METER}")
+
+
+class SameSeed(InputError):
+    """A wrapper gives several runs one seed, so that they are not independent."""

@@ -7,27 +7,25 @@ from typing import Any, Protocol
 
 from baselines.evaluation import (
     adapter,
-    cautions,
     compiled_loop,
     control_variates,
+    per_run_loop,
     plans,
-    purity,
     seeding,
     step_loop,
 )
 from baselines.evaluation.accumulators import ControlledTotals, new_totals
-from baselines.evaluation.errors import USE_A_METER
-from baselines.evaluation.independent_runs import IndependentRuns
+from baselines.evaluation.copies import is_blank
+from baselines.evaluation.declared import Batched, PerRun
+from baselines.evaluation.inference import undeclared
 from baselines.evaluation.plans import Origin, Result, Seed
 from baselines.evaluation.request import Request, default_duration
-from baselines.evaluation.snapshot import Snapshot
 from baselines.evaluation.wrapping import Wrapping
 from baselines.interface import Policy
 from baselines.policy import RulePolicy, as_rule
 from channel_env.channels.model import Arguments
-from channel_env.checks import InputError
 from channel_env.world import World
-from channel_env.wrappers.layers import EnvLike
+from channel_env.wrappers.layers import EnvLike, layers
 
 # With control variates: the runs, and the share of the default duration that is tried first.
 _CONTROLLED_RUNS = 384
@@ -44,7 +42,7 @@ class Predictor(Protocol):
     def predict(self, *args: Any, **kwargs: Any) -> object: ...
 
 
-AnyPolicy = Policy | Predictor | Callable[..., object]
+AnyPolicy = Policy | Batched | PerRun | Predictor | Callable[..., object]
 
 
 def evaluate(
@@ -62,7 +60,8 @@ def evaluate(
     `gamma_range` it is always the rate over whole episodes.
 
     Args:
-        policy: A baseline, a function of one observation or of a batch, or anything with `predict`.
+        policy: A baseline, a trained model, or your own under `batched` or `per_run`. Any other
+            function, or object with `predict`, is inspected to guess which of those it is.
             Its `reset()` is called when an episode begins. It gets no rewards: see `Meter`.
         env: A single, vector or parallel env, or a `VecEnv`. It is left as it was.
         duration: The time to simulate in all. By default 600,000 good-and-bad cycles, or less where
@@ -87,27 +86,24 @@ def evaluate(
 
 def measure(given: AnyPolicy, request: Request) -> Result:
     """Any warnings are left in the request."""
+    for layer in layers(request.wrapping.env):
+        if vars(layer).get("norm_obs") and not layer.training and is_blank(layer):
+            request.warn("the env's VecNormalize has no statistics: pass the one from training")
     if isinstance(given, Policy):
-        check_fit(given, request.wrapping, request.world)
-    if isinstance(given, Policy) and purity.takes_batches(given):
+        adapter.check_fit(given, request.wrapping, request.world)
+
+    if isinstance(given, PerRun):
+        result = per_run_loop.measure(given, request)
+    elif isinstance(given, Batched):
+        with seeding.seeded(request.seed):
+            result = _in_many_envs(adapter.for_batches(given, request), request)
+    elif isinstance(given, Policy) and adapter.takes_batches(given):
         result = _in_many_envs(given.acting(bool(request.deterministic)), request)
     else:
-        result = _measure_users_policy(given, request)
+        result = undeclared.measure(given, request, _in_many_envs)
     origin = Origin(scale_of(request.world), _off_scale(request))
     object.__setattr__(result, "_origin", origin)  # a result is frozen
     return result
-
-
-def _measure_users_policy(given: AnyPolicy, request: Request) -> Result:
-    env = request.wrapping.given
-    snapshot = Snapshot(given, env)
-    tied = snapshot.is_tied_to(env)
-    cautions.check(given, snapshot, tied, request)
-    with seeding.seeded(request.seed, snapshot.generators):
-        policy = None if tied else adapter.for_many_envs(given, snapshot, request)
-        if policy is not None:
-            return _in_many_envs(policy, request)
-        return IndependentRuns(given, snapshot, tied, request).measure()
 
 
 def scale_of(world: World) -> Arguments:
@@ -127,6 +123,7 @@ def _off_scale(request: Request) -> str | None:
 
 def _in_many_envs(policy: Policy, request: Request) -> Result:
     """Pick the loop, for a policy that keeps the memory of each env apart."""
+    step_loop.try_reward_wrappers(request)
     if isinstance(policy, RulePolicy) and _can_be_compiled(request):
         return _in_compiled_loop(policy, request)
     if _control_variates_pay(policy, request):
@@ -159,32 +156,8 @@ def _in_step_loop(policy: Policy, request: Request) -> Result:
         plan = plan.halved()
     totals = new_totals(plan, request.world)
     result = step_loop.run(policy, request, totals)
-    if totals.has_trend():
-        request.warn(
-            "the policy is still improving or changing at the end of a run, so this is not its "
-            f"long-run rate. Give a longer duration, or {USE_A_METER}"
-        )
+    step_loop.warn_of_trend(request, totals)
     return result
-
-
-def check_fit(policy: Policy, wrapping: Wrapping, world: World) -> None:
-    """Refuse one of our policies in an env that it would misread."""
-    if wrapping.ordered and isinstance(policy, RulePolicy):
-        check_ordering(policy)
-    if not wrapping.plain:  # a wrapper may make up for a difference
-        return
-    needed = policy.needs(policy.world)
-    for name, found in policy.needs(world).items():
-        if found != needed[name]:
-            raise InputError(
-                f"the policy was made for {name}={needed[name]}, but the env has {found}"
-            )
-
-
-def check_ordering(policy: Policy) -> None:
-    if policy.remembers or not policy.world.channels.equal:
-        what = "the channels that it remembers" if policy.remembers else "unequal channels"
-        raise InputError(f"{policy.name} needs {what} in their own order, not order_by_belief")
 
 
 def _control_variates_pay(policy: Policy, request: Request) -> bool:

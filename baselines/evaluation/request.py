@@ -4,6 +4,8 @@ import copy
 import dataclasses
 import math
 
+import numpy as np
+
 from baselines.evaluation import compiled_loop, plans
 from baselines.evaluation.copies import width_of
 from baselines.evaluation.errors import cannot_measure
@@ -26,6 +28,10 @@ _PYTHON_STEPS = 500_000  # where each step is a call of Python code
 _USER_STEPS = 4_000_000
 _PYTHON_SLOTS = 60_000
 _SHARED_RUNS = 256
+# Runs that expect to meet a rare state fewer times than this get a warning.
+_FEWEST_SIGHTINGS = 3
+_NEGLIGIBLE_SHARE = 1e-4
+_LASTING = 0.1  # of a batch. A briefer state that is missed moves the result little
 
 
 def default_duration(world: World, work_per_time: float) -> float:
@@ -75,6 +81,28 @@ class Request:
         if message not in self.warnings:
             self.warnings.append(message)
 
+    def _warn_if_short(self, plan: Plan) -> None:
+        """Where the channels change slowly and seldom, all the runs together may miss it."""
+        channels = self.world.channels
+        batches = np.count_nonzero(plan.counts)
+        if plan.episodic:
+            length = self.world.horizon or math.inf
+        else:
+            length = np.diff(plan.ends, prepend=0)[plan.counts].mean()
+        if channels.replayed or channels.episodic or batches < plans.FEWEST_RUNS:
+            return
+        memories, shares = channels.slow_changes
+        # Each batch starts anew, and meets one more independent state for each memory that passes.
+        sightings = shares * batches * (1 + length / np.maximum(memories, self.world.dt))
+        lasts = memories > _LASTING * length
+        missed = lasts & (shares > _NEGLIGIBLE_SHARE) & (sightings < _FEWEST_SIGHTINGS)
+        if missed.any():
+            self.warn(
+                f"the runs are short for {channels}: a rare state lasts for about "
+                f"{memories[missed].max():,.0f} units of time, and all of them together may miss "
+                "it. The half-width is then too narrow: give a longer duration, or more episodes"
+            )
+
     def within(self, wrapping: Wrapping) -> "Request":
         other = copy.copy(self)
         other.wrapping = wrapping
@@ -105,10 +133,14 @@ class Request:
     def plan_for(self, default: float, runs: int | None, period: float | None = None) -> Plan:
         world = self.world
         duration = self.duration or default
-        if not self.episodic:
-            return plans.long_run(world, duration, self.seed, period or 0.0, runs)
-        count = self.episodes or max(plans.FEWEST_RUNS, math.ceil(duration / (world.horizon or 1)))
-        return plans.whole_episodes(count, self.seed, runs or plans.most_runs(world))
+        if self.episodic:
+            enough = max(plans.FEWEST_RUNS, math.ceil(duration / (world.horizon or 1)))
+            count = self.episodes or enough
+            plan = plans.whole_episodes(count, self.seed, runs or plans.most_runs(world))
+        else:
+            plan = plans.long_run(world, duration, self.seed, period or 0.0, runs)
+        self._warn_if_short(plan)
+        return plan
 
     def _shared_plan(self, policy: Policy, runs: int | None) -> Plan:
         world = self.world

@@ -1,5 +1,6 @@
 """The loop through `step`, for any policy in any env, and its checks that the figure is true."""
 
+import dataclasses
 import itertools
 from typing import Any
 
@@ -7,13 +8,15 @@ import gymnasium as gym
 import numpy as np
 
 from baselines.evaluation.accumulators import Totals
-from baselines.evaluation.copies import EnvCopies
-from baselines.evaluation.errors import cannot_measure
+from baselines.evaluation.copies import EnvCopies, play_at_random
+from baselines.evaluation.errors import USE_A_METER, SameSeed, cannot_measure
 from baselines.evaluation.plans import Result
 from baselines.evaluation.request import Request
 from baselines.evaluation.rows import numbers
 from baselines.interface import Policy
 from channel_env.checks import InputError
+from channel_env.wrappers.layers import layers
+from channel_env.wrappers.users_code import runs_users_code
 
 MAX_CALLS = 1_000_000_000
 _STEPS_PER_CHECK = 4096
@@ -38,8 +41,7 @@ def play(policy: Policy, request: Request, totals: Totals) -> None:
 
     envs = EnvCopies(request.wrapping, world, totals)
     observations, starts = envs.reset()
-    if endless and len(set(envs.field("seed"))) < len(spans):
-        raise cannot_measure(f"the env's {suspects} gives every run the same seed")
+    _check_seeds(envs, request, totals, suspects)
     episodes = envs.field("episode")
     began_in_space = True
     state = None
@@ -72,11 +74,47 @@ def play(policy: Policy, request: Request, totals: Totals) -> None:
         if check_is_due and steps > 4 * world.n:
             _check_progress(envs, totals, steps)
 
+    for message in envs.reward_watch.warnings():
+        request.warn(message)
     for cost in sorted(envs.switch_costs - {world.switch_cost}):
         request.warn(
             f"switch_cost was set to {cost:g} during the run. The reward is what the env then "
             "paid, but good_fraction and optimality do not hold"
         )
+
+
+def try_reward_wrappers(request: Request) -> None:
+    """The runs in a plain env leave out its reward wrappers, so a short one shows what they pay."""
+    wrapping = request.wrapping
+    if not wrapping.plain or not any(map(runs_users_code, layers(wrapping.env))):
+        return
+    try:
+        envs, _ = play_at_random(dataclasses.replace(wrapping, plain=False), request.world)
+    except Exception as error:  # the result does not depend on these wrappers
+        request.warn(f"the env's wrappers may pay other rewards, and could not be tried: {error}")
+        return
+    for message in envs.reward_watch.warnings():
+        request.warn(message)
+
+
+def warn_of_trend(request: Request, totals: Totals) -> None:
+    if totals.has_trend():
+        request.warn(
+            "the policy is still improving or changing at the end of a run, so this is not its "
+            f"long-run rate. Give a longer duration, or {USE_A_METER}"
+        )
+
+
+def _check_seeds(envs: EnvCopies, request: Request, totals: Totals, suspects: str) -> None:
+    """Runs that are played in turn count too."""
+    expected = len(totals.seeds_seen) + len(totals.spans)
+    totals.seeds_seen.update(envs.field("seed").tolist())
+    if len(totals.seeds_seen) == expected or request.world.channels.replayed:
+        return
+    found = f"the env's {suspects} gives every run the same seed"
+    if not totals.plan.episodic:
+        raise SameSeed(f"{found}. Pass the seed on to the env, or {USE_A_METER}")
+    request.warn(f"{found}, so episodes repeat their paths, and the half-width is too narrow")
 
 
 def _is_within(space: gym.Space, observation: Any) -> bool:

@@ -40,6 +40,11 @@ class Wrapping:
         max_steps = min(filter(None, map(_step_limit, found)), default=None)
         return cls(env, world, tuple(extras), plain, ordered, max_steps, given)
 
+    @classmethod
+    def of_copy(cls, env: EnvLike) -> "Wrapping":
+        """For a copy that a policy refers to, so that this very env must be stepped."""
+        return dataclasses.replace(cls.of(env), plain=False, is_copy=True)
+
     @property
     def members(self) -> list[Any]:
         """The single envs that a vector env holds."""

@@ -18,6 +18,7 @@ from baselines.optima.solve import formula, solve
 from baselines.policies.stay import STAY
 from channel_env import checks
 from channel_env.world import World
+from channel_env.wrappers import users_code
 from channel_env.wrappers.layers import EnvLike, world_of
 
 _BARE_NOISE = 0.01  # the half-width that a bare number is taken to have, as a share of the bound
@@ -48,7 +49,8 @@ def optimum(env: EnvLike) -> Optimum:
     """Bracket the best long-run reward of any policy in this env, with its timing and observation.
 
     Args:
-        env: EnvLike env of this package. Its wrappers do not count.
+        env: Any env of this package. Its wrappers do not count, so one that runs your own code
+            gets a warning. Pass `env.unwrapped` if you mean the env beneath.
 
     Returns:
         `low`, which a known policy attains, and an upper bound `high`. That is proved, but for a
@@ -57,7 +59,7 @@ def optimum(env: EnvLike) -> Optimum:
     Raises:
         ValueError: `env` is not one of ours, or holds envs that differ.
     """
-    return solve(world_of(env)).optimum
+    return solve(_world_beneath(env)).optimum
 
 
 def optimality(result: Result | float, env: EnvLike) -> float | None:
@@ -75,19 +77,32 @@ def optimality(result: Result | float, env: EnvLike) -> float | None:
         ValueError: `result` is no finite number, or `optimum` refuses the env.
     """
     reward = _reward_of(result)
-    best = optimum(env)
+    world = _world_beneath(env)
+    best = solve(world).optimum
     # A bare number does not tell its noise.
     half_width = result.half_width if isinstance(result, Result) else _BARE_NOISE * best.high
     origin = getattr(result, "_origin", None)
-    doubts = [] if origin is None else _doubts_about(origin, world_of(env))
+    doubts = [] if origin is None else _doubts_about(origin, world)
     if exceeds(best, reward, half_width):
-        doubts.append(
-            f"the reward {reward:.4f} is above the upper bound {best.high:.4f}: a wrapper or the "
-            "policy sees more than the env shows, or changes its rules"
-        )
+        doubts.append(above_the_bound(reward, best.high))
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     return best.optimality(reward)
+
+
+def above_the_bound(reward: float, bound: float) -> str:
+    return (
+        f"the reward {reward:.4f} is above the upper bound {bound:.4f}: a wrapper or the policy "
+        "sees more than the env shows, or changes its rules"
+    )
+
+
+def _world_beneath(env: EnvLike) -> World:
+    """With a warning where a wrapper may make the experiment another than this world."""
+    world = world_of(env)
+    for doubt in users_code.doubts_about(env):
+        warnings.warn(doubt, stacklevel=3)
+    return world
 
 
 def _doubts_about(origin: Origin, world: World) -> list[str]:
@@ -105,12 +120,12 @@ def reference(env: EnvLike) -> Reference:
     """Find what `stay` and the best known continuous-time policy earn on this env's channels.
 
     Args:
-        env: EnvLike env of this package. Without a continuous-time form, its own timing counts.
+        env: Any env of this package. Without a continuous-time form, its own timing counts.
 
     Raises:
         ValueError: `env` is not one of ours, or holds envs that differ.
     """
-    world = world_of(env)
+    world = _world_beneath(env)
     return held_out_reference(world, world)
 
 
@@ -128,7 +143,8 @@ def score(result: Result | float, env: EnvLike) -> float | None:
         ValueError: `result` is no finite number, or `reference` refuses the env.
     """
     reward = _reward_of(result)
-    return reference(env).score(reward)
+    world = _world_beneath(env)
+    return held_out_reference(world, world).score(reward)
 
 
 def _reward_of(result: Result | float) -> float:

@@ -1,6 +1,7 @@
 """The paper's channels, with each γ drawn uniformly from a range for every episode."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import Self
 
@@ -60,6 +61,10 @@ class DrawnChannels(ChannelModel):
     @property
     def max_good_fraction(self) -> float:
         return MarkovChannels(self.gammas, self.recovery_rates).max_good_fraction
+
+    @property
+    def spread_of_draws(self) -> float:
+        return (self.high - self.low) / math.sqrt(12)
 
     def __str__(self) -> str:
         return f"{self.n} channels, γ from {self.low:g} to {self.high:g}"

@@ -33,14 +33,14 @@ class ChainChannels(SlotChannels):
         if n != chain.n_channels:
             raise InputError(f"n_channels is {n}, but the chain has {chain.n_channels}")
         # Rounded, so that channels whose shares are equal compare so.
-        shares = (chain.steady_state @ chain.good).round(12)
+        shares = chain.shares.round(12)
         return cls(tuple(shares.tolist()), (1 / dt,) * n, dt, chain)
 
     def arguments(self) -> Arguments:
         return {"chain": self.chain}
 
     def subset(self, channels: np.ndarray) -> Arguments:
-        return {"chain": Chain(self.chain.transitions, self.chain.good[:, channels])}
+        return {"chain": self.chain.of_channels(channels)}
 
     def source(self, horizon: float, slack: float) -> HiddenChain:
         return hidden_chain(self.chain, self.dt)
@@ -58,6 +58,11 @@ class ChainChannels(SlotChannels):
         """Roughly the time in which the chain makes a round."""
         moving = self.chain.steady_state @ (1 - self.chain.moves.diagonal())
         return np.full(self.n, self.dt * min(len(self.chain.good), 2 * self.n) / (moving or 1.0))
+
+    @property
+    def slow_changes(self) -> tuple[np.ndarray, np.ndarray]:
+        slots, share = self.chain.slowest_change
+        return np.array([self.dt * slots]), np.array([share])
 
     def __str__(self) -> str:
         return str(self.chain)

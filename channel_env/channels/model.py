@@ -109,6 +109,11 @@ class ChannelModel(abc.ABC):
         """An upper bound on the share of time in which any channel is good."""
         return 1.0
 
+    @property
+    def spread_of_draws(self) -> float:
+        """The standard deviation of a channel's share from one episode's law to the next."""
+        return 0.0
+
     # Each channel by itself
 
     @property
@@ -175,6 +180,11 @@ class ChannelModel(abc.ABC):
         """The longest cycle that matters. A channel that all but never flips has a longer one."""
         busiest = max(self.cycle_times.min(), 1 / self.forgetting_rates.min())
         return float(min(self.cycle_times.max(), 100 * busiest))
+
+    @property
+    def slow_changes(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each slow change of state, how long it is remembered, and the rarer side's share."""
+        return 1 / self.forgetting_rates, np.minimum(self.gammas, np.subtract(1, self.gammas))
 
     @property
     def flip_rate(self) -> float:

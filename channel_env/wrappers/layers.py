@@ -1,9 +1,12 @@
 """Look under an env's wrappers, whichever library wrapped or vectorised it."""
 
 import dataclasses
+import gc
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
+
+import gymnasium as gym
 
 from channel_env.checks import InputError
 from channel_env.world import ALL_ARGUMENTS, World
@@ -17,6 +20,8 @@ _CLASSES = {
     "time limit": "TimeLimit",
 }
 _ROLES = {name: role for role, names in _CLASSES.items() for name in names.split()}
+
+Found = TypeVar("Found")
 
 
 class Steppable(Protocol):
@@ -58,6 +63,28 @@ def worker_call(layer: Any) -> Callable[..., Any] | None:
     return layer.env_method if "SubprocVecEnv" in bases else None
 
 
+def in_workers(call: Callable[..., Any], function: Callable[[gym.Env], Found]) -> list[Found]:
+    """What `function` gives in each worker process, for the env there with all its wrappers."""
+    found = call("_apply_here", _apply_to_outermost, function, list(call("__hash__")))
+    for one in found:
+        if isinstance(one, InputError):
+            raise one
+    return list(found)
+
+
+def _apply_to_outermost(
+    env: gym.Env, function: Callable[[gym.Env], Found], hashes: list[int]
+) -> Found | InputError:
+    """An error is returned, as raising it would end the worker."""
+    try:
+        # An env does not know its wrappers, and the worker told only the outermost one's hash.
+        envs = (one for one in gc.get_objects() if issubclass(type(one), gym.Env))
+        outermost = [one for one in envs if hash(one) in hashes and one.unwrapped is env]
+        return function(max(outermost, key=lambda one: len(list(layers(one)))))
+    except Exception as error:
+        return InputError(f"in a worker process, {error}")
+
+
 def refuse_sealed(env: EnvLike) -> None:
     if any(role(layer) == "sealed" for layer in layers(env)):
         raise InputError("this env is sealed: under the online protocol its model is not told")
@@ -91,8 +118,10 @@ def world_of(env: EnvLike) -> World:
         if difference := differences(first, other):
             raise InputError(f"the envs differ in {difference}: pass one of them at a time")
     for layer in layers(env):
-        if inside(layer):
-            _refuse_stray_arguments(layer, first)
+        for message in stray_arguments(layer, first):
+            if role(layer) is not None:
+                raise InputError(message)
+            warnings.warn(message, stacklevel=3)  # other code of the user's may read it
     return first
 
 
@@ -105,17 +134,21 @@ def differences(first: World, second: World) -> str:
     return ", ".join(f"{name} ({ours[name]!s:.40} and {theirs.get(name)!s:.40})" for name in names)
 
 
-def _refuse_stray_arguments(wrapper: object, world: World) -> None:
-    """Stable-Baselines3's `set_attr` writes to the outermost wrapper, where nobody reads it."""
-    for name in vars(wrapper).keys() & set(ALL_ARGUMENTS):
+def stray_arguments(wrapper: object, world: World) -> list[str]:
+    """A message for each argument of the env that was set on this wrapper, where nobody reads it.
+
+    Stable-Baselines3's `set_attr` does so.
+    """
+    if not inside(wrapper):
+        return []
+    messages = []
+    for name in sorted(vars(wrapper).keys() & set(ALL_ARGUMENTS)):
         true = world.arguments(observation=world.observation).get(name)
         members = (one for kind in type(wrapper).__mro__ for one in vars(kind).values())
         own = any(name in one.__code__.co_names for one in members if hasattr(one, "__code__"))
         if not own and repr(vars(wrapper)[name]) != repr(true):
-            message = (
+            messages.append(
                 f"{name} was set on the env's {type(wrapper).__name__}, where it changes nothing: "
                 f"make the env with {name}=..., or set it through set_wrapper_attr"
             )
-            if role(wrapper) is not None:
-                raise InputError(message)
-            warnings.warn(message, stacklevel=4)  # other code of the user's may read it
+    return messages

@@ -1,10 +1,13 @@
 import copy
 import math
+import tracemalloc
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import FULL, PARTIAL, TIMINGS, assert_same, random_actions
+from support import FULL, PARTIAL, TIMINGS, assert_same, random_actions, run_python
+
+from channel_env import Chain
 
 BAD_ARGUMENTS = [
     *(("gamma", value) for value in (0, 1, math.nan, -0.1, 1e-13, "0.4", [0.4, 2], True)),
@@ -123,3 +126,37 @@ def test_a_fast_channel_left_alone_for_ages_is_reached_at_once():
     times = [env.step(1)[4]["time"] for _ in range(50)]  # the clock is coarser than a spell here
     assert (np.diff(times) > 0).all()
     assert set(env.unwrapped.channel_states()) <= {0, 1}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", [np.float32, np.float16])
+def test_a_narrow_float_is_taken_without_a_warning(kind):
+    env = gym.make(PARTIAL, switch_cost=kind(0.25), dt=kind(0.5), gamma=kind(0.5))
+    assert (env.unwrapped.switch_cost, env.unwrapped.dt) == (0.25, 0.5)
+
+
+@pytest.mark.exhaustive
+def test_the_largest_pattern_fits_in_four_gigabytes():
+    printed = run_python("""
+        import resource
+        resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2)
+        import gymnasium as gym, channel_env
+
+        chain = channel_env.Chain.pattern(65536, 0.9, width=16)
+        env = gym.make("ChannelSelect-Raw-v0", chain=chain)
+        env.reset(seed=0)
+        env.step(1)
+        print(env.unwrapped.channel_states().sum(), len(chain.digest))
+    """)
+    assert printed.split() == ["16", "16"]
+
+
+def test_a_wide_chain_is_never_held_as_floats():
+    Chain.pattern(2, 0.9)  # which imports SciPy
+    tracemalloc.start()
+    chain = Chain.pattern(16384, 0.9, width=256)
+    shares, _ = chain.shares, chain.digest
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert shares == pytest.approx(np.full(16384, 1 / 64))
+    assert peak < 4 * chain.good.size

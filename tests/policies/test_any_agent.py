@@ -17,7 +17,7 @@ from support import FULL, PARTIAL, Z, assert_agrees, assert_covers_95, sampled
 import agents
 import baselines
 from baselines.evaluation.evaluate import rough_estimate
-from baselines.evaluation.purity import is_memoryless
+from baselines.evaluation.inference.purity import is_memoryless
 from baselines.interface import Policy
 from channel_env import centre_reward, order_by_belief
 

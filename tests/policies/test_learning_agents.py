@@ -375,7 +375,7 @@ def test_optimality_warns_of_a_result_above_the_bound():
     assert_agrees(result, 1 - 0.6**4)
     for given in (result, result.reward):
         with pytest.warns(UserWarning, match="above the upper bound"):
-            assert optimality(given, env) > 3
+            assert optimality(given, env.unwrapped) > 3
 
 
 def test_a_model_is_held_against_the_view_that_it_was_trained_with():
@@ -399,10 +399,10 @@ def test_an_argument_that_went_astray_is_refused_under_any_wrapper():
     envs.set_attr("switch_cost", 0.3)
     with pytest.raises(ValueError, match="switch_cost was set on the env's ClipReward"):
         evaluate(lambda _: 0, envs, 1)
-    env = Feeds(wrappers.NormalizeReward(gym.make(FULL)), None)  # its gamma is its own
+    env = Feeds(wrappers.NormalizeReward(gym.make(FULL)), UCB())  # its gamma is its own
     env.switch_cost = 0.3
     with pytest.warns(UserWarning, match="switch_cost was set on the env's Feeds"):
-        baselines.optimum(env)
+        evaluate(lambda _: 0, env, 1)
 
 
 def test_a_closure_may_have_a_variable_that_was_never_assigned():

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 UNSET = object()
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) + os.sep for name in ("stdlib", "platstdlib"))
 _OUR_PACKAGES = ("channel_env", "baselines", "agents")
+_PYTHONS_OWN = ("_abc_impl", "__annotate__", "__annotate_func__")  # attributes of a class
 
 
 class Variable(NamedTuple):
@@ -105,5 +106,6 @@ def of_class(kind: type) -> Iterator[tuple[Variable, bool]]:
         functions = [one for one in vars(base).values() if isinstance(one, types.FunctionType)]
         if any(is_users(one.__globals__) for one in functions):
             for name, value in vars(base).items():
-                if value in functions if name.startswith("__") else name != "_abc_impl":
+                is_special = name.startswith("__") and value not in functions
+                if not is_special and name not in _PYTHONS_OWN:
                     yield Variable(base, name), False

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation import variables
-from baselines.interface import Policy
+from baselines.evaluation.adapter import takes_batches
+from baselines.evaluation.inference import variables
 
 _CONSTANTS = (numbers.Number, np.generic, str, bytes, range, slice, types.NoneType, np.ufunc)
 _PURE_MODULES = ("numpy", "math", "operator")
@@ -22,14 +22,6 @@ _PURE_BUILTINS = (
     *(range, reversed, round, slice, sorted, sum, tuple, zip, AssertionError, ValueError),
 )
 _WRITES = ("STORE_GLOBAL", "STORE_ATTR", "DELETE_GLOBAL", "DELETE_ATTR", "IMPORT_NAME")
-
-
-def takes_batches(policy: Any) -> bool:
-    """Whether it is ours or Stable-Baselines3's: it keeps each row's memory in `state`."""
-    predict = getattr(type(policy), "predict", None)
-    library = getattr(predict, "__module__", "").partition(".")[0]
-    known = predict is Policy.predict or library in ("stable_baselines3", "sb3_contrib")
-    return known and "predict" not in vars(policy)
 
 
 def is_memoryless(item: Any, seen: frozenset[int] = frozenset()) -> bool:

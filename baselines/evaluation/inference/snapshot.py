@@ -5,6 +5,7 @@ variables are, and are bound to the copies for the length of a run. So whichever
 its env refer to each other, their copies do so too.
 """
 
+import collections
 import contextlib
 import copyreg
 import enum
@@ -12,6 +13,7 @@ import functools
 import io
 import operator
 import pickle
+import sys
 import threading
 import types
 from collections.abc import Iterator
@@ -20,8 +22,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.evaluation import copying, purity, seeding, variables
-from baselines.evaluation.variables import Variable
+from baselines.evaluation import copying, seeding
+from baselines.evaluation.adapter import takes_batches
+from baselines.evaluation.inference import variables
+from baselines.evaluation.inference.variables import Variable
 from baselines.interface import Policy
 from channel_env.world import World
 from channel_env.wrappers.layers import layers
@@ -35,21 +39,36 @@ _LOCKS = (type(threading.Lock()), type(threading.RLock()))
 _INERT = (World, gym.Space, enum.Enum, io.IOBase, np.memmap, *_LOCKS)
 _ONE_BINDING_AT_A_TIME = threading.RLock()
 
+# A larger policy would take longer to copy for each run than to play.
+MOST_ITEMS = 20_000  # in all its lists, dicts, sets and deques
+MOST_BYTES = 2**25  # in all its arrays
+_LONG = 1000  # items or bytes. Past the limit, a shorter one is still searched for the env
+_SIZED = (list, dict, set, collections.deque)
+
 
 class Snapshot(pickle.Pickler):
-    """`root` as bytes, and what was met on the way. The layers of `env` are copied as an env is."""
+    """`root` as bytes, and what was met on the way. The layers of `env` are copied as an env is.
 
-    def __init__(self, root: object, env: object, without: tuple[str, ...] = ()) -> None:
+    Unless it is to be `whole`, long containers and arrays past the limits are shared, not copied.
+    """
+
+    def __init__(
+        self, root: object, env: object, without: tuple[str, ...] = (), whole: bool = False
+    ) -> None:
         buffer = io.BytesIO()
         super().__init__(buffer, protocol=4)
         self._layers = {id(layer) for layer in layers(env)}
         self._without = without
+        self._whole = whole
+        self._sized: dict[int, object] = {}  # each is kept, so that its id stays its own
+        self._tensor: type | tuple[()] = getattr(sys.modules.get("torch"), "Tensor", ())
+        self._items = 0
+        self._bytes = 0
         self._shared: dict[int, tuple[int, Any]] = {}
         self._variables: dict[Any, Variable] = {}
         self._pending: list[Any] = [root]
         self._changeable: dict[Any, Any] = {}
         self._stuck: list[Any] = []
-        self.bound_functions: list[Any] = []
         self._error: Exception | None = None
         try:
             for value in self._pending:
@@ -71,11 +90,18 @@ class Snapshot(pickle.Pickler):
     @property
     def obstacle(self) -> str | None:
         """Why copies would not be independent, if they would not."""
+        if self._is_too_large:
+            limit = f"{MOST_ITEMS:,} items or {MOST_BYTES // 2**20} MB"
+            return f"it holds more than {limit}, which is too much to copy for each run"
         if self._stuck:
             return f"its {type(self._stuck[0]).__name__} cannot be copied"
         if self._error is not None:
             return f"it cannot be copied ({self._error})"
         return None
+
+    @property
+    def _is_too_large(self) -> bool:
+        return self._items > MOST_ITEMS or self._bytes > MOST_BYTES
 
     def is_tied_to(self, env: object) -> bool:
         """Whether something that can change is within the reach of both."""
@@ -106,7 +132,10 @@ class Snapshot(pickle.Pickler):
 
     def persistent_id(self, item: Any) -> int | None:
         kind = type(item)
-        if kind in _ATOMS:
+        if self._count(item) > _LONG and self._is_too_large and not self._whole:
+            self._shared[id(item)] = len(self._shared), item
+            self._changeable[id(item)] = item
+        if kind in _ATOMS and id(item) not in self._shared:
             return None
         if kind not in _CONTAINERS and id(item) not in self._shared and self._is_shared(item):
             self._shared[id(item)] = len(self._shared), item
@@ -117,12 +146,25 @@ class Snapshot(pickle.Pickler):
             self._changeable[id(item)] = item
         return None
 
+    def _count(self, item: Any) -> int:
+        """Add its length or its bytes to the totals, and return that. It counts only once."""
+        kind = type(item)
+        is_array = kind is np.ndarray or issubclass(kind, self._tensor)
+        if not (is_array or issubclass(kind, _SIZED)) or id(item) in self._sized:
+            return 0
+        self._sized[id(item)] = item
+        if is_array:
+            self._bytes += item.nbytes
+            return int(item.nbytes)
+        self._items += len(item)
+        return len(item)
+
     def _is_shared(self, item: Any) -> bool:
         if type(item) is object or issubclass(type(item), _CODE + _INERT):
             return True
         if type(item) is types.BuiltinFunctionType:  # unless it is a method, such as a list's
             return isinstance(item.__self__, types.ModuleType | type | None)
-        trained = purity.takes_batches(item) and not getattr(item, "remembers", False)
+        trained = takes_batches(item) and not getattr(item, "remembers", False)
         return trained or seeding.methods_of(item) is not None
 
     def _follow(self, code: Any) -> None:
@@ -149,7 +191,6 @@ class Snapshot(pickle.Pickler):
         if id(item) in self._layers:
             return copying.reduce_layer(item, self._without)
         if isinstance(item, types.MethodType):
-            self.bound_functions.append(item.__func__)
             return types.MethodType, (item.__func__, item.__self__)
         if type(item) is np.ndarray and type(item.base) is np.ndarray and item.base.flags.carray:
             return _view_of(item)

@@ -11,14 +11,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines.evaluation import adapter, plans, step_loop
+from baselines.evaluation import plans, step_loop
 from baselines.evaluation.accumulators import Totals, new_totals
-from baselines.evaluation.copies import width_of
-from baselines.evaluation.errors import USE_A_METER, cannot_measure
+from baselines.evaluation.copies import check_envs_alike, width_of
+from baselines.evaluation.errors import USE_A_METER, SameSeed, cannot_measure
+from baselines.evaluation.inference import batching
+from baselines.evaluation.inference.snapshot import Snapshot
 from baselines.evaluation.plans import Result
 from baselines.evaluation.request import Request
-from baselines.evaluation.snapshot import Snapshot
 from baselines.evaluation.wrapping import Wrapping
+
+_DECLARE_IT = "Make a new one for each run with baselines.per_run"
 
 
 class IndependentRuns:
@@ -30,14 +33,15 @@ class IndependentRuns:
         if tied:
             env = request.wrapping.given
             without = () if request.episodic else ("time limit",)
-            self._snapshot = Snapshot((given, env), env, without)
+            self._snapshot = Snapshot((given, env), env, without, whole=True)
             self._request = request.within(dataclasses.replace(request.wrapping, plain=False))
         self._width = self._rows_at_once()
 
     def measure(self) -> Result:
         request = self._request
+        step_loop.try_reward_wrappers(request)
         obstacle = self._snapshot.obstacle
-        policy = adapter.in_order(self._given, request, self._width)
+        policy = batching.in_order(self._given, request, self._width)
         whole = request.plan(policy)
         plan = request.plan(policy, math.ceil(plans.FEWEST_RUNS / self._width) * self._width)
         if len(plan.seeds) == len(whole.seeds):  # such as on a recording
@@ -46,11 +50,17 @@ class IndependentRuns:
             try:
                 totals = new_totals(plan.halved(), request.world)
                 changed = self._run_copies(totals)
+                self._check_replay(totals)
+            except SameSeed:
+                raise
             except Exception as error:  # if the fault is not the copy's, the next loop raises it
                 obstacle = f"a copy of it fails ({type(error).__name__}: {error})"
         if obstacle is not None:
             result = self._plain_loop(whole)
-            request.warn(f"the half-width comes from only one run of the policy, as {obstacle}")
+            request.warn(
+                f"the half-width comes from only one run of the policy, as {obstacle}. "
+                f"{_DECLARE_IT}, or use baselines.batched if it keeps no memory"
+            )
             return result
         short = totals.result()
         if not changed:
@@ -70,8 +80,7 @@ class IndependentRuns:
     def _copy(self, seed: int) -> Iterator[tuple[object, Request]]:
         with self._snapshot.restored(seed) as root:
             if self._tied:
-                wrapping = dataclasses.replace(Wrapping.of(root[1]), plain=False, is_copy=True)
-                yield root[0], self._request.within(wrapping)
+                yield root[0], self._request.within(Wrapping.of_copy(root[1]))
             else:
                 yield root, self._request
 
@@ -81,15 +90,37 @@ class IndependentRuns:
         for first in range(0, len(totals.plan.seeds), self._width):
             with self._copy(int(totals.plan.seeds[first])) as (given, request):
                 before = None if first or changed else Snapshot(given, None).content
-                policy = adapter.in_order(given, request, self._width)
-                step_loop.play(policy, request, totals.part(slice(first, first + self._width)))
+                self._play(given, request, totals, first)
                 changed |= before is not None and before != Snapshot(given, None).content
         return changed
+
+    def _check_replay(self, totals: Totals) -> None:
+        """A new copy with a run's seed must repeat that run, unless the copies share a memory.
+
+        The last run is replayed as well as the first, since one may be repeated by luck.
+        """
+        again = new_totals(totals.plan, self._request.world)
+        firsts = range(0, len(totals.plan.seeds), self._width)
+        for first in (firsts[0], firsts[-1]):
+            with self._copy(int(totals.plan.seeds[first])) as (given, request):
+                self._play(given, request, again, first)
+            runs = slice(first, first + self._width)
+            if not np.array_equal(again.sums[runs], totals.sums[runs]):
+                self._request.warn(
+                    "a new copy of the policy did not repeat a run with the same seed. So the "
+                    "copies share a memory, or draw numbers without a seed, and the result may be "
+                    f"wrong. {_DECLARE_IT}, with all its memory inside"
+                )
+                return
+
+    def _play(self, given: object, request: Request, totals: Totals, first: int) -> None:
+        policy = batching.in_order(given, request, self._width)
+        step_loop.play(policy, request, totals.part(slice(first, first + self._width)))
 
     def _plain_loop(self, plan: plans.Plan) -> Result:
         """With the policy itself, unless that would move the user's env."""
         with self._policy_or_copy(self._tied) as (given, request):
-            policy = adapter.in_order(given, request, self._width)
+            policy = batching.in_order(given, request, self._width)
             return step_loop.run(policy, request, new_totals(plan, request.world))
 
     @contextlib.contextmanager
@@ -115,12 +146,12 @@ class IndependentRuns:
                 return rows
         if self._tied and width > 1:
             request.warn(f"the policy takes no batch, and so drives only the first of {width} envs")
-        adapter.check_envs_alike(request)
+        check_envs_alike(request.wrapping, request.world)
         return 1
 
     def _runs_with(self, rows: int) -> bool:
         with self._policy_or_copy(True) as (given, request):
-            return adapter.runs(adapter.in_order(given, request, rows), request)
+            return batching.runs(batching.in_order(given, request, rows), request)
 
 
 def _differ(long: Result, short: Result, totals: Totals) -> bool:
