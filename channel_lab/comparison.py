@@ -11,7 +11,7 @@ from baselines.evaluation.evaluate import lead
 from baselines.interface import Policy
 from baselines.optima.solvers import clairvoyant
 from baselines.policies.stay import STAY
-from channel_env.readers.check import large_missing_share
+from channel_env.readers.check import advice_on_missing, large_missing_share
 from channel_env.recordings.fitting import fit_trace
 from channel_env.recordings.trace import MISSING, Trace
 from channel_env.world import World
@@ -23,6 +23,7 @@ from channel_lab.rows import Row
 _SELECTION_SEED = 2**128 + 2  # apart from the seeds that users pick
 _FEWEST_TO_HOLD_OUT = 40
 _SHORT_RECORDING = 200  # samples to report on
+_SMALLEST_GAIN = 5e-5  # any less is shown as 0.0000
 
 
 @dataclasses.dataclass
@@ -71,8 +72,10 @@ def compare_baselines(
     comparison = Comparison(case, rows, best)
 
     if _has_advice(case):
-        comparison.best = best_baseline(case.practice)
-        _recommend(comparison, duration, seed)
+        comparison.best = best_baseline(case.practice) if _any_gains(rows) else STAY(case.practice)
+        comparison.advice = _recommend(comparison, duration, seed)
+        if case.meaning:
+            comparison.advice += as_flags(f" As the file was read, {case.meaning}.")
     trace = trace_of(case.world)
     if trace is not None and not case.world.n_users:
         played = trace if duration is None else trace.until(duration)
@@ -105,6 +108,12 @@ def _has_advice(case: Case) -> bool:
     return world.channels.exact_beliefs and not world.channels.equal and not can_listen
 
 
+def _any_gains(rows: list[Row]) -> bool:
+    """Over staying, by enough to show in a table."""
+    stay = next(row["reward"] for row in rows if row["policy"] == "stay")
+    return any(row["reward"] - stay >= _SMALLEST_GAIN for row in rows)
+
+
 def _held_values(case: Case) -> str | None:
     """Says where a replay holds the last known state for a large share of the samples."""
     for half, world in (("second", case.world), ("first", case.practice)):
@@ -129,7 +138,10 @@ def best_baseline(world: World) -> Policy:
             total += baselines.evaluate(policy, fold.world, seed=_SELECTION_SEED).reward
         return total
 
-    return baselines.make(max(names, key=earned), world)
+    rewards = {name: earned(name) / len(folds) for name in names}
+    best = max(rewards, key=rewards.__getitem__)
+    gains = rewards[best] - rewards["stay"] >= _SMALLEST_GAIN
+    return baselines.make(best if gains else "stay", world)
 
 
 def _two_folds(world: World) -> list[Case]:
@@ -151,7 +163,8 @@ def _samples_every_channel(trace: Trace) -> bool:
     return bool((trace.samples != MISSING).any(axis=0).all())
 
 
-def _recommend(comparison: Comparison, duration: float | None, seed: int) -> None:
+def _recommend(comparison: Comparison, duration: float | None, seed: int) -> str:
+    """Mark the row of the policy to deploy, and return the advice."""
     best = comparison.best
     world = comparison.case.world
     practice = comparison.case.practice
@@ -163,14 +176,13 @@ def _recommend(comparison: Comparison, duration: float | None, seed: int) -> Non
 
     fixed = world.channels.name(int(np.argmax(practice.channels.shares)))
     if best.name == "stay":
-        comparison.advice = f"Recommended: stay on {fixed}. No baseline gains by switching."
-        return
+        return f"Recommended: stay on {fixed}. No baseline gains by switching."
     setting = ""
     if best.threshold is not None:
         setting = f" with {catalogue.CATALOGUE[best.name].threshold} = {best.threshold:.4g}"
     chosen = ", chosen on the first half" if world.channels.replayed else ""
     doubt = "" if gain > half_width else ", which is no clear gain"
-    comparison.advice = (
+    return (
         f"Recommended: {best.name}{setting}{chosen}. It gains "
         f"{output.interval(gain, half_width)} over staying on {fixed}{doubt}."
     )
@@ -203,7 +215,8 @@ def recording_notes(case: Case) -> list[str]:
         notes += [f"In the first half: {note}" for note in fit_trace(first, advance).notes]
     if held := _held_values(case):
         doubt = "These figures hold its last known state there, so do not rely on them"
-        notes.append(f"No recommendation. {held}. {doubt}. Pick the other channels with channels=.")
+        advice = advice_on_missing(first.samples, rest.samples)
+        notes.append(f"No recommendation. {held}. {doubt}. {advice}.")
     if len(rest.times) < _SHORT_RECORDING:
         notes.append(
             f"{rest.extent} are too few to trust these figures or their "

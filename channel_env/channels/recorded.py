@@ -136,12 +136,14 @@ class RecordedChannels(ChannelModel):
 
 def _as_trace(given: Recorded) -> Trace:
     from channel_env.readers import reader  # few envs need the readers
+    from channel_env.readers.layouts import dataframe
 
     if isinstance(given, list):  # as a spec's JSON holds an array
         with contextlib.suppress(ValueError):
             given = np.array(given, float)
-    if isinstance(given, str | os.PathLike | np.ndarray):
+    if isinstance(given, Trace):
+        return given
+    if isinstance(given, str | os.PathLike | np.ndarray) or dataframe.is_dataframe(given):
         return reader.read_trace(given)
-    if not isinstance(given, Trace):
-        raise InputError(f"trace must be a Trace, a path or an array, not {type(given).__name__}")
-    return given
+    kinds = "a Trace, a path, an array or a dataframe"
+    raise InputError(f"trace must be {kinds}, not {type(given).__name__}")

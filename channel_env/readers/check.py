@@ -10,6 +10,7 @@ import numpy as np
 from channel_env.checks import InputError
 from channel_env.readers import plausible, titles
 from channel_env.readers.options import AS_INTERVALS, Options
+from channel_env.readers.polarity import good_state
 from channel_env.readers.reading import Reading
 from channel_env.readers.times import unix_unit
 from channel_env.recordings.trace import MISSING
@@ -21,7 +22,7 @@ _TRANSPOSE = "If each row is a channel, give transpose=True"
 
 
 def check(reading: Reading, options: Options) -> None:
-    for look in (_time_axis, _repeats, _packets, _missing, _shape, busy_names):
+    for look in (_time_axis, _repeats, _packets, _missing, _shape, good_state):
         note = look(reading, options)
         if note:
             reading.notes.append(note)
@@ -40,6 +41,7 @@ def _time_axis(reading: Reading, options: Options) -> str | None:
     if one_channel or plausible.label_period(times):
         cure = f"If it says which channel a row holds, give channel_column={column}"
     cure += f". If it is the time, give time_column={column}"
+    cure += ". If it is neither, give time_column=none"
     if titles.TIME.fullmatch(title) or titles.SHORT_TIME.fullmatch(title):
         return None
     if titles.LABEL.fullmatch(title) or title.startswith("freq") or "hz" in title:
@@ -115,10 +117,28 @@ def _packets(reading: Reading, options: Options) -> str | None:
 
 
 def _missing(reading: Reading, options: Options) -> str | None:
-    if not (found := large_missing_share(reading.samples, reading.names)):
+    found = large_missing_share(reading.samples, reading.names)
+    if not found:
         return None
     held = "A fit skips those, but a replay holds the last known state"
-    return f"{found}. {held}. Pick the other channels with channels=."
+    return f"{found}. {held}. {advice_on_missing(reading.samples)}."
+
+
+def advice_on_missing(*parts: np.ndarray) -> str:
+    """What to do about the channels that lack a large share of any of these parts."""
+    affected = np.any([_missing_shares(part) > LARGE_SHARE for part in parts], axis=0)
+    if not affected.all():
+        return "Pick the other channels with channels="
+    return (
+        "All channels are affected, as when a scanner dwells on each in turn. To get one sample of "
+        "each channel in each round, load the file into a pandas dataframe with a column for each "
+        "channel and a time index, and take frame.resample(ROUND).max(). Pass that to read_trace, "
+        "or save it for the command with to_csv"
+    )
+
+
+def _missing_shares(samples: np.ndarray) -> np.ndarray:
+    return np.asarray(np.count_nonzero(samples == MISSING, axis=0) / len(samples))
 
 
 def large_missing_share(
@@ -127,7 +147,7 @@ def large_missing_share(
     """Says which channels lack a large share of their samples, if any do."""
     if samples.min() != MISSING:
         return None
-    shares = np.count_nonzero(samples == MISSING, axis=0) / len(samples)
+    shares = _missing_shares(samples)
     worst = int(shares.argmax())
     count = int(np.sum(shares > LARGE_SHARE))
     if not count:
@@ -146,27 +166,3 @@ def _shape(reading: Reading, options: Options) -> str | None:
     if channels < _CHANNELS_PER_SAMPLE * max(samples, 4):
         return None
     return f"There are far more channels than samples. {_TRANSPOSE}, or else transpose=False."
-
-
-def busy_names(reading: Reading, options: Options) -> str | None:
-    """Makes 0 the good state where the names, or a legend, say that 1 is busy."""
-    clues = reading.clues
-    classifier = reading.classifier
-    is_given = options.threshold is not None or options.high_is_good is not None
-    if is_given or not clues.titles or classifier.saw_state_words:
-        return None
-    cure = "give high_is_good=False if 1 is busy, or high_is_good=True if 1 is idle"
-    legend = titles.busy_digit(" ".join([*clues.titles[:8], clues.preamble]))
-    busy = [title for title in clues.titles if titles.BUSY.search(title.lower())]
-    if legend == 0 or (legend is None and not busy):
-        word = legend is None and titles.BUSY.search(clues.preamble.lower())
-        if not word:
-            return None
-        return f"Its name or title says {word[0]!r}, but 1 is taken as good: {cure}."
-    unclear = len(busy) < len(clues.titles) or any(titles.IDLE.search(one.lower()) for one in busy)
-    if legend is None and unclear:
-        raise InputError(f"the name {busy[0]!r} says busy, but not all names agree: {cure}")
-    reading.samples[reading.samples != MISSING] ^= 1
-    classifier.high_is_good = False
-    source = "A legend" if legend else f"The name {busy[0]!r}"
-    return f"{source} says that 1 is busy, so 0 is good. If not, give high_is_good=True."

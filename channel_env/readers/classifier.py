@@ -49,6 +49,10 @@ class Classifier:
         )
 
     @property
+    def how_to_reverse(self) -> str:
+        return f"To reverse that, give high_is_good={not self.high_is_good}"
+
+    @property
     def saw_state_words(self) -> bool:
         """Whether cells such as "idle" say for themselves what is good."""
         return any(map(cells.is_state_word, self._numbers))

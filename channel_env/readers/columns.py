@@ -10,7 +10,7 @@ import numpy as np
 from channel_env.checks import InputError
 from channel_env.readers import cells
 from channel_env.readers.header import doubt, find_table, has_value
-from channel_env.readers.options import Options
+from channel_env.readers.options import AS_DATAFRAME, Options
 from channel_env.readers.source import Row, Sheet, trimmed
 from channel_env.readers.times import unix_unit
 from channel_env.readers.titles import FRACTION, INDEX, SHORT_TIME, TIME
@@ -25,7 +25,7 @@ class Heading:
     columns: list[list[str]]  # of the first rows
     time_columns: list[int]  # the date, the time of day and its fraction may stand apart
     others: list[int]  # all that are neither time nor index
-    indices: list[int]
+    indices: list[int]  # with any second times
     where: dict[int, "Wanted"]
     preamble: str  # the lines above the header
     notes: list[str]
@@ -43,6 +43,19 @@ class Heading:
     def is_text(self, column: int) -> bool:
         own = self.columns[column]
         return not all(map(cells.is_value, own)) and not has_value(own)
+
+    def runs_one_way(self, column: int) -> bool:
+        """Whether it never turns, as no channel would."""
+        values = self.numbers(column)
+        steps = np.diff(values[np.isfinite(values)])
+        return bool((steps >= 0).all() or (steps <= 0).all())
+
+    def may_be_a_channel(self, column: int, threshold: float | None) -> bool:
+        """For a column that is named like a time, as "airtime" is, but that goes up and down."""
+        if threshold is None or not TIME.fullmatch(self.titles[column].lower()):
+            return False
+        beside_decibels = threshold < 0 and not (self.numbers(column) < 0).any()
+        return _wanders(self.columns[column]) and not beside_decibels
 
     def form(self, column: int) -> str:
         """What its first cell is, as a time."""
@@ -134,8 +147,9 @@ def _read_heading(head: list[Row], options: Options) -> Heading:
         fractions = [k for k in free if FRACTION.fullmatch(titles[k].lower())]
         times += fractions[:1]
     indices = [k for k in indices if k not in times]
-    others = [k for k in used if k not in times + indices]
-    if not others:
+    not_samples = {*times, *indices}
+    others = [k for k in used if k not in not_samples]
+    if not others and not any(_wanders(columns[k]) for k in indices):
         raise InputError("it has times, but no column of samples")
 
     note = doubt(body, header is not None, times) if options.header_line is None else None
@@ -161,13 +175,14 @@ def _titles(header: list[str], width: int, first_line: int, options: Options) ->
     if len(titles) > width and options.header_line is None:
         raise InputError(
             f"line {first_line} has {width} cell(s), but the header has {len(titles)}. If that is "
-            "a title, name the header's line with header_line=, or give header_line=none"
+            "a title, name the header's line with header_line=, or give header_line=none. "
+            f"{AS_DATAFRAME}"
         )
     return [titles[k] if k < len(titles) else "" for k in range(width)]
 
 
 def _named_by_options(titles: list[str], options: Options) -> set[int]:
-    named: set[int] = set()
+    named = {k for k, title in enumerate(titles) if title.casefold() in options.channel_names}
     for option in ("channel_column", "value_column", "end_column", "length_column"):
         given = getattr(options, option)
         if given is not None:
@@ -192,7 +207,9 @@ def _time_and_index_columns(
     elif found["clock"]:
         times = found["date"][:1] + found["clock"][:1]
     else:
-        times = found["number"][-1:] or found["date"][:1]
+        numbers = [k for k in found["number"] if has_value(columns[k])]
+        steady = [k for k in numbers if not _wanders(columns[k])]
+        times = steady[-1:] or numbers[-1:] or found["date"][:1] or found["number"][:1]
     return times, [k for own in found.values() for k in own if k not in times]
 
 
@@ -229,6 +246,13 @@ def are_frequencies(column: list[str]) -> bool:
         return False
     step = float(np.median(np.diff(values)))
     return step >= 5000 or (step >= 100 and values.min() > 2e7 and not unix_unit(values[0]))
+
+
+def _wanders(column: list[str]) -> bool:
+    """Whether numbers go both up and down more often than slips of a clock would explain."""
+    values = np.array([cells.number_or_nan(cell) for cell in column])
+    steps = np.diff(values[np.isfinite(values)])
+    return bool(min(np.sum(steps > 0), np.sum(steps < 0)) > 1 + len(steps) // 10)
 
 
 def _trends(column: list[str]) -> bool:

@@ -6,7 +6,7 @@ from channel_env.checks import InputError
 from channel_env.readers import repeats, timeline
 from channel_env.readers.check import check
 from channel_env.readers.options import Options
-from channel_env.readers.reading import Reading
+from channel_env.readers.reading import Reading, Remark
 from channel_env.recordings.exact import ExactTrace
 from channel_env.recordings.trace import MISSING, Trace
 
@@ -30,15 +30,17 @@ def finish(reading: Reading, options: Options) -> tuple[Trace, list[str]]:
     if reading.end is None:
         trace, timing = _sampled(reading, options)
         found = f"{len(trace.times):,} sample(s) of {channels}, {timing}; {reading.classifier.good}"
+        trace.meaning = f"{reading.classifier.good}. {reading.classifier.how_to_reverse}"
     else:
         trace = _exact(reading, options)
         found = f"{channels} over {_in_its_unit(trace.duration, reading)}; all other time is good"
+        trace.meaning = "the time outside the intervals is good"
     how = ", transposed" if options.transpose else ""
     if options.conditions:
         kept = (f"{column} is {value}" for column, value in options.conditions.items())
         how += f", where {' and '.join(kept)}"
-    trace.account = (f"Read as {reading.layout}{how}: {found}.", *notes)
-    return trace, [note for note in notes if "is an index" not in note]
+    trace.account = (f"Read as {reading.layout}{how}: {found}.", *map(str, notes))
+    return trace, [note for note in notes if not isinstance(note, Remark)]
 
 
 def _leave_out_empty_channels(reading: Reading) -> None:

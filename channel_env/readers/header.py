@@ -6,6 +6,7 @@ import math
 
 from channel_env.checks import InputError
 from channel_env.readers import cells
+from channel_env.readers.options import AS_DATAFRAME
 from channel_env.readers.source import Row, is_comment, trimmed
 from channel_env.readers.titles import INDEX, TIME
 
@@ -26,7 +27,8 @@ def find_table(
     if not full:
         raise InputError(
             "it has no rows of samples: numbers, true/false, good/bad or idle/busy. If most of "
-            "its columns hold text, name the line of its header with header_line="
+            "its columns hold text, name the line of its header with header_line=. "
+            f"{AS_DATAFRAME}"
         )
     widths = collections.Counter(len(row.cells) for row in full)
     width = max(widths, key=lambda size: (widths[size], size))
@@ -64,7 +66,8 @@ def doubt(body: list[Row], has_header: bool, time_columns: list[int]) -> str | N
         other = "mend it" if has_header else "give header_line=none"
         raise InputError(f"line {line}: the time is missing. {cure}. If not, {other}")
     are_labels = rising and labels[-1] > 1 and all(one >= 0 and one % 1 == 0 for one in labels)
-    if are_labels and not has_header:
+    has_empty_corner = not cells.tidy(first[0]) and all(cells.tidy(row[0]) for row in below)
+    if (are_labels and not has_header) or (rising and has_empty_corner):
         return f"Line {line} is taken as a sample (header_line=none). {cure}."
     return None
 

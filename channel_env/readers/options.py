@@ -1,9 +1,10 @@
 """The options of `read_trace`, checked."""
 
 import dataclasses
+import functools
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import cast
 
 from channel_env import checks, limits
@@ -16,6 +17,10 @@ INTERVAL_OPTIONS = ("end_column", "length_column", "length", "length_unit")
 AS_INTERVALS = (
     "If each row is a packet or a busy interval, give end_column=, length_column= or one "
     "length=, and no threshold"
+)
+AS_DATAFRAME = (
+    "To read any other format, load it into a pandas dataframe, with a column for each channel and "
+    "the times as its index. Pass that to read_trace, or save it for the command with to_csv"
 )
 _OF_SOME_LAYOUTS = (
     *TABLE_OPTIONS,
@@ -72,6 +77,8 @@ class Options:
         for name in ("high_is_good", "transpose"):
             if getattr(self, name) not in (None, True, False):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
+        if isinstance(self.channels, Iterator):  # it is looked at more than once
+            object.__setattr__(self, "channels", list(self.channels))
         if self.header_line is not None:
             object.__setattr__(self, "header_line", _line_or_none(self.header_line))
         if self.where is not None:
@@ -81,6 +88,16 @@ class Options:
     def conditions(self) -> Conditions:
         """`where`, as it was checked."""
         return cast(Conditions, self.where or {})
+
+    @functools.cached_property
+    def channel_names(self) -> set[str]:
+        """The texts in `channels`, in lower case. A column of such a name is a channel."""
+        given = self.channels
+        items = [given, *given.split(",")] if isinstance(given, str) else given
+        if not isinstance(items, Iterable):
+            return set()
+        texts = {item.strip().casefold() for item in items if isinstance(item, str)}
+        return {text for text in texts if text and not text.isdecimal()}
 
     def only(self, layout: str, *taken: str) -> None:
         """Refuse the options that belong to other layouts."""

@@ -15,7 +15,17 @@ from channel_env.checks import InputError
 from channel_env.readers import array_files, source
 from channel_env.readers.columns import Table
 from channel_env.readers.finish import finish
-from channel_env.readers.layouts import arrays, fftw, intervals, long, rf_explorer, scans, wide
+from channel_env.readers.layouts import (
+    arrays,
+    dataframe,
+    fftw,
+    intervals,
+    long,
+    rf_explorer,
+    scans,
+    variables,
+    wide,
+)
 from channel_env.readers.options import Channels, Options, Where
 from channel_env.readers.reading import Reading
 from channel_env.recordings.trace import Trace
@@ -71,8 +81,8 @@ def read_trace(
     """Read a recording of channels. Whatever is left out or mended gives a warning.
 
     Args:
-        recording: An array [sample, channel], or the path of a table, a scan, a log of busy
-            intervals, or a .npy, .npz or .mat file.
+        recording: An array [sample, channel], a pandas dataframe with a column for each channel,
+            or the path of a table, a scan, a log of busy intervals, or a .npy, .npz or .mat file.
         threshold: Values below it are good. Without it, 1 is good and 0 is bad.
         sample_period: The time between samples (1), in place of any times in the file.
         channels: Names, positions, or (low, high) ranges in Hz.
@@ -95,7 +105,7 @@ def read_trace(
         length_column: Or that of their lengths.
         length: Or the length of them all, in the unit of the starts.
         length_unit: One unit of `length_column`, in the unit of the starts.
-        variable: The array to read from a .npz or .mat file.
+        variable: The array to read from a .npz or .mat file. A struct's field is "s.x".
 
     Returns:
         The trace, whose `account` says how it was read.
@@ -114,6 +124,8 @@ def read_quietly(recording: Recording, options: Options) -> tuple[Trace, list[st
     """The trace, and what was left out or mended."""
     if options.layout is not None:
         checks.choice("layout", options.layout, LAYOUTS)
+    if dataframe.is_dataframe(recording):
+        return finish(_read_dataframe(recording, options), options)
     if not isinstance(recording, str | os.PathLike):
         return finish(arrays.read(recording, options), options)
     path = Path(recording).expanduser()
@@ -129,11 +141,19 @@ def read_quietly(recording: Recording, options: Options) -> tuple[Trace, list[st
         raise InputError(f"{recording}: there is not enough memory to read it: split it") from None
 
 
+def _read_dataframe(frame: dataframe.Frame, options: Options) -> Reading:
+    if options.header_line == 1:  # its first row names the channels
+        return arrays.read(frame, options)
+    if dataframe.is_other_table(options):
+        return _read_text(dataframe.as_text(frame), dataclasses.replace(options, header_line=1))
+    return dataframe.read(frame, options)
+
+
 def _read_file(file: IO[bytes], name: str, options: Options) -> Reading:
     start = file.read(4096)
-    variables = array_files.variables(file, start, name)
-    if variables is not None:
-        return arrays.read_variable(variables, options)
+    found = array_files.variables(file, start, name)
+    if found is not None:
+        return variables.read(found, options)
     encodings = [_known(options.encoding)] if options.encoding else source.likely_encodings(start)
     file.seek(0)
     source.check_lines(file)

@@ -7,6 +7,10 @@ import numpy as np
 from channel_env.readers.classifier import Classifier
 
 
+class Remark(str):
+    """A note that needs no warning, as it is about nothing that could be a channel."""
+
+
 @dataclasses.dataclass
 class Stamps:
     """The times of rows as they stand, with where each is and what they are."""
@@ -36,6 +40,7 @@ class Clues:
     has_lengths: bool = False  # a column is named like an interval's end or length
     kind: str | None = None  # COLUMN=VALUE, where a column tells the rows of one time apart
     reordered: bool = False
+    as_it_is: bool = False  # a dataframe, about which nothing is guessed
 
 
 @dataclasses.dataclass

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from channel_env.checks import InputError
 from channel_env.readers import cells
 from channel_env.readers.columns import Heading, rows_where
-from channel_env.readers.options import Options
-from channel_env.readers.reading import Clues, Stamps
+from channel_env.readers.options import AS_DATAFRAME, Options
+from channel_env.readers.reading import Clues, Remark, Stamps
 from channel_env.readers.source import Row, Sheet
 from channel_env.readers.times import SharedTimes, TimeColumn
 
@@ -19,10 +19,14 @@ class Body:
         self._heading = heading
         self._options = options
         self._clock: TimeColumn | SharedTimes | None = None
-        self.notes = heading.notes + [
-            f"Column {heading.title(k)} is an index or a second time, and is left out."
-            for k in heading.indices
-        ]
+        self.notes = heading.notes + [self._on_index(k) for k in heading.indices]
+
+    def _on_index(self, column: int) -> str:
+        heading = self._heading
+        note = f"Column {heading.title(column)} is an index or a second time, and is left out."
+        if heading.runs_one_way(column) or self._options.channel_names:
+            return Remark(note)
+        return f"{note} If it holds samples, name it in channels= or with value_column=."
 
     def __iter__(self) -> Iterator[list[Row]]:
         sheet = self._sheet
@@ -131,7 +135,8 @@ def _is_footer(row: list[str]) -> bool:
 def _check_widths(rows: list[Row], width: int) -> None:
     for line, row in rows:
         if len(row) != width and (len(row) < width or any(map(cells.tidy, row[width:]))):
-            raise InputError(f"line {line} has {len(row)} cell(s), but the table has {width}")
+            found = f"line {line} has {len(row)} cell(s), but the table has {width}"
+            raise InputError(f"{found}. {AS_DATAFRAME}")
 
 
 def time_cells(rows: list[Row], heading: Heading, columns: list[int]) -> list[str]:

@@ -15,36 +15,60 @@ _RANGE = re.compile(f"{_FREQUENCY}[-:]{_FREQUENCY}")
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 
 
+class _Names(list[str]):
+    """Each is found without a search, as a scan may have thousands."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        super().__init__(names)
+        self.exactly: dict[str, list[int]] = {}
+        self.in_any_case: dict[str, list[int]] = {}
+        for position, name in enumerate(names):
+            self.exactly.setdefault(name, []).append(position)
+            self.in_any_case.setdefault(name.casefold(), []).append(position)
+
+
 def pick(
     channels: Channels | None, names: Sequence[str], centres: np.ndarray | None = None
 ) -> list[int]:
     """The positions picked, in the order given. `centres` are a scan's frequencies."""
     if channels is None:
         return list(range(len(names)))
+    if isinstance(channels, slice):
+        return _at_least_one(list(range(len(names))[channels]))
+    names = _Names(names)
     items = _listed(channels, names)
     if centres is not None and _is_pair(items) and min(items) >= len(names):
         return _picked([items], names, centres)  # one range, not two positions
-    return _picked(items, names, centres)
+    return _as_positions(items, names) or _picked(items, names, centres)
 
 
-def _listed(channels: Channels, names: Sequence[str]) -> Sequence[object]:
-    if isinstance(channels, slice):
-        return list(range(len(names))[channels])
+def _listed(channels: Channels, names: _Names) -> Sequence[object]:
     if isinstance(channels, str):
         return [channels] if channels in names else channels.split(",")
     return list(channels) if isinstance(channels, Iterable) else [channels]
 
 
-def _picked(items: Sequence[object], names: Sequence[str], centres: np.ndarray | None) -> list[int]:
+def _as_positions(items: Sequence[object], names: _Names) -> list[int] | None:
+    """Numbers such as 0 and 1, where only some are names, and as names two would be one channel."""
+    texts = [str(item).strip() for item in items]
+    if not all(text.isdecimal() and int(text) < len(names) for text in texts):
+        return None
+    positions = list(dict.fromkeys(map(int, texts)))
+    return positions if len(_picked(positions, names, None)) < len(positions) else None
+
+
+def _picked(items: Sequence[object], names: _Names, centres: np.ndarray | None) -> list[int]:
     picked = [position for item in items for position in _positions(item, names, centres)]
+    return _at_least_one(picked)
+
+
+def _at_least_one(picked: list[int]) -> list[int]:
     if not picked:
         raise InputError("channels= picks no channel")
     return list(dict.fromkeys(picked))
 
 
-def _frequencies(
-    names: Sequence[str], centres: np.ndarray | None, near: float
-) -> np.ndarray | None:
+def _frequencies(names: _Names, centres: np.ndarray | None, near: float) -> np.ndarray | None:
     """The centres, or else the names in Hz. Bare numbers take the unit that brings them nearest."""
     if centres is not None:
         return centres
@@ -62,7 +86,7 @@ def _is_pair(item: object) -> TypeGuard[Sequence[float]]:
     return all(isinstance(value, numbers.Real) for value in item)
 
 
-def _positions(item: object, names: Sequence[str], centres: np.ndarray | None) -> list[int]:
+def _positions(item: object, names: _Names, centres: np.ndarray | None) -> list[int]:
     found = None
     if isinstance(item, str):
         found = _by_text(item.strip(), names, centres)
@@ -76,12 +100,11 @@ def _positions(item: object, names: Sequence[str], centres: np.ndarray | None) -
     raise InputError(f"channels= has no match for {item!r}: the {len(names)} channels are {shown}")
 
 
-def _by_text(text: str, names: Sequence[str], centres: np.ndarray | None) -> list[int] | None:
+def _by_text(text: str, names: _Names, centres: np.ndarray | None) -> list[int] | None:
     """A name, a number, a range of numbers such as 0-3, or one of frequencies such as 88-108M."""
-    for spelling in (str, str.casefold):
-        found = [k for k, name in enumerate(names) if spelling(name) == spelling(text)]
-        if found:
-            return found
+    named = names.exactly.get(text) or names.in_any_case.get(text.casefold())
+    if named:
+        return named
     if text.isdecimal():
         return _positions(int(text), names, centres)
     span = _RANGE.fullmatch(text.lower())
@@ -94,19 +117,22 @@ def _by_text(text: str, names: Sequence[str], centres: np.ndarray | None) -> lis
     few = high < len(names) or (centres is None and high - low < len(names))
     if not has_unit and first.isdecimal() and last.isdecimal() and low <= high and few:
         listed = [str(number) for number in range(int(low), int(high) + 1)]
-        if high < len(names) or all(one in names for one in listed):  # it means what its list means
+        if high < len(names) or all(
+            one in names.exactly for one in listed
+        ):  # it means what its list means
             return [k for one in listed for k in _positions(one, names, centres)]
     return _by_frequency(low, high, names, centres)
 
 
-def _by_number(number: int, names: Sequence[str]) -> list[int] | None:
-    if 0 <= number < len(names):
-        return [number]
-    return [names.index(str(number))] if str(number) in names else None
+def _by_number(number: int, names: _Names) -> list[int] | None:
+    """A number that is a name means that channel."""
+    if str(number) in names.exactly:
+        return names.exactly[str(number)]
+    return [number] if 0 <= number < len(names) else None
 
 
 def _by_frequency(
-    low: float, high: float, names: Sequence[str], centres: np.ndarray | None
+    low: float, high: float, names: _Names, centres: np.ndarray | None
 ) -> list[int] | None:
     centres = _frequencies(names, centres, high)
     if centres is None:

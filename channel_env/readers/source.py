@@ -17,6 +17,7 @@ from typing import IO, NamedTuple
 from channel_env import limits
 from channel_env.checks import InputError
 from channel_env.readers import cells, titles
+from channel_env.readers.options import AS_DATAFRAME
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _HEAD_LINES = 300
@@ -33,7 +34,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_WAY_IN = 'is not read. Save its samples as an array [sample, channel]: np.save("samples.npy", {})'
+_WAY_IN = (
+    f"is not read. {AS_DATAFRAME}. Or save its samples as an array [sample, channel]: "
+    'np.save("samples.npy", {})'
+)
 _HDF5 = _WAY_IN.format("h5py.File(PATH)[NAME][:]")
 _OTHER_KINDS = {
     b"PK\x03\x04": "a zip archive or a workbook: save or unpack it as CSV",
@@ -123,7 +127,7 @@ def likely_encodings(start: bytes) -> list[str]:
     if max(even, odd) > len(start) / 4 > 8 * min(even, odd):
         return ["utf-16-le" if odd > even else "utf-16-be"]
     if even or odd:
-        raise InputError("it is not a text file or a .npy, .npz or .mat file")
+        raise InputError(f"it is not a text file or a .npy, .npz or .mat file. {AS_DATAFRAME}")
     return ["utf-8", "cp1252", "latin-1"]  # a code page can change only the channels' names
 
 

@@ -5,12 +5,16 @@ import numpy as np
 from channel_env.checks import InputError
 from channel_env.readers import timeline, titles
 from channel_env.readers.columns import Heading, find_columns
-from channel_env.readers.options import Options
+from channel_env.readers.options import AS_DATAFRAME, Options
 from channel_env.readers.reading import Stamps
 from channel_env.readers.rows import time_cells, time_column
 from channel_env.readers.source import Row, Sheet
 
 _DAY = 86_400
+_LOG_AS_DATAFRAME = (
+    "For times in another format, load the log into a pandas dataframe, and convert them with "
+    "pandas.to_datetime. Pass that to read_trace with the same options, or save it with to_csv"
+)
 
 
 class Spans:
@@ -58,7 +62,10 @@ class Spans:
             if self._lengths:
                 self._spans.add(time_cells(rows, self._heading, self._lengths), lines)
         except InputError as error:  # these times cannot be ignored
-            raise InputError(str(error).partition(", or ignore")[0]) from None
+            message = str(error).partition(", or ignore")[0]
+            if AS_DATAFRAME in str(error):
+                message += f". {_LOG_AS_DATAFRAME}"
+            raise InputError(message) from None
 
     def finish(self, notes: list[str]) -> tuple[Stamps, np.ndarray]:
         """The starts, and the lengths in their unit."""

@@ -66,9 +66,10 @@ def refuse_backwards(stamps: Stamps) -> None:
     if falls.any():
         line = stamps.lines[falls.argmax() + 1]
         raise InputError(
-            f"line {line}: time runs backwards. If another link or device begins "
-            "there, keep one with where=COLUMN=VALUE. If the clock was reset, keep the rows' "
-            "order with sample_period=. If the rows are only out of order, give sort_times=True"
+            f"line {line}: time runs backwards in {stamps.source}. If that is not the time, name "
+            "the time with time_column=, or give time_column=none. If another link or device "
+            "begins there, keep one with where=COLUMN=VALUE. If the clock was reset, keep the "
+            "rows' order with sample_period=. If they are only out of order, give sort_times=True"
         )
 
 

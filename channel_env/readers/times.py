@@ -11,7 +11,7 @@ from dateutil import parser as date_parser
 
 from channel_env.checks import InputError
 from channel_env.readers import cells, titles
-from channel_env.readers.options import DATE_ORDERS
+from channel_env.readers.options import AS_DATAFRAME, DATE_ORDERS
 from channel_env.readers.reading import Stamps
 
 _DAY = 86_400
@@ -180,8 +180,10 @@ def _iso_offsets(column: Sequence[str]) -> np.ndarray | None:
 
 
 def _unreadable(cell: str, line: int) -> str:
-    found = f"{cell.strip()!r:.40} is not a time" if cells.tidy(cell) else "the time is missing"
-    return f"line {line}: {found}; mend it, or ignore the times with sample_period="
+    cure = "mend it, or ignore the times with sample_period="
+    if not cells.tidy(cell):
+        return f"line {line}: the time is missing; {cure}"
+    return f"line {line}: {cell.strip()!r:.40} is not a time; {cure}. {AS_DATAFRAME}"
 
 
 def _day_numbers(dates: dict[str | None, tuple[int, int]], date_order: str | None) -> np.ndarray:

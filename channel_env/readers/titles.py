@@ -21,6 +21,9 @@ BUSY = re.compile(
     r"(?:busy|occ?up[aié]|(?<![a-z])(?:occ|in[ _]?use)(?![a-z])|jammed|belegt)\w*"
 )
 IDLE = re.compile(r"(?:idle|free|good|vacant|available)")
+_GOOD = re.compile(r"\b(ok|up|ack(ed)?|clear|usable|unoccupied|not busy|received)\b")
+# Words that say nothing of what a 1 means, so that the usual meaning holds.
+_NEUTRAL = re.compile(r".{1,2}|(state|status|value|val|sample|data|trace|arr|col|column|arm)s?")
 
 _UNITS = {"ms": r"ms|msecs?|millis\w*", "µs": r"[uµμ]s|usecs?|micros\w*", "ns": r"ns|nanos\w*"}
 _UNITS |= {"s": "s|secs?|seconds?", "min": "mins?|minutes?", "h": "h|hrs?|hours?", "days": "days?"}
@@ -36,6 +39,15 @@ LENGTH = re.compile(_AROUND.format("duration|dur|air[ _]?time"))
 
 def words(title: str) -> list[str]:
     return re.findall(r"[a-zµμ]+", re.sub("([a-z])([A-Z])", r"\1 \2", title).lower())
+
+
+def says_good(title: str) -> bool:
+    text = " ".join(words(title))
+    return any(pattern.search(text) for pattern in (IDLE, QUALITY, _GOOD))
+
+
+def is_neutral(word: str) -> bool:
+    return bool(_NEUTRAL.fullmatch(word) or LABEL.fullmatch(word.removesuffix("s")))
 
 
 def unit(title: str) -> str | None:

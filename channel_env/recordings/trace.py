@@ -21,6 +21,24 @@ class Flips(NamedTuple):
     first_states: np.ndarray
 
 
+def _as_states(samples: ArrayLike) -> np.ndarray:
+    """A copy. The values are checked as they were given, since a cast would change them."""
+    given = np.asarray(samples)
+    if given.dtype.kind not in "biu":
+        try:
+            given = given.astype(float)
+        except (TypeError, ValueError):
+            raise InputError("a trace's samples must be the numbers 1, 0 or −1") from None
+    in_range = given.min(initial=0) >= MISSING and given.max(initial=0) <= 1
+    if not in_range or (given.dtype.kind == "f" and (given % 1).any()):
+        wrong = given[~np.isin(given, (MISSING, 0, 1))][0]
+        raise InputError(
+            f"a trace's samples must be 1, 0 or −1, not {wrong}: read_trace takes a threshold, "
+            "and NaN for a missing sample"
+        )
+    return np.array(given, dtype=np.int8, order="C")
+
+
 class Trace:
     """Samples of n channels, which cannot be changed. `read_trace` makes one from a file.
 
@@ -39,6 +57,7 @@ class Trace:
     """
 
     account: tuple[str, ...] = ()
+    meaning = ""  # in words: which values were read as good, and how to reverse that
     PARTS = ("samples", "times", "names", "period", "breaks")  # the constructor's arguments
     has_every_flip: ClassVar[bool] = False  # samples miss the flips that fall between them
 
@@ -50,14 +69,12 @@ class Trace:
         period: float,
         breaks: ArrayLike = (),
     ) -> None:
-        self.samples = read_only(np.array(samples, dtype=np.int8, order="C"))
+        self.samples = read_only(_as_states(samples))
         times = np.asarray(times, dtype=np.float64)
         self.names = tuple(map(str, names))
         self.period = checks.positive("sample_period", period)
         if self.samples.shape != (len(times), len(self.names)) or not self.samples.size:
             raise InputError("a trace needs one sample of each named channel at each time")
-        if self.samples.min() < MISSING or self.samples.max() > 1:
-            raise InputError("a trace's samples must be 1, 0 or −1")
         self.times = read_only(times - times[0])
         breaks = np.asarray(breaks, np.int64)
         self.breaks = read_only(breaks[(breaks > 0) & (breaks < len(times))])

@@ -73,3 +73,25 @@ def test_a_spec_takes_the_options_and_its_hints_name_keys(command, in_this_proce
         Path("spec.toml").write_text(spec.format(", " + option))
         (row,) = command("sweep spec.toml --out out --json").json
         assert row["reward"] == pytest.approx(IDLE[30:, 0].mean())
+
+
+ADVICE = "compare --trace log.csv --observation full --timing slotted --switch-cost 0.5"
+
+
+@pytest.mark.slow
+def test_a_recommendation_says_which_values_were_good_and_how_to_reverse_that(command):
+    rows = ((k, LABELS[c], 1 - IDLE[k, c]) for k, c in CELLS)
+    Path("log.csv").write_text(text(("time", "channel", "detected"), *rows))
+    said = command(ADVICE).out
+    assert "'detected' does not tell whether 1 is good" in said and "stay on 11." in said
+    assert "As the file was read, 1 is good. To reverse that, give --low-is-good." in said
+    said = command(f"{ADVICE} --low-is-good").out
+    assert "stay on 1." in said and "0 is good. To reverse that, give --high-is-good." in said
+
+
+@pytest.mark.slow
+def test_where_nothing_gains_the_advice_is_to_stay(command):
+    # Switching pays in the first half. In the second, channel a is always good.
+    turns = np.arange(60)[:, None] // 5 % 2 == [0, 1]
+    Path("log.csv").write_text(wide(("t", "a", "b"), 1 * np.vstack([turns, [[1, 0]] * 60])))
+    assert "Recommended: stay on a. No baseline gains" in command(ADVICE).out

@@ -1,22 +1,19 @@
 """An array indexed [sample, channel]. It may have times in its first column, and frequencies in
 its first row, as a tinySA's logger saves them."""
 
-import dataclasses
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from channel_env import limits
 from channel_env.checks import InputError
 from channel_env.readers import plausible, selection
-from channel_env.readers.array_files import Variable, check_shape
 from channel_env.readers.classifier import Classifier
 from channel_env.readers.columns import distinct, find_column
 from channel_env.readers.options import Options
 from channel_env.readers.reading import Clues, Reading, Stamps
 from channel_env.readers.sweeps import frequency_names
 from channel_env.readers.times import in_their_unit, unix_unit
+from channel_env.readers.variable import check_shape
 
 _CELLS_PER_BLOCK = 2**20
 _ROWS_CHECKED = 300
@@ -24,45 +21,8 @@ _ROWS_CHECKED = 300
 _LOWEST_FREQUENCY = 1e5  # in Hz, and above any power
 
 
-def read_variable(variables: dict[str, Variable], options: Options) -> Reading:
-    """The only array of a file, or the one that variable= names. Another may hold the times."""
-    if list(variables) == [""]:
-        return read(variables[""].load(), options)
-    time = options.time_column if options.time_column in variables else None
-    arrays = [k for k, one in variables.items() if one.holds_numbers and math.prod(one.shape) > 1]
-    arrays = [name for name in arrays if name != time]
-    name = arrays[0] if options.variable is None and len(arrays) == 1 else options.variable
-    if not arrays:
-        raise InputError("it holds no array of real numbers, and nothing else is loaded")
-    if name not in arrays:
-        shown = ", ".join(f"{one} {variables[one].shape}" for one in arrays[:12])
-        raise InputError(f"name the samples with variable=. Its arrays of numbers are {shown}")
-    rest = dataclasses.replace(
-        options, variable=None, time_column="none" if time else options.time_column
-    )
-    reading = read(variables[name].load(), rest)
-    reading.layout = reading.layout.replace("an array", f"the array {name!r}")
-    reading.clues.titles = [name]
-    if time is not None:
-        times = variables[str(time)].load().ravel()
-        count = len(reading.samples)
-        if len(times) != count:
-            raise InputError(
-                f"{time!r} has {len(times):,} time(s) for {count:,} sample(s): name another with "
-                "time_column=, or if each row is a channel, give transpose=True"
-            )
-        reading.stamps = _stamps(times, 0, repr(time), options)
-    elif reading.stamps is None and options.sample_period is None:
-        fitting = (
-            k for k in arrays if k != name and math.prod(variables[k].shape) == len(reading.samples)
-        )
-        reading.notes += [
-            f"{k!r} is left out. If it holds the times, give time_column={k}." for k in fitting
-        ]
-    return reading
-
-
-def read(given: ArrayLike, options: Options) -> Reading:
+def read(given: ArrayLike, options: Options, name: str = "") -> Reading:
+    """The array's `name` in its file may tell which values are good."""
     values = _as_table(given, options)
     time = _time_column(values, options)
     columns = [k for k in range(values.shape[1]) if k != time]
@@ -91,12 +51,12 @@ def read(given: ArrayLike, options: Options) -> Reading:
     head = _floats(values[first:_ROWS_CHECKED, checked])
     notes = plausible.check(head, names, picked, options, list(map(str, checked)))
 
-    classifier = Classifier(options)
-    samples = _classified(values, first, [columns[k] for k in picked], classifier)
+    classifier = Classifier(options, [name])
+    samples = classified(values, first, [columns[k] for k in picked], classifier)
     stamps = None
     if time is not None:
-        stamps = _stamps(values[first:, time], first, f"column {time}", options)
-    clues = Clues(titles=[""], by_columns=not has_header)
+        stamps = stamps_of(values[first:, time], first, f"column {time}", options)
+    clues = Clues(titles=[name], by_columns=not has_header)
     return Reading(layout, samples, [names[k] for k in picked], stamps, classifier, notes, clues)
 
 
@@ -145,7 +105,7 @@ def _are_frequencies(top: np.ndarray, below: np.ndarray) -> bool:
     return bool(is_high and rises and below.size and not (below >= _LOWEST_FREQUENCY).any())
 
 
-def _classified(
+def classified(
     values: np.ndarray, first: int, columns: list[int], classifier: Classifier
 ) -> np.ndarray:
     """In blocks, so that a large array is never held whole as floats."""
@@ -161,16 +121,17 @@ def _classified(
     return np.concatenate(blocks)
 
 
-def _stamps(given: np.ndarray, first: int, title: str, options: Options) -> Stamps:
-    times = _floats(given)
+def stamps_of(given: np.ndarray, first: int, title: str, options: Options) -> Stamps:
     rows = np.arange(first, first + len(given), dtype=np.uint32)
+    are_dates = given.dtype.kind in "mM"
+    times = (given - given[0]) / np.timedelta64(1, "s") if are_dates else _floats(given)
     if options.sample_period is not None:
         return Stamps(times, rows, title)
     missing = ~np.isfinite(times)
     if missing.any():
         row = rows[missing.argmax()]
         raise InputError(f"row {row}: the time is missing; mend it, or give sample_period=")
-    return in_their_unit(times, rows, title)
+    return Stamps(times, rows, title) if are_dates else in_their_unit(times, rows, title)
 
 
 def _floats(values: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from channel_env import limits
 from channel_env.checks import InputError
-from channel_env.readers import cells, check, plausible, titles
+from channel_env.readers import cells, plausible, polarity, titles
 from channel_env.readers.classifier import Classifier
 from channel_env.readers.columns import Heading, Table
 from channel_env.readers.layouts import long
@@ -146,7 +146,7 @@ def read(sheet: Table, options: Options) -> Reading:
     starts, lengths = spans.finish(notes)
     states = np.frombuffer(idle, np.int8)
     log = Reading("", states, [], starts, classifier, notes, body.clues(values, []))
-    note = check.busy_names(log, options)  # which may turn the states round
+    note = polarity.good_state(log, options)  # which may turn the states round
     if note:
         notes.append(note)
     if values:

@@ -22,7 +22,11 @@ _ROWS_PER_BLOCK = 2**16
 
 def claims(sheet: Table, options: Options) -> bool:
     given = options.channel_column is not None or options.value_column is not None
-    return given or label_column(sheet.heading(options)) is not None
+    if given:
+        return True
+    heading = sheet.heading(options)
+    label = label_column(heading)
+    return label is not None and heading.titles[label].casefold() not in options.channel_names
 
 
 def label_column(heading: Heading) -> int | None:
@@ -61,6 +65,8 @@ def _columns(heading: Heading, options: Options) -> tuple[int, int]:
         )
     (value,) = numeric if len(numeric) == 1 else named
     values = {k: heading.numbers(k) for k in numeric}
+    if plausible.are_running_totals(values[value], heading.columns[label]):
+        return label, value  # which is refused with the advice that suits them
     fault = plausible.fault(values[value], False)
     threshold = options.threshold
     if threshold is not None and not fault:
@@ -129,13 +135,27 @@ def pick(labels: np.ndarray, options: Options) -> tuple[list[str], list[int]]:
 def read(sheet: Table, options: Options) -> Reading:
     options.only("a long table", *TABLE_OPTIONS, "channel_column", "value_column", "merge")
     heading = sheet.heading(options)
-    reading, labels = _read_rows(sheet, heading, *_columns(heading, options), options)
+    label, value = _columns(heading, options)
+    doubts = _on_running_totals(heading, label, value, options)
+    reading, labels = _read_rows(sheet, heading, label, value, options)
+    reading.notes += doubts
     named = (one.lower() for one in heading.titles)
     reading.clues.has_lengths = any(
         titles.END.fullmatch(t) or titles.LENGTH.fullmatch(t) for t in named
     )
     reading.clues.by_rows = True
     return gather(reading, *labels.finish(), options, Sweeps(overlaps=False))
+
+
+def _on_running_totals(heading: Heading, label: int, value: int, options: Options) -> list[str]:
+    """Refuses them, or gives a note if the user has named their column."""
+    if not plausible.are_running_totals(heading.numbers(value), heading.columns[label]):
+        return []
+    found = f"{heading.title(value)} only counts up in each channel. {plausible.RUNNING_TOTALS}"
+    if options.value_column is None:
+        cure = f"If it holds levels, give value_column={heading.key(value)}"
+        raise InputError(f"column {found}. {cure}")
+    return [f"Column {found}."]
 
 
 def _read_rows(

@@ -1,13 +1,15 @@
 """A table with a column for each channel. It claims whatever no other layout does."""
 
+import dataclasses
 import operator
 
 import numpy as np
 
+from channel_env.checks import InputError
 from channel_env.readers import plausible, selection
 from channel_env.readers.classifier import Classifier
-from channel_env.readers.columns import Table, distinct
-from channel_env.readers.options import TABLE_OPTIONS, Options
+from channel_env.readers.columns import Heading, Table, distinct
+from channel_env.readers.options import AS_DATAFRAME, TABLE_OPTIONS, Options
 from channel_env.readers.reading import Reading
 from channel_env.readers.rows import Body
 from channel_env.readers.source import Row
@@ -20,11 +22,17 @@ def claims(sheet: Table, options: Options) -> bool:
 def read(sheet: Table, options: Options) -> Reading:
     options.only("a wide table", *TABLE_OPTIONS, "merge")
     heading = sheet.heading(options)
+    restored = [k for k in heading.indices if heading.may_be_a_channel(k, options.threshold)]
+    heading = dataclasses.replace(
+        heading,
+        others=sorted(heading.others + restored),
+        indices=sorted(set(heading.indices) - set(restored)),
+    )
+    if not heading.others:
+        raise InputError("it has times, but no column of samples: name the channels with channels=")
     body = Body(sheet, heading, options)
-    others = [k for k in heading.others if k not in heading.where] or heading.others
-    kept = [k for k in others if not heading.is_text(k)] or others
-    texts = [k for k in others if k not in kept]
-    body.notes += [f"Column {heading.title(k)} holds text, and is left out." for k in texts]
+    kept, texts = _channels_and_texts(heading, options)
+    body.notes += _on_texts(heading, texts)
     names = distinct([heading.titles[k] or f"channel{place}" for place, k in enumerate(kept)])
     picked = selection.pick(options.channels, names)
     first = np.transpose([heading.numbers(k) for k in kept[: plausible.CHECKED_COLUMNS]])
@@ -45,3 +53,21 @@ def read(sheet: Table, options: Options) -> Reading:
     clues = body.clues(columns, texts)
     clues.by_columns = True
     return Reading("a wide table", samples, names, body.stamps(), classifier, body.notes, clues)
+
+
+def _channels_and_texts(heading: Heading, options: Options) -> tuple[list[int], list[int]]:
+    others = [k for k in heading.others if k not in heading.where] or heading.others
+    unnamed = (k for k in others if heading.titles[k].casefold() not in options.channel_names)
+    texts = set(filter(heading.is_text, unnamed))
+    if len(texts) == len(others):  # reading them will name the first cell that is no sample
+        return others, []
+    return [k for k in others if k not in texts], sorted(texts)
+
+
+def _on_texts(heading: Heading, texts: list[int]) -> list[str]:
+    notes = [f"Column {heading.title(k)} holds text, and is left out." for k in texts]
+    if texts and not heading.time_columns:
+        notes.append(
+            f"No times were found, so each row is taken as the next sample. {AS_DATAFRAME}."
+        )
+    return notes
