@@ -1,9 +1,10 @@
 PYTHON ?= python3
+CONDA ?= micromamba
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-slow test-all test-plain lint test-package test-lowest test-rllib
+.PHONY: demo test test-slow test-all test-plain lint test-package test-lowest test-newest test-rllib
 
 demo: $(INSTALLED)
 	$(BIN)/channel-select compare --train --out out/demo
@@ -40,6 +41,20 @@ test-lowest:
 	$(PYTHON) -m venv .venv-lowest
 	.venv-lowest/bin/pip install -q -c .ci/lowest.txt -e ".[multi]" pytest hypothesis
 	.venv-lowest/bin/python -m pytest -q tests/env
+
+# The tests of `evaluate` and of entering an agent, which lean on Python's internals, on Python 3.14.
+NEWEST_TESTS := tests/policies/test_evaluation.py tests/policies/test_any_agent.py \
+	tests/policies/test_learning_agents.py tests/policies/test_declared_policies.py \
+	tests/policies/test_hidden_memory.py tests/policies/test_changed_rules.py \
+	tests/policies/test_meter.py tests/lab/test_entrants.py tests/lab/test_projects.py \
+	tests/lab/test_fresh_processes.py tests/lab/test_online.py
+test-newest: .venv-newest/.installed
+	.venv-newest/bin/python -m pytest -q -n 2 --dist worksteal -m "not exhaustive" $(NEWEST_TESTS)
+
+.venv-newest/.installed: pyproject.toml
+	$(CONDA) create -q -y -p ./.venv-newest -c conda-forge python=3.14 pip "pytorch=*=cpu*"
+	.venv-newest/bin/python -m pip install -q -e ".[dev]"
+	touch $@
 
 # RLlib pins its own Gymnasium, so it gets its own venv.
 test-rllib:

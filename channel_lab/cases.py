@@ -8,6 +8,9 @@ import gymnasium as gym
 
 import baselines
 from agents.job import Job, learner_named
+from baselines.evaluation.evaluate import measure
+from baselines.evaluation.request import Request
+from baselines.evaluation.wrapping import Wrapping
 from baselines.interface import Policy
 from baselines.optima import scales
 from baselines.optima.bracket import Optimum, exceeds
@@ -36,9 +39,15 @@ class Scale:
         """From the JSON that it was stored as."""
         return cls(Optimum(**stored["optimum"]), scales.Reference(**stored["reference"]))
 
-    def check(self) -> None:
-        """Raise if a damaged file gave it figures that cannot be reckoned with."""
-        _ = self.optimum.closed, self.optimum.optimality(0.0), self.reference.score(0.0)
+    @property
+    def is_sound(self) -> bool:
+        """Whether its figures are numbers that make a scale, as a damaged file's may not."""
+        best = self.optimum
+        reference = self.reference
+        figures = (best.stay, best.low, best.high, reference.stay, reference.best)
+        if not all(isinstance(figure, int | float) for figure in figures):
+            return False
+        return reference.name == "stay" or reference.best != reference.stay
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,9 +56,10 @@ class Case:
 
     practice: World
     world: World
+    meaning: str = dataclasses.field(default="", compare=False)  # of the recording's values
 
     def replace(self, **changes: object) -> "Case":
-        return Case(self.practice.replace(**changes), self.world.replace(**changes))
+        return Case(self.practice.replace(**changes), self.world.replace(**changes), self.meaning)
 
     @property
     def optimum(self) -> Optimum:
@@ -91,8 +101,12 @@ class Case:
         row["above_bound"] = above_bound
 
     def measure(self, policy: Policy, duration: float | None, seed: int) -> Row:
-        result = baselines.evaluate(policy, self.world, duration, seed)
-        return self.row(policy.name, result, exact_reward(policy), policy.threshold)
+        request = Request(Wrapping.of(self.world), self.world, duration, seed)
+        result = measure(policy, request)
+        row = self.row(policy.name, result, exact_reward(policy), policy.threshold)
+        if request.warnings:
+            row["warnings"] = request.warnings
+        return row
 
     def row(
         self,
@@ -151,6 +165,16 @@ def make_env(world: World, **changes: object) -> Any:
     return gym.make(ENV_IDS[world.observation], **arguments)
 
 
+def load_kernels(world: World) -> None:
+    """Take a step in this world, so that the compiled code which it needs is in memory."""
+    env = make_env(world)
+    env.reset(seed=0)
+    if world.n_users:
+        env.step(dict.fromkeys(env.agents, 0))
+    else:
+        env.step(env.action_space.sample())
+
+
 def make_case(arguments: Arguments, trace: Trace | None = None) -> Case:
     if trace is None:
         world = make_world(**arguments)
@@ -162,4 +186,4 @@ def make_case(arguments: Arguments, trace: Trace | None = None) -> Case:
         )
     first, rest = trace.split()
     practice = make_world(**arguments, trace=first)
-    return Case(practice, practice.replace(trace=rest))
+    return Case(practice, practice.replace(trace=rest), trace.meaning)

@@ -2,7 +2,7 @@
 
 import contextlib
 import importlib.metadata
-import io
+import importlib.util
 import os
 import signal
 import sys
@@ -10,20 +10,21 @@ import threading
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from types import FrameType
 from typing import Annotated, NoReturn
 
 import typer
 
 from channel_env.checks import InputError
-from channel_lab import output
+from channel_lab import output, streams
 from channel_lab.commands.compare import compare
 from channel_lab.commands.evaluate import evaluate
 from channel_lab.commands.fit import fit
 from channel_lab.commands.reproduce import reproduce
 from channel_lab.commands.sweep import sweep
 from channel_lab.commands.train import train
-from channel_lab.options import as_flags, with_option_groups
+from channel_lab.options import SpecError, as_flags, with_option_groups
 
 INTERRUPTED = 130
 
@@ -43,12 +44,25 @@ def _start(
         raise typer.Exit
     if context.invoked_subcommand is None:
         print(context.get_help())
+    elif context.invoked_subcommand != "fit":  # which needs neither package
+        _require_our_package("baselines", "baselines")
+        _require_our_package("agents", "openai-agents")
+
+
+def _require_our_package(name: str, rival: str) -> None:
+    """pip lets one distribution overwrite the files of another."""
+    spec = importlib.util.find_spec(name)
+    file = None if spec is None else spec.origin
+    if file is None or b"channel_env.compiled" not in Path(file).read_bytes():
+        raise InputError(
+            f"the package {name} ({file or 'not found'}) is not channel-select's. Another "
+            f"distribution, such as {rival}, has overwritten it, or a file of yours hides it: "
+            "rename that file, or install channel-select in a venv without the other distribution"
+        )
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # not every terminal has γ and ±
+    streams.spell_out_missing_characters()
     warnings.formatwarning = _format_warning
     try:
         with _safe_interrupts():
@@ -58,8 +72,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1
+    except SpecError as error:
+        _fail(str(error))
     except (InputError, ModuleNotFoundError) as error:
-        _fail(as_flags(str(error)))
+        _fail(as_flags(str(error), typed=sys.argv[1:] if arguments is None else arguments))
     except MemoryError:
         _fail("there is not enough memory for this")
     except OSError as error:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -87,29 +87,36 @@ class ReadingOptions:
         return trace
 
 
-# A hint in a message, such as sort_times=True, or threshold= with no value.
+class SpecError(InputError):
+    """A mistake in a spec. Its hints name keys, and are not to be reworded as flags."""
+
+
+# A hint in a message, such as sort_times=True, or threshold= with no value. It starts a word.
 _HINTED_NAMES = "|".join([*ReadingOptions.__annotations__, "overwrite"])
 _HINTED_VALUE = r"True|False|[^\s,]*[^\s,.):]|"  # less the punctuation that follows it
-_HINT = re.compile(rf"(?<![\w=])({_HINTED_NAMES})=({_HINTED_VALUE})")
+_HINT = re.compile(rf"(?<![^\s(])({_HINTED_NAMES})=({_HINTED_VALUE})")
 _NEGATIONS = {"high_is_good": "--low-is-good", "transpose": "--no-transpose"}
 
 
-def as_flags(text: str) -> str:
-    """The text, with the hints that name a Python argument reworded for the command line."""
+def as_flags(text: str, typed: Iterable[str] = ()) -> str:
+    """The text, with the hints that name a Python argument reworded for the command line.
+
+    What the user has `typed`, such as a path, is left as it is.
+    """
 
     def reworded(hint: re.Match[str]) -> str:
         name, value = hint.groups()
-        if value == "False":
+        if value == "False" and name in _NEGATIONS:
             return _NEGATIONS[name]
         flag = "--" + name.replace("_", "-")
         if value in ("True", ""):
             return flag
         return f"{flag} {value}"
 
-    return _HINT.sub(reworded, text)
+    return _with_hints_reworded(text, reworded, typed)
 
 
-def as_keys(text: str) -> str:
+def as_keys(text: str, typed: Iterable[str] = ()) -> str:
     """The same, for a spec."""
 
     def reworded(hint: re.Match[str]) -> str:
@@ -121,7 +128,20 @@ def as_keys(text: str) -> str:
             return f"{name} = {value.lower()}"
         return f"{name} = {value!r}"
 
-    return _HINT.sub(reworded, text)
+    return _with_hints_reworded(text, reworded, typed)
+
+
+def _with_hints_reworded(
+    text: str, reworded: Callable[[re.Match[str]], str], typed: Iterable[str]
+) -> str:
+    values = [word.partition("=")[2] if word.startswith("--") else word for word in typed]
+    spellings = {spelling for value in values for spelling in (value, str(Path(value)))}
+    like_hints = sorted(filter(_HINT.search, spellings), key=len, reverse=True)
+    if not like_hints:
+        return _HINT.sub(reworded, text)
+    parts = re.split(f"({'|'.join(map(re.escape, like_hints))})", text)
+    parts[::2] = [_HINT.sub(reworded, between) for between in parts[::2]]
+    return "".join(parts)
 
 
 @dataclasses.dataclass(frozen=True)

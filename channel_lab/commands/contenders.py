@@ -8,10 +8,11 @@ from agents import Agent, training
 from agents.job import learner_named
 from baselines import catalogue
 from channel_env.checks import InputError
-from channel_lab import output
+from channel_lab import offline, output
 from channel_lab.cases import Case
 from channel_lab.entrants.names import read_policies
 from channel_lab.entrants.own import AgentError
+from channel_lab.isolation.caller import ProcessDied
 from channel_lab.rows import Row
 
 
@@ -75,12 +76,12 @@ class Contenders:
         for entrant in self._entrants:
             output.note(f"Training {entrant.label}, {case.world.observation}")
             try:
-                row = entrant.run(played, self._seed, self._steps, duration)
-            except AgentError as error:
+                row = offline.run(entrant, played, self._seed, self._steps, duration)
+            except (AgentError, ProcessDied) as error:
                 self.any_failed = True
                 output.note_failure(f"{entrant.label} ({case.describe()})", error)
                 continue
-            del row["unlisted_files"]
+            row.pop("unlisted_files", None)
             yield row
 
     def _saved_rows(self, case: Case, duration: float | None) -> Iterator[Row]:

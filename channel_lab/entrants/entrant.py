@@ -1,29 +1,20 @@
-"""An agent that is a function `train`: train it, count its steps, and measure what it returns."""
+"""An agent that is a function `train`: a reference learner, or the base of a user's own."""
 
-import contextlib
 import dataclasses
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 from agents import reference
 from agents.job import ONE_AT_A_TIME
-from baselines.evaluation.evaluate import measure
-from baselines.evaluation.request import Request
-from baselines.evaluation.wrapping import Wrapping
-from channel_env.checks import InputError
-from channel_env.envs.counting import Training
 from channel_env.world import World
-from channel_env.wrappers.layers import differences
-from channel_lab.cases import Case, make_env
-from channel_lab.rows import Extras, Row
+from channel_lab.rows import Extras
+
+Measured = TypeVar("Measured", bound=Extras)
 
 
-@dataclasses.dataclass
-class Loaded:
-    train: Callable[..., Any]
-    # These tell what has happened since it was loaded.
-    started_python: Callable[[], bool] = bool
-    unlisted_files: Callable[[], dict[str, str | None]] = dict
+class Loaded(NamedTuple):
+    train: Callable[..., object]
+    started_python: Callable[[], bool]  # whether it has started another Python process by now
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,38 +28,14 @@ class Entrant:
         """What its results depend on."""
         return {"policy": self.label}
 
-    def is_current(self, result: Extras) -> bool:
-        """Whether a stored result still holds."""
-        return True
+    def edited_files(self, result: Extras) -> list[str]:
+        """Those that it read for this result, and that have changed since."""
+        return []
 
     def obstacle(self, world: World) -> str | None:
         return reference.obstacle(self.label, world)
 
-    @contextlib.contextmanager
-    def loaded(self, seed: int) -> Iterator[Loaded]:
+    def play(self, protocol: Callable[[Loaded], Measured], world: World, seed: int) -> Measured:
+        """Load the agent, and let the protocol run it in this world."""
         with ONE_AT_A_TIME:
-            yield Loaded(reference.module_of(self.label).train)
-
-    def run(self, case: Case, seed: int, steps: int | None, duration: float | None) -> Row:
-        """Train in the case's practice world, and measure in the other. Returns its row."""
-        with self.loaded(seed) as agent:
-            with Training(seed) as training:
-                env = make_env(case.practice)
-                env.reset(seed=seed)
-                answer = agent.train(env, seed=seed, steps=steps)
-            counted = not (training.started_processes() or agent.started_python())
-            policy, wrapping = self._returned(answer, env, case.practice)
-            request = Request(wrapping, case.world, duration, seed)
-            row = case.row(self.label, measure(policy, request))
-            row |= {"steps_taken": training.steps, "all_steps_counted": counted}
-            return row | {"warnings": request.warnings, "unlisted_files": agent.unlisted_files()}
-
-    def _returned(self, answer: Any, env: Any, practice: World) -> tuple[Any, Wrapping]:
-        if answer is None:
-            raise InputError(f"{self.label} returned nothing: return the policy")
-        if not (isinstance(answer, tuple) and len(answer) == 2):
-            return answer, Wrapping.of(env)
-        wrapping = Wrapping.of(answer[1])
-        if changed := differences(practice, wrapping.world):
-            raise InputError(f"{self.label} returned an env that differs in {changed}")
-        return answer[0], wrapping
+            return protocol(Loaded(reference.module_of(self.label).train, lambda: False))

@@ -4,9 +4,8 @@ import ast
 import itertools
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from agents import reference
 from agents.job import ALGORITHMS, learner_named
@@ -18,20 +17,17 @@ from channel_lab.entrants.own import OwnEntrant
 from channel_lab.entrants.project import Project
 
 _KEYS = ("agent", "label", "files", "options")
+_OUR_LABELS = (*catalogue.NAMES, *reference.NAMES, "best-fixed", "clairvoyant")
 _AGENT = re.compile(r"((.+?\.py):([^\W\d]\w*))(?:,(.*))?", re.IGNORECASE | re.DOTALL)
 _NEXT_OPTION = re.compile(r"""(?:"[^"]*"|'[^']*'|[^,])*(?:,(?!\s*[\w-]+\s*=)[^,]*)*""")
 
 
-def read_policies(given: Iterable[Any], folder: Path) -> dict[str, Entrant | None]:
+def read_policies(given: Iterable[object], folder: Path) -> dict[str, Entrant | None]:
     """Each checked label, with its entrant unless it names a baseline or a recipe."""
     found: dict[str, Entrant | None] = {}
     for one in given:
-        is_file = isinstance(one, str) and (":" in one or ".py" in one.lower())
-        entrant = _entrant(one, folder) if is_file or isinstance(one, dict) else None
-        if entrant is None and not learner_named(one):
-            checks.choice("policy", one, (*catalogue.NAMES, *ALGORITHMS, *reference.NAMES))
-            entrant = Entrant(one) if one in reference.NAMES else None
-        label = entrant.label if entrant else one
+        entrant = _entrant(one, folder)
+        label = str(one) if entrant is None else entrant.label
         if found.setdefault(label, entrant) != entrant:
             raise InputError(f"two policies have the label {label}")
     for first, second in itertools.combinations(filter(None, found.values()), 2):
@@ -40,35 +36,56 @@ def read_policies(given: Iterable[Any], folder: Path) -> dict[str, Entrant | Non
     return found
 
 
-def _entrant(given: Any, folder: Path) -> Entrant:
-    table: dict[str, Any] = {"agent": given} if isinstance(given, str) else dict(given)
+def _entrant(given: object, folder: Path) -> Entrant | None:
+    if isinstance(given, dict):
+        return _own_entrant(given, folder)
+    if isinstance(given, str) and (":" in given or ".py" in given.lower()):
+        return _own_entrant({"agent": given}, folder)
+    if learner_named(given):
+        return None
+    name = checks.choice("policy", given, (*catalogue.NAMES, *ALGORITHMS, *reference.NAMES))
+    return Entrant(name) if name in reference.NAMES else None
+
+
+def _own_entrant(table: Mapping[str, object], folder: Path) -> OwnEntrant:
     for key in table:
         checks.choice("agent key", key, _KEYS)
-    if not (match := _AGENT.fullmatch(str(table.get("agent", "")))):
-        shown = table.get("agent", given)
+    match = _AGENT.fullmatch(str(table.get("agent", "")))
+    if match is None:
+        shown = table.get("agent", table)
         raise InputError(f"name an agent as FILE.py:NAME, such as mine.py:train, not {shown}")
     name, file, function, rest = match.groups()
-    if not isinstance(table.get("options", {}), dict):
-        raise InputError(f"the options of {name} must be a table")
+
     texts = _split(rest or "", name)
     label = texts.pop("label", table.get("label"))
-    files = table.get("files", [])
-    files = [*(files if isinstance(files, list) else [files]), *texts.pop("files", "").split(",")]
-    options = table.get("options", {}) | {key: _value(text) for key, text in texts.items()}
-    for key in options.keys() & {"env", "seed", "steps"}:
-        raise InputError(f"{key} is no option of {name}, as the sweep sets it")
+    listed = table.get("files", [])
+    files = list(listed) if isinstance(listed, list) else [listed]
+    files += texts.pop("files", "").split(",")
+    options = _options(table.get("options", {}), texts, name)
+    if label is None:
+        label = ",".join([name, *(f"{key}={value}" for key, value in options.items())])
+    files_are_text = all(isinstance(one, str) for one in files)
+    if not (files_are_text and isinstance(label, str) and label.strip()):
+        raise InputError(f"the label and the files of {name} must be text")
+    shown_as = label.strip(" †")
+    if shown_as in _OUR_LABELS or learner_named(shown_as):
+        raise InputError(f"the label {label} is taken by a policy of ours")
+    project = Project.read(folder, file, [str(one).strip() for one in files if one])
+    return OwnEntrant(label, name, function, options, project)
+
+
+def _options(table: object, texts: dict[str, str], name: str) -> dict[str, object]:
+    if not isinstance(table, dict):
+        raise InputError(f"the options of {name} must be a table")
+    options = table | {key: _value(text) for key, text in texts.items()}
+    reserved = sorted(options.keys() & {"env", "seed", "steps"})
+    if reserved:
+        raise InputError(f"{reserved[0]} is no option of {name}, as the sweep sets it")
     try:
         json.dumps(options, sort_keys=True)
     except TypeError as error:
         raise InputError(f"an option of {name} is not plain data: {error}") from None
-    if label is None:
-        label = ",".join([name, *(f"{key}={value}" for key, value in options.items())])
-    if not all(isinstance(one, str) for one in (label, *files)) or not label.strip():
-        raise InputError(f"the label and the files of {name} must be text")
-    if label in catalogue.NAMES or learner_named(label):
-        raise InputError(f"the label {label} is taken by a policy of ours")
-    project = Project.read(folder, file, [one.strip() for one in files if one])
-    return OwnEntrant(label, name, function, options, project)
+    return options
 
 
 def _split(text: str, name: str) -> dict[str, str]:
@@ -82,7 +99,7 @@ def _split(text: str, name: str) -> dict[str, str]:
     return found
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> object:
     """As in Python or in TOML, or else the text itself."""
     try:
         return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))

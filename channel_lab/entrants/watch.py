@@ -1,71 +1,89 @@
-"""Notice what an agent does besides stepping: the files that it reads, and starting Python."""
+"""Notice what an agent does besides stepping: the files that it uses, and starting Python."""
 
 import hashlib
 import os
 import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any
 
-from channel_lab.entrants.project import OUR_FOLDER, OUR_PACKAGES, Project
+from channel_lab.entrants.project import Project, name_from
+from channel_lab.isolation.libraries import is_users
 
 _MOST_BYTES_HASHED = 2**26
+_COMPILED_CODE = (".pyc", ".nbi", ".nbc")  # as Python and numba cache it
+
+Stamps = dict[str, str | None]  # by file name
 
 
 class Watch:
-    _current: ClassVar["Watch | None"] = None
-    _hooked = False
+    """It listens to Python's audit events, from now until the process ends."""
 
-    def __init__(self) -> None:
+    def __init__(self, project: Project, is_copy: bool) -> None:
         self.started_python = False
-        self._opened: dict[str, bool] = {}  # whether it was written to
+        self._project = project
+        self._is_copy = is_copy
+        self._stamps: dict[Path, str | None] = {}  # as each file was when it was first used
+        self._written: set[Path] = set()
+        sys.addaudithook(self._hear)
 
-    def __enter__(self) -> Self:
-        if not Watch._hooked:  # a hook cannot be removed
-            sys.addaudithook(Watch._hear)
-        Watch._current, Watch._hooked, self._modules = self, True, set(sys.modules)
-        return self
+    def unlisted_files(self) -> Stamps:
+        """The user's files that it read or ran, other than those of its project."""
+        found: Stamps = {}
+        for path, first_stamp in sorted(self._stamps.items()):
+            if first_stamp and path not in self._written and path.is_file():
+                name = name_from(self._project.entry.parent, path)
+                found[path.as_posix() if self._is_copy else name] = first_stamp
+        return found
 
-    def __exit__(self, *_: object) -> None:
-        Watch._current = None
-
-    @staticmethod
-    def _hear(event: str, given: tuple[Any, ...]) -> None:
-        if (self := Watch._current) is None:
-            return
+    def _hear(self, event: str, given: tuple[Any, ...]) -> None:
         if event == "open" and not isinstance(given[0], int):
-            path = os.path.abspath(os.fsdecode(given[0]))
-            writes = bool(given[2] & (os.O_WRONLY | os.O_RDWR))
-            self._opened[path] = self._opened.get(path, False) or writes
+            path = Path(os.path.abspath(os.fsdecode(given[0])))
+            if given[2] & (os.O_WRONLY | os.O_RDWR):
+                self._written.add(path)
+            elif not self._is_in_a_cache(path):
+                self._note(path)
+        elif event == "exec" and hasattr(given[0], "co_filename"):
+            self._note(Path(os.path.abspath(given[0].co_filename)))
+        elif event == "import" and given[1]:  # of a compiled module
+            self._note(Path(os.path.abspath(given[1])))
         elif event in ("subprocess.Popen", "os.system", "os.posix_spawn"):
             self.started_python |= "python" in str(given[:2]).lower()
         elif event == "os.fork":
             self.started_python = True
 
-    def unlisted_files(self, project: Project) -> dict[str, str | None]:
-        """The stamp of each unlisted file that it read, in its folder or the working one."""
-        modules = (sys.modules[n] for n in project.own_modules(set(sys.modules) - self._modules))
-        read = [getattr(module, "__file__", None) for module in modules]
-        read += [name for name, written in self._opened.items() if not written]
-        found = {}
-        for path in sorted(set(map(Path, filter(None, read))) - project.files.keys()):
-            if any(_is_users(path, folder) for folder in (*project.import_folders, Path.cwd())):
-                found[os.path.relpath(path, project.entry.parent)] = stamp(path)
-        return {name: value for name, value in found.items() if value}
+    def _note(self, path: Path) -> None:
+        if path in self._stamps or path in self._project.files:
+            return
+        self._stamps[path] = None  # as the lines below open files too
+        if is_users(path):
+            self._stamps[path] = _stamp(path)
+
+    def _is_in_a_cache(self, path: Path) -> bool:
+        """Libraries keep their own state in hidden folders, such as .cache and .git."""
+        folders = set(path.parents) - set(self._project.entry.parents)
+        return path.suffix in _COMPILED_CODE or any(one.name.startswith(".") for one in folders)
 
 
-def _is_users(path: Path, folder: Path) -> bool:
-    installed = [*map(Path, (sys.prefix, sys.base_prefix)), *map(OUR_FOLDER.joinpath, OUR_PACKAGES)]
-    if folder == folder.parent or not path.is_relative_to(folder):
-        return False
-    parts = path.relative_to(folder).parts
-    hidden = any(part.startswith((".", "__pycache__", "_entrant_")) for part in parts)
-    return not (hidden or any(map(path.is_relative_to, installed)))
+def edited(stamps: Mapping[str, str | None], folder: Path) -> list[str]:
+    """Those of the files that have changed. Their names start from `folder`."""
+    names = []
+    for name, stamp in stamps.items():
+        path = Path(os.path.normpath(folder / name))
+        is_only_on_a_worker = Path(name).is_absolute() and not path.exists()
+        if _stamp(path) != stamp and not is_only_on_a_worker:
+            names.append(name)
+    return names
 
 
-def stamp(path: Path) -> str | None:
+def _stamp(path: Path) -> str | None:
     """It changes with the file's content."""
-    if not path.is_file():
+    try:
+        if not path.is_file():
+            return None
+        status = path.stat()
+        if status.st_size > _MOST_BYTES_HASHED:
+            return f"{status.st_size} bytes at {status.st_mtime_ns}"
+        return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+    except OSError:  # the agent's own call will raise it
         return None
-    if (status := path.stat()).st_size > _MOST_BYTES_HASHED:
-        return f"{status.st_size} bytes at {status.st_mtime_ns}"
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]

@@ -97,7 +97,7 @@ def _read_recording(given: object, folder: Path) -> _Recording:
     try:
         trace, _ = read_quietly(folder / path, Options(**options))
     except InputError as error:
-        raise InputError(as_keys(str(error))) from None
+        raise InputError(as_keys(str(error), typed=[str(folder / path)])) from None
     for line in trace.account:
         output.note(f"{path}: {as_keys(line)}")
     label = " ".join([path, *(f"{key}={value}" for key, value in options.items())])

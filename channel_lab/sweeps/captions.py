@@ -2,9 +2,10 @@
 
 import re
 
+from channel_env.wording import counted
 from channel_lab.sweeps.rows import CellRow
 from channel_lab.sweeps.store import RELEASE
-from channel_lab.sweeps.suite import Suite
+from channel_lab.sweeps.suite import Seeds, Suite
 
 _BLIND = ("stay", "random", "round-robin")  # baselines that make no use of the model
 _MEANING = "Optimality: 0 is never switching, and 1 is the optimum of the task."
@@ -51,7 +52,7 @@ def caption(suite: Suite) -> str:
         text += " With one seed, intervals hold the error of evaluation but not of training."
     if suite.open_tasks:
         text += " Where the optimum has only an upper bound, ≥ marks a lower bound."
-    if suite.scored_tasks < len(suite.tasks):
+    if suite.unscored_tasks:
         text += " Where nothing beats staying, the reward stands in parentheses, and "
         text += "is left out of the mean."
     if any(policy.tasks < suite.scored_tasks for policy in suite.overall):
@@ -62,6 +63,10 @@ def caption(suite: Suite) -> str:
 def remarks(suite: Suite) -> list[str]:
     """What a reader must know of single policies. Each has one remark of a kind."""
     found: dict[tuple[str, str], str] = {}  # by policy and kind
+    for policy in suite.policies:
+        missing = suite.missing_seeds(policy)
+        if missing:
+            found[policy, "missing"] = f"{policy}: {_on_missing_seeds(missing)}."
     for row in suite.rows:
         policy = row["policy"]
         for text in _remarks_on(row):
@@ -70,6 +75,14 @@ def remarks(suite: Suite) -> list[str]:
             without_figures = re.sub(r"[\d.]+", "", warning)
             found.setdefault((policy, without_figures), f"{policy}, on {row['task']}: {warning}.")
     return list(found.values())
+
+
+def _on_missing_seeds(missing: dict[str, Seeds]) -> str:
+    task, seeds = next(iter(missing.items()))
+    text = f"cells have failed, so it has only {seeds} on {task}"
+    if len(missing) > 1:
+        text += f", and lacks seeds on {counted(len(missing) - 1, 'more task')}"
+    return f"{text}. The other seeds may flatter it, so such a task is left out of its mean"
 
 
 def _remarks_on(row: CellRow) -> list[str]:

@@ -15,8 +15,10 @@ from baselines.optima.bracket import exceeds
 from channel_env.channels.model import Arguments
 from channel_env.checks import InputError
 from channel_env.recordings.trace import Trace
+from channel_lab import offline
 from channel_lab.cases import Case, Scale, make_case, trace_of
 from channel_lab.entrants.entrant import Entrant
+from channel_lab.entrants.own import OwnEntrant
 from channel_lab.rows import Extras, Figures, Row
 from channel_lab.sweeps.rows import NO_READING, CellResult, Reading
 
@@ -33,6 +35,8 @@ class Task:
 
     key: str
     case: Case
+
+    starts_own_process: ClassVar[bool] = False
 
     def __str__(self) -> str:
         return f"the optimum ({self.case.describe()})"
@@ -72,6 +76,10 @@ class Cell:
     @property
     def trains(self) -> bool:
         return self.learns or self.entrant is not None
+
+    @property
+    def starts_own_process(self) -> bool:
+        return isinstance(self.entrant, OwnEntrant)
 
     @property
     def budget(self) -> int | None:
@@ -136,7 +144,7 @@ class Cell:
 
     def _measure(self) -> Row:
         if self.entrant is not None:
-            return self.entrant.run(self.case, self.seed, self.steps, self.duration)
+            return offline.run(self.entrant, self.case, self.seed, self.steps, self.duration)
         if not self.learns:
             policy = baselines.make(self.policy, self.case.practice, seed=self.seed)
             return self.case.measure(policy, self.duration, self.seed)
@@ -145,6 +153,14 @@ class Cell:
         row["steps_taken"] = agent.run["steps"]
         row["all_steps_counted"] = True
         return row
+
+    def edited_files(self, result: CellResult) -> list[str]:
+        """The agent's files that have changed since they gave this result."""
+        return [] if self.entrant is None else self.entrant.edited_files(result)
+
+    def damage(self, result: CellResult) -> str | None:
+        """Why a stored result cannot be true, if it cannot."""
+        return None
 
     def read(self, result: CellResult, scale: Scale) -> Reading:
         """A result's place on the scale. A study compares measured figures, never exact ones."""

@@ -20,6 +20,7 @@ from channel_env.families import SLOTS
 from channel_env.recordings.trace import Trace
 from channel_env.world import World
 from channel_lab.cases import Case, Scale, make_case, make_env
+from channel_lab.entrants.entrant import Loaded
 from channel_lab.sweeps.aggregates import student_factor
 from channel_lab.sweeps.cell import Cell
 from channel_lab.sweeps.rows import NO_READING, CellResult, Reading
@@ -77,10 +78,10 @@ class Life(Cell):
         if self.entrant is None:
             with ONE_AT_A_TIME:
                 return self._live(self._learn if self.learns else self._play)
-        with self.entrant.loaded(self.seed) as agent:
-            result = self._live(agent.train)
-            result["unlisted_files"] = agent.unlisted_files()
-            return result
+        return self.entrant.play(self._live_as, self.case.world, self.seed)
+
+    def _live_as(self, agent: Loaded) -> CellResult:
+        return self._live(agent.train)
 
     def _live(self, train: Callable[..., object]) -> CellResult:
         world = self.case.world
@@ -125,6 +126,15 @@ class Life(Cell):
         observation, _ = env.reset()
         for _ in range(steps):
             observation, *_ = env.step(policy(observation))
+
+    def damage(self, result: CellResult) -> str | None:
+        world = self.case.world
+        earned = result["reward"] * self.steps * world.dt
+        # A recording may end within the last slot.
+        slack = world.dt * (abs(result["reward"]) if world.channels.replayed else _ROUNDING)
+        if math.isclose(earned, result["curve"]["total_reward"][-1], abs_tol=slack + 1e-9):
+            return None
+        return "its reward disagrees with its curve"
 
     def read(self, result: CellResult, scale: Scale) -> Reading:
         """One life may be lucky, so no result is marked as above the bound."""

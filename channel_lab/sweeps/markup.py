@@ -1,31 +1,9 @@
 """A sweep's report as Markdown and as LaTeX."""
 
-import re
-
-from channel_lab.output import printable
 from channel_lab.sweeps import captions
+from channel_lab.sweeps.escaping import as_latex, as_markdown, as_markdown_paragraph
 from channel_lab.sweeps.suite import Suite
 from channel_lab.sweeps.table import Line, make_table
-
-_LATEX = {
-    "†": r"\dag{}",
-    "±": r"$\pm$",
-    "≥": r"$\geq$",
-    "≈": r"$\approx$",
-    "≤": r"$\leq$",
-    "γ": r"$\gamma$",
-    "λ": r"$\lambda$",
-    "…": r"\dots{}",
-    "\\": r"\textbackslash{}",
-    "^": r"\^{}",
-    "~": r"\~{}",
-    "|": r"\textbar{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "[": "{[}",
-    "]": "{]}",
-    **{character: "\\" + character for character in "&%$#_{}"},
-}
 
 
 def markdown(suite: Suite) -> str:
@@ -40,8 +18,8 @@ def markdown(suite: Suite) -> str:
     ]
     paragraphs = [
         "\n".join(lines),
-        _as_markdown(captions.caption(suite)),
-        *map(_as_markdown, captions.remarks(suite)),
+        as_markdown_paragraph(captions.caption(suite)),
+        *map(as_markdown_paragraph, captions.remarks(suite)),
         "![The same as a picture](report.png)",
     ]
     if suite.online:
@@ -50,12 +28,8 @@ def markdown(suite: Suite) -> str:
 
 
 def _markdown_line(line: Line, emphasis: str = "") -> str:
-    entries = [f"{emphasis}{_as_markdown(entry)}{emphasis}" if entry else "" for entry in line]
+    entries = [f"{emphasis}{as_markdown(entry)}{emphasis}" if entry else "" for entry in line]
     return f"| {' | '.join(entries)} |"
-
-
-def _as_markdown(text: str) -> str:
-    return re.sub(r"([\\|*_<\[`])", r"\\\1", printable(text))
 
 
 def latex(suite: Suite) -> str:
@@ -66,7 +40,7 @@ def latex(suite: Suite) -> str:
         "% Needs the packages booktabs and adjustbox.",
         r"\begin{table*}",
         r"\centering",
-        r"\caption{" + _as_latex(caption) + "}",
+        r"\caption{" + as_latex(caption) + "}",
         r"\begin{adjustbox}{max width=\linewidth}",
         r"\begin{tabular}{" + alignment + "}",
         r"\toprule",
@@ -84,8 +58,4 @@ def latex(suite: Suite) -> str:
 
 
 def _latex_line(line: Line) -> str:
-    return " & ".join(map(_as_latex, line)) + r" \\"
-
-
-def _as_latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in printable(text))
+    return " & ".join(map(as_latex, line)) + r" \\"

@@ -14,7 +14,7 @@ _HEADLINE = "clipped_mean"  # in which a result below 0 counts as 0
 
 @dataclasses.dataclass
 class Overall:
-    """Of optimality, over the tasks that have one and on which every seed kept within the bound."""
+    """Of optimality, over the tasks on which every seed has one that is within the bound."""
 
     policy: str
     tasks: int
@@ -45,8 +45,7 @@ class Overall:
         return row
 
 
-def overall(policy: str, rows: list[CellRow]) -> Overall:
-    seeds = sorted({row["seed"] for row in rows})
+def overall(policy: str, rows: list[CellRow], seeds: list[int]) -> Overall:
     tasks = _whole_tasks(rows, seeds)
     found = Overall(policy, len(tasks), len(seeds))
     if not tasks:

@@ -103,7 +103,10 @@ def add_legend(figure: FigureBase, suite: Suite) -> None:
 
 
 def _legend(suite: Suite) -> _Legend:
-    names = [wrapped(suite.heading(name)) for name in suite.policies]
+    names = []
+    for policy in suite.policies:
+        remark = " (seeds missing)" if suite.missing_seeds(policy) else ""
+        names.append(wrapped(suite.heading(policy) + remark))
     longest = max(len(line) for name in names for line in name.splitlines())
     columns = max(1, min(5, 112 // (longest + 8)))  # in characters, with 8 for a mark
     lines = max(name.count("\n") + 1.4 for name in names)
@@ -122,6 +125,8 @@ def _name_with_remarks(suite: Suite, policy: Overall) -> str:
     remarks = []
     if policy.tasks < suite.scored_tasks:
         remarks.append(f"{policy.tasks} of {suite.scored_tasks} tasks")
+    if suite.missing_seeds(policy.policy):
+        remarks.append("seeds missing")
     if any(row["over_budget"] for row in rows):
         remarks.append("over budget")
     if any(row["above_bound"] for row in rows):
@@ -159,7 +164,8 @@ def _draw_tasks(figure: FigureBase, suite: Suite, quantity: Quantity) -> None:
     for task, line in lines.items():
         axes.axhspan(line - 0.5, line + 0.5, color="black", alpha=0.05 if line % 2 else 0, lw=0)
         if task not in shown:
-            _write_across(axes, line, "nothing beats staying")
+            why = "nothing beats staying" if task in suite.unscored_tasks else "no result"
+            _write_across(axes, line, why)
         is_bound = quantity == "optimality" and task in suite.open_tasks
         names.append(f"{wrapped(task, 32)} ≥" if is_bound else wrapped(task, 32))
     axes.set_yticks(range(len(lines)), names, parse_math=False, fontsize=9)

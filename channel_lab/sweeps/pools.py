@@ -1,20 +1,26 @@
-"""Where cells run. Each pool hands back a `concurrent.futures` future for a call.
-
-A worker imports this before numba, so it must stay light.
-"""
+"""Where cells run. Each pool hands back a `concurrent.futures` future for a call."""
 
 import concurrent.futures
+import contextlib
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Protocol, TypeVar
+
+from channel_lab.isolation import caller
 
 _MOST_WORKERS_ON_WINDOWS = 61
 
-Item = TypeVar("Item")  # a cell or a task
+
+class _CellOrTask(Protocol):
+    @property
+    def starts_own_process(self) -> bool: ...
+
+
+Item = TypeVar("Item", bound=_CellOrTask)
 Answer = TypeVar("Answer")
 
 
@@ -54,22 +60,54 @@ class Pool:
 
 
 class LocalPool(Pool):
+    """Worker processes, and threads for the cells that only wait for a process of their own."""
+
     def __init__(self, workers: int | None) -> None:
         self.capacity = workers or _usable_cores()
         if sys.platform == "win32":
             self.capacity = min(self.capacity, _MOST_WORKERS_ON_WINDOWS)
+        self._threads = concurrent.futures.ThreadPoolExecutor(self.capacity)
+        self._in_threads: set[concurrent.futures.Future[Any]] = set()
+        self._until_stopped = contextlib.ExitStack()
 
     def _start(self) -> concurrent.futures.Executor:
+        # A worker imports NumPy before it runs any code of ours, so it must inherit the limits.
+        self._until_stopped.enter_context(_environment(caller.ONE_THREAD))
         self._other_children = set(multiprocessing.active_children())
         context = multiprocessing.get_context("spawn")
         return concurrent.futures.ProcessPoolExecutor(self.capacity, context, _prepare_worker)
 
+    def submit(
+        self, work: Callable[[Item], Answer], item: Item
+    ) -> concurrent.futures.Future[Answer]:
+        if item.starts_own_process:
+            future = self._threads.submit(work, item)
+            self._in_threads = {one for one in self._in_threads if not one.done()} | {future}
+            return future
+        return super().submit(work, item)
+
     def stop(self) -> None:
+        # A thread may be just about to start its process.
+        while concurrent.futures.wait(self._in_threads, timeout=0.02).not_done:
+            caller.stop_running_calls()
         if self._executor is not None:
             for worker in set(multiprocessing.active_children()) - self._other_children:
                 worker.kill()
             self._executor.shutdown(cancel_futures=True)
+        self._until_stopped.close()
         super().stop()
+
+
+@contextlib.contextmanager
+def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in variables if name in os.environ}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in variables:
+            del os.environ[name]
+        os.environ.update(before)
 
 
 def _usable_cores() -> int:
@@ -80,8 +118,6 @@ def _usable_cores() -> int:
 
 def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the sweep hears Ctrl-C, and stops its workers
-    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-        os.environ[name] = "1"
 
     def exit_with_parent() -> None:
         parent = multiprocessing.parent_process()

@@ -9,6 +9,7 @@ from channel_lab.sweeps import captions, markup
 from channel_lab.sweeps.plots import plot_report, plot_summary
 from channel_lab.sweeps.regret_plot import plot_regret
 from channel_lab.sweeps.selection import ENV_KEYS, SLOT_KEYS
+from channel_lab.sweeps.spec import SUITES
 from channel_lab.sweeps.study import Study
 from channel_lab.sweeps.suite import BRACKET_KEYS, LABEL_KEYS, Suite
 from channel_lab.sweeps.table import make_table
@@ -33,7 +34,17 @@ _SUMMARY_COLUMNS = (
     *("above_bound", "over_budget", "overrides"),
     *SLOT_KEYS,
     *("regret", "regret_half_width", "early_optimality", "early_optimality_half_width", "packaged"),
+    "missing_seeds",
 )
+# What only some runs write, and how each file begins.
+_OPTIONAL_OUTPUTS = {
+    "references.csv": b"observation,",
+    "overall.csv": b"policy,tasks,",
+    "report.md": b"| task |",
+    "report.tex": b"% Needs the packages",
+    **dict.fromkeys(("report.png", "reward.png", "score.png", "regret.png"), b"\x89PNG"),
+    **{f"{suite}.json": b'{"format":"channel-select' for suite in SUITES},
+}
 _MAX_PRINTED = 200
 
 
@@ -46,6 +57,7 @@ def write(study: Study, out: Path, as_json: bool, overrides: str) -> None:
     summary = [row for row in suite.summary if row["policy"] in asked]
     overall = [policy.columns() for policy in suite.overall if policy.policy in asked]
 
+    _remove_earlier_outputs(out)
     output.write_csv(out / "results.csv", rows, _RESULT_COLUMNS)
     if references:
         output.write_csv(out / "references.csv", references, _RESULT_COLUMNS)
@@ -60,6 +72,16 @@ def write(study: Study, out: Path, as_json: bool, overrides: str) -> None:
             output.note(remark)
     elif summary:
         _print_report(suite, out)
+
+
+def _remove_earlier_outputs(out: Path) -> None:
+    """They would pass for this run's. A user's own file of the same name is left alone."""
+    if not (out / "results.csv").exists():
+        return
+    for name, start in _OPTIONAL_OUTPUTS.items():
+        path = out / name
+        if path.is_file() and path.read_bytes().startswith(start):
+            path.unlink()
 
 
 def _write_report(suite: Suite, out: Path) -> None:

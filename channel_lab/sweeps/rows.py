@@ -77,6 +77,7 @@ class SummaryRow(TypedDict):
     task: str
     policy: str
     seeds: int
+    missing_seeds: int  # whose cells failed
     packaged: bool | None
     closed: bool | None
     above_bound: bool

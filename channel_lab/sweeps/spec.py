@@ -13,12 +13,13 @@ from channel_env.families import instance_arguments
 from channel_lab.documents import read_text
 from channel_lab.entrants.entrant import Entrant
 from channel_lab.entrants.names import read_policies
+from channel_lab.options import SpecError
 from channel_lab.sweeps import blocks, references
 from channel_lab.sweeps.cell import Cell
 from channel_lab.sweeps.life import Life
 from channel_lab.sweeps.selection import MAX_CELLS, Overrides, task_names
 
-_SUITES = ("standard", "challenge", "online")
+SUITES = ("standard", "challenge", "online")
 _PROTOCOLS: dict[str, type[Cell]] = {"offline": Cell, "online": Life}
 _MAX_BYTES = 2**22
 
@@ -55,13 +56,13 @@ def read_spec(
         spec = _checked(table, named, path.parent)
         return _cells(spec, overrides, path.parent)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        raise SpecError(f"{path} is not valid TOML: {error}") from None
     except (InputError, UnicodeError) as error:
-        raise InputError(f"{path}: {error}") from None
+        raise SpecError(f"{path}: {error}") from None
 
 
 def is_suite(path: Path) -> bool:
-    return str(path) in _SUITES and not path.is_file()
+    return str(path) in SUITES and not path.is_file()
 
 
 def _text(path: Path) -> str:

@@ -20,6 +20,7 @@ TASK_VERSION = 1
 _KIND = "sweep cell"
 _TASK_KIND = "sweep task"
 _OPTIONAL_TYPES = {"steps_taken": int, "warnings": list, "unlisted_files": dict}
+_ADVICE = "delete it to run its cell again"
 RELEASE = importlib.metadata.version("channel-select")
 
 
@@ -69,7 +70,10 @@ class Store:
             stored = _read(path)
             cell = wanted.get(key_of(stored.settings))
             if cell is not None:
-                if cell.entrant is None or cell.entrant.is_current(stored.result):
+                damage = cell.damage(stored.result)
+                if damage:
+                    raise InputError(f"{path} is damaged: {damage}; {_ADVICE}")
+                if not cell.edited_files(stored.result):
                     results[cell.key] = stored.result
             elif contradicts(stored):
                 raise InputError(
@@ -92,10 +96,9 @@ class Store:
         try:
             record = storage.read_record(self._task_path(task), _TASK_KIND, TASK_VERSION)
             scale = Scale.of(record)
-            scale.check()
-        except (ValueError, KeyError, TypeError, ZeroDivisionError):
+        except (ValueError, KeyError, TypeError):
             return None
-        return scale if record.get("release") == RELEASE else None
+        return scale if scale.is_sound and record.get("release") == RELEASE else None
 
     def add_scale(self, task: Task, scale: Scale) -> None:
         fields = {"release": RELEASE, **dataclasses.asdict(scale)}
@@ -106,17 +109,16 @@ class Store:
 
 
 def _read(path: Path) -> _StoredCell:
-    advice = "delete it to run its cell again"
     try:
         record = storage.read_record(path, _KIND, VERSION)
     except InputError as error:
         if "damaged" in str(error):  # but a newer release's file is worth keeping
-            raise InputError(f"{error}; {advice}") from None
+            raise InputError(f"{error}; {_ADVICE}") from None
         raise
     settings = record.get("settings")
     result = record.get("result")
     if not _is_settings(settings) or not _is_result(result, settings):
-        raise InputError(f"{path} is damaged: it lacks its settings or its result; {advice}")
+        raise InputError(f"{path} is damaged: it lacks its settings or its result; {_ADVICE}")
     if result["threshold"] is not None:
         result["threshold"] = float(result["threshold"])  # JSON holds ∞ as text
     return _StoredCell(settings, result, "quick_try" in record)

@@ -1,11 +1,13 @@
 """The results of a sweep: a row for each cell, for each task and policy, and for each policy."""
 
+import collections
 import itertools
 import math
 import statistics
 from collections.abc import Mapping, Sequence
-from typing import cast
+from typing import NamedTuple, cast
 
+from channel_env.wording import counted
 from channel_env.world import RAW_ARGUMENTS
 from channel_lab.sweeps.aggregates import student_factor
 from channel_lab.sweeps.cell import Cell
@@ -31,25 +33,36 @@ _SHARED_KEYS = (
 _OVER_BUDGET = 1.02  # a learner finishes its last rollout
 
 
+class Seeds(NamedTuple):
+    """Those of one policy on one task."""
+
+    finished: int
+    planned: int
+
+    def __str__(self) -> str:
+        return f"{self.finished} of {counted(self.planned, 'seed')}"
+
+
 class Suite:
     """A study's finished cells, and the packaged ones that stand beside them."""
 
     def __init__(self, study: Study, overrides: str) -> None:
-        finished = {cell.key: cell for cell in study.cells if cell.key in study.results}
-        cells = (finished | study.packaged).values()
-        self.rows = [_row(cell, study, overrides) for cell in cells]
-        groups = itertools.groupby(self.rows, lambda row: (row["task"], row["policy"]))
-        self.summary = [_summarise(list(rows)) for _, rows in groups]
-        self.policies = list(dict.fromkeys(row["policy"] for row in self.rows))
-        self.overall = [overall(policy, self.rows_of(policy)) for policy in self.policies]
+        planned = ({cell.key: cell for cell in study.cells} | study.packaged).values()
+        self.tasks = list(dict.fromkeys(str(cell.labels["task"]) for cell in planned))
+        self.policies = list(dict.fromkeys(cell.policy for cell in planned))
+        self.seeds = sorted({cell.seed for cell in planned})
+        self.rows = [_row(cell, study, overrides) for cell in planned if cell.key in study.results]
 
-    @property
-    def tasks(self) -> list[str]:
-        return list(dict.fromkeys(row["task"] for row in self.summary))
+        wanted = collections.Counter((str(cell.labels["task"]), cell.policy) for cell in planned)
+        found = collections.Counter(map(_task_and_policy, self.rows))
+        # By task and policy, wherever a cell has failed.
+        self.incomplete = {pair: Seeds(found[pair], wanted[pair]) for pair in wanted - found}
 
-    @property
-    def seeds(self) -> list[int]:
-        return sorted({row["seed"] for row in self.rows})
+        groups = itertools.groupby(self.rows, _task_and_policy)
+        self.summary = [_summarise(list(rows), wanted[pair]) for pair, rows in groups]
+        self.overall = [
+            overall(policy, self.rows_of(policy), self.seeds) for policy in self.policies
+        ]
 
     @property
     def online(self) -> bool:
@@ -64,12 +77,26 @@ class Suite:
     def open_tasks(self) -> set[str]:
         return {row["task"] for row in self.summary if row["closed"] is False}
 
+    @property
+    def unscored_tasks(self) -> set[str]:
+        """Those with a result, but with no optimality."""
+        scored = {row["task"] for row in self.summary if row["optimality"] is not None}
+        return {row["task"] for row in self.summary} - scored
+
+    def missing_seeds(self, policy: str) -> dict[str, Seeds]:
+        """By task, where it has not finished them all."""
+        return {task: seeds for (task, one), seeds in self.incomplete.items() if one == policy}
+
     def rows_of(self, policy: str) -> list[CellRow]:
         return [row for row in self.rows if row["policy"] == policy]
 
     def heading(self, policy: str) -> str:
         packaged = any(row["packaged"] for row in self.summary if row["policy"] == policy)
         return f"{policy} †" if packaged else policy
+
+
+def _task_and_policy(row: CellRow) -> tuple[str, str]:
+    return row["task"], row["policy"]
 
 
 def _row(cell: Cell, study: Study, overrides: str) -> CellRow:
@@ -88,10 +115,14 @@ def _row(cell: Cell, study: Study, overrides: str) -> CellRow:
         "trains": cell.trains,
         "over_budget": result.get("steps_taken", 0) > allowed,
     }
+    edited = cell.edited_files(result)
+    if edited:
+        stale = f"{edited[0]} is not as this result found it, so the same command runs it anew"
+        row["warnings"] = [*result.get("warnings", ()), stale]
     return cast(CellRow, row)
 
 
-def _summarise(rows: list[CellRow]) -> SummaryRow:
+def _summarise(rows: list[CellRow], planned: int) -> SummaryRow:
     found = {key: _shared(rows, key) for key in _SHARED_KEYS}
     found["seeds"] = len(rows)
     found["above_bound"] = any(row["above_bound"] for row in rows)
@@ -99,6 +130,7 @@ def _summarise(rows: list[CellRow]) -> SummaryRow:
     found["reward"], found["half_width"] = _mean(rows, "reward", "half_width")
     for name in ("optimality", "score", "regret", "early_optimality"):
         found[name], found[f"{name}_half_width"] = _mean(rows, name, f"{name}_error")
+    found["missing_seeds"] = planned - len(rows)
     return cast(SummaryRow, found)
 
 

@@ -6,7 +6,7 @@ from channel_lab import output
 from channel_lab.sweeps.life import EARLY
 from channel_lab.sweeps.overall import Overall
 from channel_lab.sweeps.rows import CellRow, SummaryRow
-from channel_lab.sweeps.suite import Suite
+from channel_lab.sweeps.suite import Seeds, Suite
 
 _MOST_SEEDS_SHOWN = 20
 _EARLY_TITLE = f"… after {EARLY:,} slots"
@@ -30,11 +30,16 @@ def _body(suite: Suite) -> list[Line]:
     lines = []
     for task in suite.tasks:
         of_task = [rows.get((task, policy)) for policy in suite.policies]
+        missing = [suite.incomplete.get((task, policy)) for policy in suite.policies]
         for title, entry in ((task, _result), (_EARLY_TITLE, _early), ("… regret", _regret)):
             entries = ["" if row is None else entry(row) for row in of_task]
-            if any(entries):
-                lines.append([title, *entries])
+            if any(entries) or entry is _result:
+                lines.append([title, *map(_with_seeds, entries, missing)])
     return lines
+
+
+def _with_seeds(entry: str, seeds: Seeds | None) -> str:
+    return entry if seeds is None else f"{entry} ({seeds})".lstrip()
 
 
 def _foot(suite: Suite) -> list[Line]:
@@ -102,7 +107,7 @@ def _steps(rows: list[CellRow]) -> str:
     """The fewest and the most that a cell took."""
     taken = [row["steps_taken"] for row in rows if "steps_taken" in row]
     if not taken:
-        return "unknown" if rows[0]["trains"] else ""
+        return "unknown" if any(row["trains"] for row in rows) else ""
     text = output.span(f"{min(taken):,}", f"{max(taken):,}")
     if any(row.get("all_steps_counted") is False for row in rows):
         text = f"≥ {text}"

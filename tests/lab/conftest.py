@@ -1,8 +1,10 @@
 import concurrent.futures
 import json
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from studies import SURE
 
 from channel_lab.cli import main
 from channel_lab.sweeps import pools
@@ -39,3 +41,18 @@ def in_this_process(monkeypatch):
         pools.LocalPool, "_start", lambda _: concurrent.futures.ThreadPoolExecutor(2)
     )
     monkeypatch.setattr(pools.LocalPool, "stop", pools.Pool.stop)
+
+
+@pytest.fixture
+def sweep(command, monkeypatch):
+    """Without pictures, which take most of the time."""
+    for name in ("plot_report", "plot_summary", "plot_regret"):
+        monkeypatch.setattr(f"channel_lab.sweeps.report.{name}", lambda *_: None)
+
+    def run(options, spec=SURE, status=0):
+        Path("spec.toml").write_text(spec)
+        done = command(f"sweep spec.toml --out out {options}")
+        assert done.status == status, done.err
+        return done
+
+    return run

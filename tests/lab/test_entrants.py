@@ -4,6 +4,8 @@ import csv
 import shutil
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -223,10 +225,14 @@ def test_a_worker_without_the_package_is_named_and_left_alive(study):
 @pytest.mark.slow
 def test_the_sweep_stops_when_no_worker_is_left(study, monkeypatch):
     monkeypatch.setattr(cluster, "_SECONDS_WITHOUT_WORKERS", 1)
-    Path("study/agents.py").write_text(
-        "import distributed, time\nworker = distributed.get_worker()\n"
-        "worker.loop.add_callback(worker.close, executor_wait=False)\ntime.sleep(30)"
-    )
+    Path("study/agents.py").write_text("import time\nopen('began', 'w')\ntime.sleep(30)")
+
+    def close_the_worker():
+        while not Path("began").exists():
+            time.sleep(0.05)
+        dask.scale(0)
+
     with LocalCluster(n_workers=1, **LOCAL) as dask:
+        threading.Thread(target=close_the_worker, daemon=True).start()
         done = study(f"--scheduler {dask.scheduler_address}")
     assert (done.status, "no worker is left" in done.err) == (2, True)

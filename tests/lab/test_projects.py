@@ -1,6 +1,5 @@
 """An agent of several files, with options, and what the report says of it."""
 
-import csv
 import importlib.metadata
 import json
 import shutil
@@ -10,14 +9,13 @@ from pathlib import Path
 import pytest
 from distributed import LocalCluster
 from matplotlib.figure import Figure
+from studies import SURE, report, rewards, rows, write
 from support import ROOT, Z, sampled
 
 from channel_lab.entrants.names import read_policies
 from channel_lab.sweeps import cluster, plots
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-# Channel 0 is always bad and channel 1 always good, so the reward tells the action.
-SURE = "duration = 32\n[env]\nchain = { transitions = [[1]], good = [[0, 1]] }\n"
 FULL = 'duration = 1000\n[env]\nobservation = "full"\nn_channels = 2\n'
 PROJECT = {
     "main.py": """
@@ -37,41 +35,6 @@ PROJECT = {
     "nets/base.py": "def pick(channel): return channel + 0",
 }
 AGENT = "project/main.py:train"
-
-
-def write(name, text):
-    lines = text.strip("\n").rstrip().splitlines() or [""]
-    indent = len(lines[0]) - len(lines[0].lstrip())
-    Path(name).parent.mkdir(parents=True, exist_ok=True)
-    Path(name).write_text("".join(f"{line[indent:]}\n" for line in lines))
-
-
-def rows(name="results.csv"):
-    with open(Path("out", name), newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
-
-
-def rewards():
-    return [float(row["reward"]) for row in rows()]
-
-
-def report():
-    return Path("out/report.md").read_text("utf-8")
-
-
-@pytest.fixture
-def sweep(command, monkeypatch):
-    """Without pictures, which take most of the time."""
-    for name in ("plot_report", "plot_summary"):
-        monkeypatch.setattr(f"channel_lab.sweeps.report.{name}", lambda *_: None)
-
-    def run(options, spec=SURE, status=0):
-        Path("spec.toml").write_text(spec)
-        done = command(f"sweep spec.toml --out out {options}")
-        assert done.status == status, done.err
-        return done
-
-    return run
 
 
 @pytest.fixture

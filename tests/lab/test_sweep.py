@@ -170,15 +170,18 @@ def test_a_dead_worker_costs_no_cell(command):
 
 
 def test_only_the_cell_that_kills_its_worker_fails():
+    class Number(int):
+        starts_own_process = False
+
     class Pool(pools.LocalPool):
         def _start(self):
             executor = super()._start()
             submit = executor.submit
-            executor.submit = lambda _, cell: submit(os._exit if cell == 2 else abs, cell)
+            executor.submit = lambda _, cell: submit(os._exit if cell == 2 else abs, int(cell))
             return executor
 
     with Pool(2) as pool:
-        outcomes = dict(runner.run_all(abs, [1, 2, 3, 4], pool))
+        outcomes = dict(runner.run_all(abs, map(Number, [1, 2, 3, 4]), pool))
     assert isinstance(outcomes.pop(2), concurrent.futures.BrokenExecutor)
     assert outcomes == {1: 1, 3: 3, 4: 4}
 

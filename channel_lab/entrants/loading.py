@@ -1,0 +1,104 @@
+"""Make a fresh process the agent's own. Nothing is undone, as the process ends with the cell."""
+
+import importlib
+import importlib.machinery
+import importlib.util
+import random
+import sys
+import types
+from collections.abc import Sequence
+from pathlib import Path
+
+import cloudpickle
+import numpy as np
+
+from channel_lab.entrants.project import Project
+from channel_lab.isolation.libraries import OUR_FOLDER
+
+
+def seed_generators(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    if "torch" in sys.modules:
+        sys.modules["torch"].manual_seed(seed % 2**64)
+    else:
+        sys.meta_path.insert(0, _SeedsTorch(seed % 2**64))
+
+
+class _SeedsTorch:
+    """An import hook, so that an agent draws the same whether or not torch was preloaded."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: object = None
+    ) -> importlib.machinery.ModuleSpec | None:
+        spec = importlib.machinery.PathFinder.find_spec(name) if name == "torch" else None
+        if spec is not None and spec.loader is not None:
+            execute = spec.loader.exec_module
+
+            def execute_and_seed(module: types.ModuleType) -> None:
+                execute(module)
+                module.manual_seed(self._seed)
+
+            spec.loader.exec_module = execute_and_seed  # type: ignore[method-assign]
+        return spec
+
+
+def import_entry(project: Project) -> types.ModuleType:
+    """The agent's file, imported as a plain `import` would."""
+    sys.argv = [str(project.entry)]
+    sys.dont_write_bytecode = True  # cached bytecode misses an edit within the same second
+    _add_to_path(project)
+    name = ".".join([*project.package, project.entry.stem])
+    if _leads_to_entry(project):
+        if project.package:
+            importlib.import_module(".".join(project.package))
+        module = sys.modules.get(name) or _execute(project, name)
+    else:
+        # Another module has its name, so it runs as a script does in a child process.
+        module = _execute(project, "__mp_main__")
+    cloudpickle.register_pickle_by_value(module)  # for its own workers on other machines
+    return module
+
+
+def _add_to_path(project: Project) -> None:
+    """Its folders come last, unless a module beside it is to hide an installed one."""
+    importlib.invalidate_caches()
+    folders = [str(project.entry.parent), str(project.root)]
+    hidden = {name for name in project.neighbours if importlib.util.find_spec(name)}
+    if hidden:
+        sys.path[:0] = folders
+    for name in list(sys.modules):
+        if name.partition(".")[0] in hidden:
+            del sys.modules[name]
+    sys.path += [str(OUR_FOLDER), *folders]
+
+
+def _leads_to_entry(project: Project) -> bool:
+    """Whether an import of the entry's own name would find it."""
+    top = project.package[0] if project.package else project.entry.stem
+    if "." in top + project.entry.stem or top in sys.modules:
+        return False
+    spec = importlib.util.find_spec(top)
+    if spec is None:
+        return False
+    places = spec.submodule_search_locations or [spec.origin or ""]
+    return any(Path(place).resolve().parent == project.root.resolve() for place in places)
+
+
+def _execute(project: Project, name: str) -> types.ModuleType:
+    module = types.ModuleType(name)
+    module.__file__ = str(project.entry)
+    module.__package__ = ".".join(project.package)
+    if name == "__mp_main__":
+        sys.modules["__main__"] = module
+    else:
+        module.__spec__ = importlib.util.spec_from_file_location(name, project.entry)
+    sys.modules[name] = module
+    # Pickles and numba caches that an earlier release made for it have this name.
+    sys.modules[f"_entrant_{project.digest}"] = module
+    source = project.files[project.entry]
+    exec(compile(source, project.entry, "exec", dont_inherit=True), vars(module))
+    return module
