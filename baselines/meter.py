@@ -103,7 +103,7 @@ class Meter:
 
     def _warn_once(self, doubts: list[str]) -> None:
         for doubt in doubts:
-            without_figures = re.sub(r"[-\d.,]+", "", doubt)
+            without_figures = re.sub(r"-?\d[\d.e+-]*", "", doubt)
             if without_figures not in self._warned_of:
                 self._warned_of.add(without_figures)
                 warnings.warn(doubt, stacklevel=3)
@@ -162,7 +162,7 @@ class Meter:
         luck = self._luck_of_the_draws()
         if abs(regret) < _STANDARD_ERRORS * luck:
             return [
-                f"this regret is mostly the draw of γ, which moves it by about {luck:,.0f} either "
+                f"this regret is mostly the draw of γ, which moves it by about {luck:.3g} either "
                 "way: the optimum is a mean over all draws from gamma_range. Count more episodes"
             ]
         if regret < 0 and -regret > _STANDARD_ERRORS * self._noise():

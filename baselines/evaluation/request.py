@@ -85,12 +85,12 @@ class Request:
         """Where the channels change slowly and seldom, all the runs together may miss it."""
         channels = self.world.channels
         batches = np.count_nonzero(plan.counts)
+        if channels.replayed or channels.episodic or batches < plans.FEWEST_RUNS:
+            return
         if plan.episodic:
             length = self.world.horizon or math.inf
         else:
             length = np.diff(plan.ends, prepend=0)[plan.counts].mean()
-        if channels.replayed or channels.episodic or batches < plans.FEWEST_RUNS:
-            return
         memories, shares = channels.slow_changes
         # Each batch starts anew, and meets one more independent state for each memory that passes.
         sightings = shares * batches * (1 + length / np.maximum(memories, self.world.dt))
@@ -99,7 +99,7 @@ class Request:
         if missed.any():
             self.warn(
                 f"the runs are short for {channels}: a rare state lasts for about "
-                f"{memories[missed].max():,.0f} units of time, and all of them together may miss "
+                f"{memories[missed].max():.3g} units of time, and all of them together may miss "
                 "it. The half-width is then too narrow: give a longer duration, or more episodes"
             )
 

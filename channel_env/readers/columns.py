@@ -45,10 +45,10 @@ class Heading:
         return not all(map(cells.is_value, own)) and not has_value(own)
 
     def runs_one_way(self, column: int) -> bool:
-        """Whether it never turns, as no channel would."""
+        """Whether it holds dates, or numbers that move and never turn, as no channel would."""
         values = self.numbers(column)
         steps = np.diff(values[np.isfinite(values)])
-        return bool((steps >= 0).all() or (steps <= 0).all())
+        return not len(steps) or bool((steps > 0).any()) != bool((steps < 0).any())
 
     def may_be_a_channel(self, column: int, threshold: float | None) -> bool:
         """For a column that is named like a time, as "airtime" is, but that goes up and down."""

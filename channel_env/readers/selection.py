@@ -1,5 +1,6 @@
 """Which channels `channels=` picks: by name, by position, or by frequency."""
 
+import contextlib
 import numbers
 import re
 from collections.abc import Iterable, Sequence
@@ -22,9 +23,12 @@ class _Names(list[str]):
         super().__init__(names)
         self.exactly: dict[str, list[int]] = {}
         self.in_any_case: dict[str, list[int]] = {}
+        self.as_numbers: dict[float, list[int]] = {}  # so that 6, 06 and 6.0 are alike
         for position, name in enumerate(names):
             self.exactly.setdefault(name, []).append(position)
             self.in_any_case.setdefault(name.casefold(), []).append(position)
+            with contextlib.suppress(ValueError):
+                self.as_numbers.setdefault(float(name.replace(",", ".")), []).append(position)
 
 
 def pick(
@@ -117,17 +121,16 @@ def _by_text(text: str, names: _Names, centres: np.ndarray | None) -> list[int] 
     few = high < len(names) or (centres is None and high - low < len(names))
     if not has_unit and first.isdecimal() and last.isdecimal() and low <= high and few:
         listed = [str(number) for number in range(int(low), int(high) + 1)]
-        if high < len(names) or all(
-            one in names.exactly for one in listed
-        ):  # it means what its list means
+        are_names = all(int(one) in names.as_numbers for one in listed)
+        if high < len(names) or are_names:  # it means what its list means
             return [k for one in listed for k in _positions(one, names, centres)]
     return _by_frequency(low, high, names, centres)
 
 
 def _by_number(number: int, names: _Names) -> list[int] | None:
     """A number that is a name means that channel."""
-    if str(number) in names.exactly:
-        return names.exactly[str(number)]
+    if number in names.as_numbers:
+        return names.as_numbers[number]
     return [number] if 0 <= number < len(names) else None
 
 

@@ -1,49 +1,15 @@
-"""Make a fresh process the agent's own. Nothing is undone, as the process ends with the cell."""
+"""Import an agent in its fresh process. Nothing is undone, as the process ends with the cell."""
 
 import importlib
-import importlib.machinery
 import importlib.util
-import random
 import sys
 import types
-from collections.abc import Sequence
 from pathlib import Path
 
 import cloudpickle
-import numpy as np
 
 from channel_lab.entrants.project import Project
 from channel_lab.isolation.libraries import OUR_FOLDER
-
-
-def seed_generators(seed: int) -> None:
-    random.seed(seed)
-    np.random.seed(seed % 2**32)
-    if "torch" in sys.modules:
-        sys.modules["torch"].manual_seed(seed % 2**64)
-    else:
-        sys.meta_path.insert(0, _SeedsTorch(seed % 2**64))
-
-
-class _SeedsTorch:
-    """An import hook, so that an agent draws the same whether or not torch was preloaded."""
-
-    def __init__(self, seed: int) -> None:
-        self._seed = seed
-
-    def find_spec(
-        self, name: str, path: Sequence[str] | None, target: object = None
-    ) -> importlib.machinery.ModuleSpec | None:
-        spec = importlib.machinery.PathFinder.find_spec(name) if name == "torch" else None
-        if spec is not None and spec.loader is not None:
-            execute = spec.loader.exec_module
-
-            def execute_and_seed(module: types.ModuleType) -> None:
-                execute(module)
-                module.manual_seed(self._seed)
-
-            spec.loader.exec_module = execute_and_seed  # type: ignore[method-assign]
-        return spec
 
 
 def import_entry(project: Project) -> types.ModuleType:

@@ -14,6 +14,7 @@ from channel_lab.entrants.entrant import Entrant, Loaded, Measured
 from channel_lab.entrants.project import Project
 from channel_lab.entrants.watch import Watch, edited
 from channel_lab.isolation import caller
+from channel_lab.isolation.generators import seed_generators
 from channel_lab.rows import Extras
 
 
@@ -52,7 +53,7 @@ class OwnEntrant(Entrant):
         with self.project.on_disk() as project:
             watch = Watch(project, is_copy=project is not self.project)
             try:
-                loading.seed_generators(seed)
+                seed_generators(seed)
                 train = getattr(loading.import_entry(project), self.function, None)
                 if not callable(train):
                     raise InputError(f"{self.project.entry} has no function {self.function}")

@@ -79,10 +79,10 @@ def remarks(suite: Suite) -> list[str]:
 
 def _on_missing_seeds(missing: dict[str, Seeds]) -> str:
     task, seeds = next(iter(missing.items()))
-    text = f"cells have failed, so it has only {seeds} on {task}"
+    text = f"cells have failed, so it has {seeds} on {task}"
     if len(missing) > 1:
         text += f", and lacks seeds on {counted(len(missing) - 1, 'more task')}"
-    return f"{text}. The other seeds may flatter it, so such a task is left out of its mean"
+    return f"{text}. Such a task is left out of its mean, as the seeds that remain may flatter it"
 
 
 def _remarks_on(row: CellRow) -> list[str]:

@@ -73,7 +73,7 @@ def test_an_error_fails_only_its_cells_and_an_edit_runs_them_anew(
     assert len(list(Path("out/cells").iterdir())) == 5  # nothing is lost
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_option_replaces_the_specs_policies(study, in_this_process, small_budget):
     study()
     done = study("--policy random --policy stay")
@@ -222,7 +222,7 @@ def test_a_worker_without_the_package_is_named_and_left_alive(study):
     assert (done.status, f"{address} cannot import channel-select" in done.err) == (2, True)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_sweep_stops_when_no_worker_is_left(study, monkeypatch):
     monkeypatch.setattr(cluster, "_SECONDS_WITHOUT_WORKERS", 1)
     Path("study/agents.py").write_text("import time\nopen('began', 'w')\ntime.sleep(30)")

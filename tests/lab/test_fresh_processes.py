@@ -11,8 +11,9 @@ from pathlib import Path
 
 import psutil
 import pytest
+from distributed import LocalCluster
 from studies import ALWAYS_GOOD, ONLINE, report, rewards, rows, write
-from support import ROOT, run_python
+from support import ROOT, run_python, sampled
 
 from channel_lab.isolation import caller, libraries
 from channel_lab.sweeps import pools
@@ -189,7 +190,7 @@ def test_a_crash_fails_only_its_own_cell(sweep):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("how", sampled([signal.SIGKILL, signal.SIGINT], in_ci=[0]))
 def test_an_agent_that_hangs_in_c_code_ends_with_the_sweep(command, how):
     write("spec.toml", ONLINE + ALWAYS_GOOD)
     write("mine.py", "import os\nos.mkdir(f'pid-{os.getpid()}')\nsum(range(10**15))")
@@ -323,3 +324,18 @@ def test_the_lives_of_a_project_from_the_last_release_are_used(command):
     assert "2 finished, 0 to run" in command("sweep out/spec.toml --out out --json").err
     Path("out/channel.txt").write_text("0\n")
     assert "0 finished, 2 to run" in command("sweep out/spec.toml --out out --json").err
+
+
+@pytest.mark.exhaustive
+def test_on_dask_too_each_cell_is_fresh_and_an_edit_anywhere_runs_it_anew(sweep, monkeypatch):
+    write(
+        "work/entry.py", "import algo\nalgo.LIVES.append(1)\nassert algo.LIVES == [1]\n" + USES_ALGO
+    )
+    Path("src").mkdir()
+    monkeypatch.syspath_prepend(Path("src").resolve())
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as dask:
+        line = f"--policy work/entry.py:train --seeds 0-3 --scheduler {dask.scheduler_address}"
+        for channel in (0, 1):
+            write("src/algo.py", f"CHANNEL = {channel}\nLIVES = []")
+            sweep(line)
+            assert rewards() == [channel] * 4

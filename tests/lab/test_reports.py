@@ -33,7 +33,7 @@ def test_missing_seeds_are_marked_and_left_out_of_the_mean(sweep):
     sweep(f"{some} {none} --seeds 0-9", ONLINE + ALWAYS_GOOD + "switch_cost = [0, 1]", status=1)
     line = next(line for line in report().splitlines() if line.startswith("| c=1 "))
     assert line == "| c=1 | 0.900 ± 0.000 (5 of 10 seeds) | (0 of 10 seeds) |"
-    assert "some: cells have failed, so it has only 5 of 10 seeds on c=1" in report()
+    assert "some: cells have failed, so it has 5 of 10 seeds on c=1" in report()
     assert [row["missing_seeds"] for row in rows("summary.csv")] == ["0", "0", "5"]
     means = [(row["tasks"], float(row["mean"])) for row in rows("overall.csv")]
     assert means == [("1", 1), ("1", 1)]

@@ -183,6 +183,7 @@ def test_the_meter_tells_of_an_argument_that_went_astray_before_or_after_it_was_
     assert copy.deepcopy(meter).steps == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("episodes", "is_luck"), [(1, True), (1500, False)])
 def test_a_regret_over_few_draws_of_gamma_is_mostly_luck(small_budget, episodes, is_luck):
     world = {"gamma_range": (0.1, 0.9), "n_channels": 2, "timing": "slotted", "dt": 1}
@@ -212,10 +213,11 @@ def test_a_chains_slowest_change_is_that_of_its_outage():
 
 
 def test_runs_that_may_all_miss_a_rare_long_state_get_a_warning():
-    for channels in ({"chain": with_an_outage()}, {"p01": [5e-4, 0.5], "p11": [1 - 1e-5, 0.5]}):
+    two_states = {"p01": [5e-3, 0.5], "p11": [1 - 1e-4, 0.5]}
+    for channels, duration in (({"chain": with_an_outage()}, 2e4), (two_states, 2e3)):
         env = gym.make(RAW, **channels)
         with pytest.warns(UserWarning, match="the runs are short for"):
-            evaluate(baselines.make("stay", env), env, 2e4)
+            evaluate(baselines.make("stay", env), env, duration)
     for chain in (with_an_outage(share=0.5), with_an_outage(slots=20)):
         env = gym.make(RAW, chain=chain)
         evaluate(baselines.make("stay", env), env, 2e4)

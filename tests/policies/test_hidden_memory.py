@@ -12,8 +12,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
-from support import RAW, ROOT, assert_agrees
+from support import RAW, ROOT, assert_agrees, sampled
 
+import baselines
 from baselines import batched, evaluate, per_run
 from channel_env import Chain
 
@@ -37,7 +38,7 @@ def in_another_module():
     return lambda: sys.modules["memory_elsewhere"]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sampled(range(40), in_ci=[0, 1]))
 @pytest.mark.parametrize("hide", [behind_a_cache, in_a_class, in_another_module])
 def test_copies_that_share_a_count_are_found_out(hide, seed):
     memory = hide()
@@ -193,3 +194,10 @@ def test_a_vector_envs_own_autoreset_mode_counts_and_not_a_shared_metadata():
     envs.metadata = envs.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     policy = batched(lambda seen: np.ones(len(seen), int))
     assert evaluate(policy, gym.vector.VectorWrapper(envs), episodes=100).switch_rate == 1 / 4
+
+
+def test_a_random_baseline_within_a_policy_is_seeded_and_so_passes_the_replay():
+    env, seen = gym.make(RAW, **TWO_ARMS), []
+    draws = baselines.make("random", env)
+    first, again = (evaluate(lambda o: seen.append(1) or draws(o), env, 320) for _ in range(2))
+    assert first == again

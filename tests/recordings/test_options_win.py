@@ -46,6 +46,13 @@ def test_a_number_that_is_a_name_means_that_channel(read, channels, names):
         assert_right(trace, IDLE[:, [LABELS.index(int(name)) for name in names]])
 
 
+@pytest.mark.parametrize("form", ["{:.1f}", "{:02}", "{:.2E}"])
+def test_so_does_one_that_is_written_another_way(read, form):
+    assert_right(
+        read(wide(("time", *map(form.format, LABELS)), IDLE), channels=[1, 11]), IDLE[:, ::2]
+    )
+
+
 @pytest.mark.parametrize("options", [{}, {"time_column": "time"}, {"sample_period": 1}])
 def test_a_channel_may_be_named_like_a_time(read, options):
     trace = read(

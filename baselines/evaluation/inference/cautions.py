@@ -6,8 +6,8 @@ import types
 from collections.abc import Iterator
 from typing import Any
 
-from baselines.evaluation.adapter import Adapted, parameters_of
-from baselines.evaluation.copies import normalises
+from baselines.evaluation.adapter import parameters_of
+from baselines.evaluation.copies import EnvCopies, normalises
 from baselines.evaluation.errors import USE_A_METER
 from baselines.evaluation.inference import variables
 from baselines.evaluation.inference.snapshot import Snapshot
@@ -87,7 +87,7 @@ def _removing_those_called(codes: set[types.CodeType]) -> Iterator[None]:
         if event != "call":
             return
         codes.discard(frame.f_code)
-        if frame.f_code is Adapted.predict.__code__:
+        if frame.f_code is EnvCopies.step.__code__:
             steps += 1
         if not codes or steps > _STEPS_WATCHED:
             sys.setprofile(None)

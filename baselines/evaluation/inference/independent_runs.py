@@ -8,19 +8,24 @@ import contextlib
 import dataclasses
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from baselines.evaluation import plans, step_loop
 from baselines.evaluation.accumulators import Totals, new_totals
+from baselines.evaluation.adapter import Adapted
 from baselines.evaluation.copies import check_envs_alike, width_of
 from baselines.evaluation.errors import USE_A_METER, SameSeed, cannot_measure
 from baselines.evaluation.inference import batching
 from baselines.evaluation.inference.snapshot import Snapshot
 from baselines.evaluation.plans import Result
 from baselines.evaluation.request import Request
+from baselines.evaluation.rows import numbers
 from baselines.evaluation.wrapping import Wrapping
 
+_REPLAYS = 4  # the first run and three more, as one may be repeated by luck
+_OPENING_STEPS = 32  # different actions may earn the same, so these are compared too
 _DECLARE_IT = "Make a new one for each run with baselines.per_run"
 
 
@@ -29,6 +34,7 @@ class IndependentRuns:
         self._given = given
         self._snapshot = snapshot
         self._tied = tied
+        self._openings: dict[int, list[bytes]] = {}  # the first actions of each run
         self._request = request
         if tied:
             env = request.wrapping.given
@@ -95,17 +101,16 @@ class IndependentRuns:
         return changed
 
     def _check_replay(self, totals: Totals) -> None:
-        """A new copy with a run's seed must repeat that run, unless the copies share a memory.
-
-        The last run is replayed as well as the first, since one may be repeated by luck.
-        """
+        """A new copy with a run's seed must repeat that run, unless the copies share a memory."""
         again = new_totals(totals.plan, self._request.world)
         firsts = range(0, len(totals.plan.seeds), self._width)
-        for first in (firsts[0], firsts[-1]):
+        for first in firsts[:: math.ceil(len(firsts) / _REPLAYS)]:
+            opening = self._openings[first]
             with self._copy(int(totals.plan.seeds[first])) as (given, request):
                 self._play(given, request, again, first)
             runs = slice(first, first + self._width)
-            if not np.array_equal(again.sums[runs], totals.sums[runs]):
+            same_sums = np.array_equal(again.sums[runs], totals.sums[runs])
+            if not same_sums or self._openings[first] != opening:
                 self._request.warn(
                     "a new copy of the policy did not repeat a run with the same seed. So the "
                     "copies share a memory, or draw numbers without a seed, and the result may be "
@@ -115,7 +120,15 @@ class IndependentRuns:
 
     def _play(self, given: object, request: Request, totals: Totals, first: int) -> None:
         policy = batching.in_order(given, request, self._width)
-        step_loop.play(policy, request, totals.part(slice(first, first + self._width)))
+        opening = self._openings[first] = []
+
+        def act(observations: Any, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
+            actions, state = policy.predict(observations, state, starts)
+            if len(opening) < _OPENING_STEPS:
+                opening.append(numbers(actions[0]).tobytes())
+            return actions, state
+
+        step_loop.play(Adapted(act), request, totals.part(slice(first, first + self._width)))
 
     def _plain_loop(self, plan: plans.Plan) -> Result:
         """With the policy itself, unless that would move the user's env."""

@@ -40,7 +40,7 @@ _INERT = (World, gym.Space, enum.Enum, io.IOBase, np.memmap, *_LOCKS)
 _ONE_BINDING_AT_A_TIME = threading.RLock()
 
 # A larger policy would take longer to copy for each run than to play.
-MOST_ITEMS = 20_000  # in all its lists, dicts, sets and deques
+MOST_ITEMS = 20_000  # in all its containers
 MOST_BYTES = 2**25  # in all its arrays
 _LONG = 1000  # items or bytes. Past the limit, a shorter one is still searched for the env
 _SIZED = (list, dict, set, collections.deque)
@@ -150,7 +150,9 @@ class Snapshot(pickle.Pickler):
         """Add its length or its bytes to the totals, and return that. It counts only once."""
         kind = type(item)
         is_array = kind is np.ndarray or issubclass(kind, self._tensor)
-        if not (is_array or issubclass(kind, _SIZED)) or id(item) in self._sized:
+        # Pickling makes short tuples of its own, which are not the policy's.
+        has_items = issubclass(kind, _SIZED) or (kind is tuple and len(item) > _LONG)
+        if not (is_array or has_items) or id(item) in self._sized:
             return 0
         self._sized[id(item)] = item
         if is_array:
@@ -176,6 +178,8 @@ class Snapshot(pickle.Pickler):
             found = variables.of_class(code)
         elif isinstance(code, property | staticmethod | classmethod):
             self.persistent_id(code.fget if isinstance(code, property) else code.__func__)
+        elif isinstance(code, Policy):  # so that a replay makes the same random choices
+            self.persistent_id(getattr(code, "_generator", None))
         elif isinstance(code, gym.Space):  # to find the generators that it samples with
             parts = getattr(code, "spaces", ())
             for part in (code.np_random, *(parts.values() if isinstance(parts, dict) else parts)):

@@ -1,0 +1,66 @@
+"""What it costs to measure a user's own agent: python benchmarks/own_agents.py [COMMIT_OR_FOLDER]
+
+With another checkout, it also times the example's `sweep online` in turns with that one.
+"""
+
+import functools
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from timing import PARTIAL, checkout, in_new_process, print_header, print_row, take_turns
+
+import baselines
+from channel_lab.cases import load_kernels
+from channel_lab.isolation import caller
+
+ROOT = Path(__file__).resolve().parent.parent
+FIRST_STEP = f"import gymnasium as gym; env = gym.make({PARTIAL!r}); env.reset(); env.step(0)"
+
+
+def report(case, peer, ours, theirs, rounds):
+    our_seconds, _, ratio = take_turns(ours, theirs, rounds)
+    print_row(case, f"{our_seconds:.3g}", peer, f"{1 / ratio:.2f}")
+
+
+def sweep(folder, scratch):
+    out = tempfile.mkdtemp(dir=scratch)
+    agent = f"{ROOT / 'examples/online.py'}:train"
+    line = [sys.executable, "-m", "channel_lab", "sweep", "online", "--policy", agent, "--out", out]
+    environment = os.environ | {"PYTHONPATH": str(folder)}
+    subprocess.run(line, cwd=scratch, env=environment, check=True, capture_output=True)
+
+
+def main(other=None):
+    print_header("case", "seconds", "peer", "in times the peer's")
+    env = gym.make(PARTIAL)
+    weights = np.eye(12, 4)
+    with_a_matrix = baselines.batched(lambda seen: (seen @ weights).argmax(-1))
+    report(
+        "`evaluate` of a `batched` rule with a matrix",
+        "the same rule without one",
+        lambda: baselines.evaluate(with_a_matrix, env),
+        lambda: baselines.evaluate(lambda seen: seen[..., :4].argmax(-1), env),
+        rounds=5,
+    )
+    first_step = functools.partial(load_kernels, env.unwrapped.world)
+    report(
+        "a cell's fresh process, up to its first step",
+        "a new Python process",
+        lambda: caller.call(first_step, first_step, ()),
+        lambda: in_new_process(FIRST_STEP),
+        rounds=9,
+    )
+    if other is not None:
+        with tempfile.TemporaryDirectory() as scratch:
+            ours = functools.partial(sweep, ROOT, scratch)
+            theirs = functools.partial(sweep, checkout(other, scratch), scratch)
+            report("the example's `sweep online`", other, ours, theirs, rounds=5)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
