@@ -13,7 +13,7 @@ from channel_lab.isolation.libraries import OUR_FOLDER
 
 
 def import_entry(project: Project) -> types.ModuleType:
-    """The agent's file, imported as a plain `import` would."""
+    """The agent's file, as a plain `import` gives it."""
     sys.argv = [str(project.entry)]
     sys.dont_write_bytecode = True  # cached bytecode misses an edit within the same second
     _add_to_path(project)

@@ -131,7 +131,7 @@ def _take_server() -> _Server:
 
 
 def _import_path() -> list[str]:
-    return [os.path.abspath(folder) for folder in sys.path]
+    return [entry or os.getcwd() for entry in sys.path if isinstance(entry, str)]
 
 
 def _environment() -> dict[str, str]:

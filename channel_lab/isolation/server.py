@@ -38,6 +38,7 @@ class _Server:
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)
         sys.stdout = sys.stderr
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller hears Ctrl-C, and stops us
 
         self._forks = hasattr(os, "fork")
         self._requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
