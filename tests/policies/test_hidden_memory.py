@@ -15,6 +15,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from support import RAW, ROOT, assert_agrees, sampled
 
 import baselines
+import channel_env
 from baselines import batched, evaluate, per_run
 from channel_env import Chain
 
@@ -197,7 +198,12 @@ def test_a_vector_envs_own_autoreset_mode_counts_and_not_a_shared_metadata():
 
 
 def test_a_random_baseline_within_a_policy_is_seeded_and_so_passes_the_replay():
-    env, seen = gym.make(RAW, **TWO_ARMS), []
-    draws = baselines.make("random", env)
-    first, again = (evaluate(lambda o: seen.append(1) or draws(o), env, 320) for _ in range(2))
-    assert first == again
+    seen = []
+    for name, env, expected in (
+        ("random", gym.make(RAW, **TWO_ARMS), 0.5),
+        ("aloha", channel_env.parallel_env(2, **TWO_ARMS), 0.5),
+    ):
+        draws = baselines.make(name, env)
+        assert_agrees(
+            evaluate(lambda o, draws=draws: seen.append(1) or draws(o), env, 640), expected
+        )

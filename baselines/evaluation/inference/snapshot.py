@@ -123,9 +123,14 @@ class Snapshot(pickle.Pickler):
         if self._error is not None:
             raise self._error
         loader = Unpickler(io.BytesIO(self.content))
+        own_seeds = np.random.default_rng(seed)
         with _ONE_BINDING_AT_A_TIME, contextlib.ExitStack() as stack:
             stack.enter_context(seeding.seeded(seed, self.generators))
             root = loader.load()
+            for policy in shared:
+                if isinstance(policy, Policy):  # one of ours makes its random choices by itself
+                    stack.callback(vars(policy).update, dict(vars(policy)))
+                    policy.seed(int(own_seeds.integers(2**31)))
             for variable in self._variables.values():
                 stack.enter_context(variable.bound_to(loader.load()))
             yield root
@@ -178,8 +183,6 @@ class Snapshot(pickle.Pickler):
             found = variables.of_class(code)
         elif isinstance(code, property | staticmethod | classmethod):
             self.persistent_id(code.fget if isinstance(code, property) else code.__func__)
-        elif isinstance(code, Policy):  # so that a replay makes the same random choices
-            self.persistent_id(getattr(code, "_generator", None))
         elif isinstance(code, gym.Space):  # to find the generators that it samples with
             parts = getattr(code, "spaces", ())
             for part in (code.np_random, *(parts.values() if isinstance(parts, dict) else parts)):
