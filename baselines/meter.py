@@ -92,6 +92,7 @@ class Meter:
 
         wrappers = (layer for layer in layers(env) if inside(layer))
         self._wrappers = [(weakref.ref(layer), worlds_of(layer)[0]) for layer in wrappers]
+        self._plain_bounds = [one.users * one.channels.max_good_fraction for one in self._worlds]
         self._warned_of: set[str] = set()
         self._warn_once(users_code.doubts_about(env) + self._stray_arguments())
 
@@ -137,7 +138,7 @@ class Meter:
     @property
     def reward(self) -> float:
         """The true reward per unit of time, of all users together. NaN until time has passed."""
-        self._warn_once(self._stray_arguments())
+        self._warn_once(self._stray_arguments() + self._doubts_about_reward())
         return self._total(REWARD) / (self.time or math.nan)
 
     def regret(self) -> float:
@@ -152,23 +153,36 @@ class Meter:
         if any(table[NOTES, WORLD_CHANGED] for table in self._tables):
             raise InputError("switch_cost has changed since this Meter was made: make a new one")
         best = {world: solve(world).optimum.high for world in set(self._worlds)}
-        pairs = zip(self._worlds, self._tables, strict=True)
-        attainable = math.fsum(best[world] * table[TOTALS, TIME] for world, table in pairs)
-        regret = attainable - self._total(REWARD)
-        self._warn_once(self._stray_arguments() + self._doubts_about(regret))
+        regret = self._shortfall([best[world] for world in self._worlds])
+        self._warn_once(self._stray_arguments() + self._doubts_about_regret(regret))
         return regret
 
-    def _doubts_about(self, regret: float) -> list[str]:
+    def _shortfall(self, rates: list[float]) -> float:
+        """What the envs would have earned at these rates, less what they did."""
+        pairs = zip(rates, self._tables, strict=True)
+        return math.fsum(rate * table[TOTALS, TIME] for rate, table in pairs) - self._total(REWARD)
+
+    def _doubts_about_reward(self) -> list[str]:
+        """By a bound that needs no solver, so that reading the reward stays quick."""
+        excess = self._above_the_bound(self._shortfall(self._plain_bounds))
+        return [f"{text}. No channel is good so often" for text in excess]
+
+    def _doubts_about_regret(self, regret: float) -> list[str]:
         luck = self._luck_of_the_draws()
-        if abs(regret) < _STANDARD_ERRORS * luck:
-            return [
-                f"this regret is mostly the draw of γ, which moves it by about {luck:.3g} either "
-                "way: the optimum is a mean over all draws from gamma_range. Count more episodes"
-            ]
-        if regret < 0 and -regret > _STANDARD_ERRORS * self._noise():
-            reward = self._total(REWARD) / self.time
-            return [above_the_bound(reward, reward + regret / self.time)]
-        return []
+        if abs(regret) >= _STANDARD_ERRORS * luck:
+            return self._above_the_bound(regret)
+        return [
+            f"this regret is mostly the draw of γ, which moves it by about {luck:.3g} either "
+            "way: the optimum is a mean over all draws from gamma_range. Count more episodes"
+        ]
+
+    def _above_the_bound(self, shortfall: float) -> list[str]:
+        if shortfall >= 0:
+            return []
+        if -shortfall <= _STANDARD_ERRORS * max(self._noise(), self._luck_of_the_draws()):
+            return []
+        reward = self._total(REWARD) / self.time
+        return [above_the_bound(reward, reward + shortfall / self.time)]
 
     def _luck_of_the_draws(self) -> float:
         """The standard deviation that each episode's own channels give to the total reward."""

@@ -155,7 +155,9 @@ def test_the_meter_warns_of_a_reward_above_the_bound():
             wrapped.reset()
     with pytest.warns(UserWarning, match=r"reward 0.9\d+ is above the upper bound 0.740"):
         assert meter.regret() < 0
-    meter.regret()  # once is enough
+    with pytest.warns(UserWarning, match="above the upper bound 0.7500"):  # 1 − 0.5²
+        assert meter.reward > 0.9
+    assert said(lambda: (meter.regret(), meter.reward)) == []  # once is enough
 
 
 @pytest.mark.parametrize("slots", [3, 100, 1000])
@@ -167,6 +169,7 @@ def test_a_lucky_optimal_agent_is_not_above_the_bound(slots):
         for _ in range(slots):
             env.step(0)
         regrets.append(meter.regret())
+        assert meter.reward <= 1
     assert min(regrets) < 0
 
 
