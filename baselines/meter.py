@@ -97,12 +97,13 @@ class Meter:
         self._warn_once(users_code.doubts_about(env) + self._stray_arguments())
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_wrappers": []}
+        return vars(self) | {"_wrappers": []}  # a weak reference cannot be pickled
 
     def _stray_arguments(self) -> list[str]:
         return [text for ref, world in self._wrappers for text in stray_arguments(ref(), world)]
 
     def _warn_once(self, doubts: list[str]) -> None:
+        """A doubt is the same one when only its figures have moved."""
         for doubt in doubts:
             without_figures = re.sub(r"-?\d[\d.e+-]*", "", doubt)
             if without_figures not in self._warned_of:

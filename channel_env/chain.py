@@ -144,17 +144,17 @@ class Chain:
         steady = self._steady[kept]
         if len(kept) == 1:
             return 0.0, 0.5
-        leaving = -self.moves[kept][:, kept].toarray()
-        np.fill_diagonal(leaving, 0)
-        np.fill_diagonal(leaving, -leaving.sum(axis=1))
-        factors = linalg.lu_factor(leaving + steady)
+        # Adding the steady state to each row of I − P makes it invertible, and keeps its modes.
+        factors = linalg.lu_factor(steady - _rates(self.moves, kept))
         mode = np.random.default_rng(0).normal(size=len(kept))
         for _ in range(_ITERATIONS):
             mode = linalg.lu_solve(factors, mode - steady @ mode)
             slots = math.sqrt(steady @ mode**2)
             mode /= slots or 1.0
         kurtosis = steady @ mode**4  # 1 / (pq) − 3, for two sides with the shares p and q
-        return slots, 0.5 - math.sqrt(max(0.25 - 1 / (kurtosis + 3), 0))
+        pq = 1 / (kurtosis + 3)
+        rarer_share = 0.5 - math.sqrt(max(0.25 - pq, 0))
+        return slots, rarer_share
 
     @functools.cached_property
     def moves(self) -> "csr_array":
@@ -236,10 +236,16 @@ def _recurrent_states(moves: "csr_array") -> np.ndarray:
     return np.flatnonzero(labels == closed[0])
 
 
+def _rates(moves: "csr_array", kept: np.ndarray) -> np.ndarray:
+    """P − I among these states. Subtracting 1 would lose a slow chain's digits."""
+    rates = moves[kept][:, kept].toarray()
+    np.fill_diagonal(rates, 0)
+    np.fill_diagonal(rates, -rates.sum(axis=1))
+    return np.asarray(rates)
+
+
 def _steady_state(moves: "csr_array", kept: np.ndarray) -> np.ndarray:
-    balance = moves[kept][:, kept].toarray().T
-    np.fill_diagonal(balance, 0)
-    np.fill_diagonal(balance, -balance.sum(axis=0))  # not P − 1, which loses a slow chain's digits
+    balance = _rates(moves, kept).T
     balance[0] = 1
     steady = np.zeros(moves.shape[0])
     steady[kept] = np.maximum(np.linalg.solve(balance, np.eye(1, len(kept))[0]), 0)

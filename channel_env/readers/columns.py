@@ -46,9 +46,12 @@ class Heading:
 
     def runs_one_way(self, column: int) -> bool:
         """Whether it holds dates, or numbers that move and never turn, as no channel would."""
-        values = self.numbers(column)
-        steps = np.diff(values[np.isfinite(values)])
-        return not len(steps) or bool((steps > 0).any()) != bool((steps < 0).any())
+        steps = _steps(self.columns[column])
+        if not len(steps):
+            return True
+        rises = bool((steps > 0).any())
+        falls = bool((steps < 0).any())
+        return rises != falls
 
     def may_be_a_channel(self, column: int, threshold: float | None) -> bool:
         """For a column that is named like a time, as "airtime" is, but that goes up and down."""
@@ -209,6 +212,7 @@ def _time_and_index_columns(
     else:
         numbers = [k for k in found["number"] if has_value(columns[k])]
         steady = [k for k in numbers if not _wanders(columns[k])]
+        # The first of these that exists. A title over text comes last, for the error to name it.
         times = steady[-1:] or numbers[-1:] or found["date"][:1] or found["number"][:1]
     return times, [k for own in found.values() for k in own if k not in times]
 
@@ -248,10 +252,15 @@ def are_frequencies(column: list[str]) -> bool:
     return step >= 5000 or (step >= 100 and values.min() > 2e7 and not unix_unit(values[0]))
 
 
+def _steps(column: list[str]) -> np.ndarray:
+    """From each finite number to the next."""
+    values = np.array([cells.number_or_nan(cell) for cell in column])
+    return np.diff(values[np.isfinite(values)])
+
+
 def _wanders(column: list[str]) -> bool:
     """Whether numbers go both up and down more often than slips of a clock would explain."""
-    values = np.array([cells.number_or_nan(cell) for cell in column])
-    steps = np.diff(values[np.isfinite(values)])
+    steps = _steps(column)
     return bool(min(np.sum(steps > 0), np.sum(steps < 0)) > 1 + len(steps) // 10)
 
 

@@ -29,6 +29,7 @@ def variables(file: IO[bytes]) -> dict[str, Variable]:
         return {name: _variable(file, name, shape, kind) for name, shape, kind in listed}
 
     found = {}
+    # Each variable is listed by itself, from a file in memory that holds it alone.
     for name, alone in io.matlab.varmats_from_mat(rewound(file)):
         try:
             ((_, shape, kind),) = io.whosmat(alone)

@@ -108,7 +108,8 @@ def are_running_totals(values: np.ndarray, labels: list[str]) -> bool:
     known = np.isfinite(values)
     keys = np.array(labels)[known]
     order = np.argsort(keys, kind="stable")
-    steps = np.diff(values[known][order])[keys[order][1:] == keys[order][:-1]]
+    within_a_label = keys[order][1:] == keys[order][:-1]
+    steps = np.diff(values[known][order])[within_a_label]
     if len(steps) < _FEWEST_ROWS or values[known].min() < 0 or values[known].max() <= 1:
         return False
     return bool(steps.min() >= 0 and np.mean(steps > 0) > 1 / 4)

@@ -53,7 +53,10 @@ def _listed(channels: Channels, names: _Names) -> Sequence[object]:
 
 
 def _as_positions(items: Sequence[object], names: _Names) -> list[int] | None:
-    """Numbers such as 0 and 1, where only some are names, and as names two would be one channel."""
+    """The numbers as positions, if two of them would otherwise pick the same channel.
+
+    Among the channels 1, 6 and 11, both position 0 and the name 1 mean the first.
+    """
     texts = [str(item).strip() for item in items]
     if not all(text.isdecimal() and int(text) < len(names) for text in texts):
         return None

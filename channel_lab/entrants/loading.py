@@ -11,6 +11,10 @@ import cloudpickle
 from channel_lab.entrants.project import Project
 from channel_lab.isolation.libraries import OUR_FOLDER
 
+# multiprocessing gives a script this name in a child process. So the agent's own children can
+# load it, and its `if __name__ == "__main__"` does not run.
+_AS_A_SCRIPT = "__mp_main__"
+
 
 def import_entry(project: Project) -> types.ModuleType:
     """The agent's file, as a plain `import` gives it."""
@@ -23,8 +27,7 @@ def import_entry(project: Project) -> types.ModuleType:
             importlib.import_module(".".join(project.package))
         module = sys.modules.get(name) or _execute(project, name)
     else:
-        # Another module has its name, so it runs as a script does in a child process.
-        module = _execute(project, "__mp_main__")
+        module = _execute(project, _AS_A_SCRIPT)  # another module has its name
     cloudpickle.register_pickle_by_value(module)  # for its own workers on other machines
     return module
 
@@ -45,7 +48,8 @@ def _add_to_path(project: Project) -> None:
 def _leads_to_entry(project: Project) -> bool:
     """Whether an import of the entry's own name would find it."""
     top = project.package[0] if project.package else project.entry.stem
-    if "." in top + project.entry.stem or top in sys.modules:
+    has_a_dot = "." in top or "." in project.entry.stem
+    if has_a_dot or top in sys.modules:
         return False
     spec = importlib.util.find_spec(top)
     if spec is None:
@@ -58,7 +62,7 @@ def _execute(project: Project, name: str) -> types.ModuleType:
     module = types.ModuleType(name)
     module.__file__ = str(project.entry)
     module.__package__ = ".".join(project.package)
-    if name == "__mp_main__":
+    if name == _AS_A_SCRIPT:
         sys.modules["__main__"] = module
     else:
         module.__spec__ = importlib.util.spec_from_file_location(name, project.entry)

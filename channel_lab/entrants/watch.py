@@ -29,6 +29,7 @@ class Watch:
 
     def unlisted_files(self) -> Stamps:
         """The user's files that it read or ran, other than those of its project."""
+        # The temporary folder of a copy is no place to count from, so its names are absolute.
         found: Stamps = {}
         for path, first_stamp in sorted(self._stamps.items()):
             if first_stamp and path not in self._written and path.is_file():
@@ -55,14 +56,16 @@ class Watch:
     def _note(self, path: Path) -> None:
         if path in self._stamps or path in self._project.files:
             return
-        self._stamps[path] = None  # as the lines below open files too
+        self._stamps[path] = None  # first, or opening it for its stamp would lead here again
         if is_users(path):
             self._stamps[path] = _stamp(path)
 
     def _is_in_a_cache(self, path: Path) -> bool:
         """Libraries keep their own state in hidden folders, such as .cache and .git."""
+        if path.suffix in _COMPILED_CODE:
+            return True
         folders = set(path.parents) - set(self._project.entry.parents)
-        return path.suffix in _COMPILED_CODE or any(one.name.startswith(".") for one in folders)
+        return any(folder.name.startswith(".") for folder in folders)
 
 
 def edited(stamps: Mapping[str, str | None], folder: Path) -> list[str]:

@@ -94,8 +94,9 @@ class _Server:
 
     def _outcome(self, child: BaseProcess, receiver: Connection) -> Outcome | None:
         """None if the child has died. A process that it started may still hold the pipe open."""
-        while child.is_alive() and not receiver.poll(_SECONDS_BETWEEN_CHECKS):
-            pass
+        while child.is_alive():
+            if receiver.poll(_SECONDS_BETWEEN_CHECKS):
+                break
         with contextlib.suppress(EOFError, OSError):
             if receiver.poll():
                 outcome, self._imported_by_child = receiver.recv()
@@ -117,12 +118,12 @@ class _Server:
 
 def _in_child(request: Request, sender: Connection, private_files: list[int]) -> None:
     gc.freeze()  # or a collection would copy every page of the server's memory
-    atexit._clear()
+    atexit._clear()  # the server's exit handlers are not this process's
     for file in private_files:
         os.close(file)
     if hasattr(os, "setsid"):
-        os.setsid()
-    multiprocessing.set_start_method(None, force=True)
+        os.setsid()  # so that its children can be killed with it
+    multiprocessing.set_start_method(None, force=True)  # the user may choose one, as in a script
     os.environ.update(request.environment)
     sys.path[:] = request.import_path
 

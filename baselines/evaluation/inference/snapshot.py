@@ -137,10 +137,13 @@ class Snapshot(pickle.Pickler):
 
     def persistent_id(self, item: Any) -> int | None:
         kind = type(item)
-        if self._count(item) > _LONG and self._is_too_large and not self._whole:
+        if kind in _ATOMS and kind is not tuple:
+            return None
+        size = self._count(item)
+        if size > _LONG and self._is_too_large and not self._whole:
             self._shared[id(item)] = len(self._shared), item
             self._changeable[id(item)] = item
-        if kind in _ATOMS and id(item) not in self._shared:
+        if kind is tuple and id(item) not in self._shared:
             return None
         if kind not in _CONTAINERS and id(item) not in self._shared and self._is_shared(item):
             self._shared[id(item)] = len(self._shared), item

@@ -54,17 +54,13 @@ def read(frame: Frame, options: Options) -> Reading:
 
     labels = [_as_name(label) for label in frame.columns]
     columns = list(range(len(labels)))
-    notes = []
-    stamps = None
-    given = options.time_column
-    if given is not None and (given in labels or given not in ("none", "index", frame.index.name)):
-        time = find_column("time_column", given, labels)
+    time = _time_column(frame, labels, options.time_column)
+    if time is None:
+        stamps, notes = _times_of_index(frame.index, options)
+    else:
         stamps = _stamps(frame.iloc[:, time], f"column {labels[time]!r}", options)
+        notes = []
         columns.remove(time)
-    elif given != "none" and (given is not None or _is_time_index(frame.index)):
-        stamps = _stamps(frame.index, "its index", options)
-    elif given is None and options.sample_period is None and not _is_default(frame.index):
-        notes.append("Its index is left out. If that holds the times, give time_column=index.")
 
     is_unnamed = _is_default(frame.columns)
     names = distinct([f"channel{i}" if is_unnamed else labels[k] for i, k in enumerate(columns)])
@@ -78,6 +74,26 @@ def read(frame: Frame, options: Options) -> Reading:
     samples = arrays.classified(values, 0, list(range(len(names))), classifier)
     clues = Clues(titles=names, as_it_is=True)
     return Reading("a dataframe", samples, names, stamps, classifier, notes, clues)
+
+
+def _time_column(frame: Frame, labels: list[str], given: str | int | None) -> int | None:
+    """The column that time_column= names, unless it means the index or no times at all."""
+    if given is None:
+        return None
+    if given in ("none", "index", frame.index.name) and given not in labels:
+        return None
+    return find_column("time_column", given, labels)
+
+
+def _times_of_index(index: Frame, options: Options) -> tuple[Stamps | None, list[str]]:
+    """Its times if it has any, or else a note if it is left out."""
+    if options.time_column == "none":
+        return None, []
+    if options.time_column is not None or _is_time_index(index):
+        return _stamps(index, "its index", options), []
+    if options.sample_period is not None or _is_default(index):
+        return None, []
+    return None, ["Its index is left out. If that holds the times, give time_column=index."]
 
 
 def _as_name(label: object) -> str:

@@ -65,8 +65,10 @@ def _columns(heading: Heading, options: Options) -> tuple[int, int]:
         )
     (value,) = numeric if len(numeric) == 1 else named
     values = {k: heading.numbers(k) for k in numeric}
-    if plausible.are_running_totals(values[value], heading.columns[label]):
-        return label, value  # which is refused with the advice that suits them
+    totals = _running_totals(heading, label, value)
+    if totals:
+        cure = f"If it holds levels, give value_column={heading.key(value)}"
+        raise InputError(f"column {totals}. {cure}")
     fault = plausible.fault(values[value], False)
     threshold = options.threshold
     if threshold is not None and not fault:
@@ -136,9 +138,11 @@ def read(sheet: Table, options: Options) -> Reading:
     options.only("a long table", *TABLE_OPTIONS, "channel_column", "value_column", "merge")
     heading = sheet.heading(options)
     label, value = _columns(heading, options)
-    doubts = _on_running_totals(heading, label, value, options)
     reading, labels = _read_rows(sheet, heading, label, value, options)
-    reading.notes += doubts
+    if options.value_column is not None:  # a column that was only guessed has been refused
+        totals = _running_totals(heading, label, value)
+        if totals:
+            reading.notes.append(f"Column {totals}.")
     named = (one.lower() for one in heading.titles)
     reading.clues.has_lengths = any(
         titles.END.fullmatch(t) or titles.LENGTH.fullmatch(t) for t in named
@@ -147,15 +151,11 @@ def read(sheet: Table, options: Options) -> Reading:
     return gather(reading, *labels.finish(), options, Sweeps(overlaps=False))
 
 
-def _on_running_totals(heading: Heading, label: int, value: int, options: Options) -> list[str]:
-    """Refuses them, or gives a note if the user has named their column."""
+def _running_totals(heading: Heading, label: int, value: int) -> str | None:
+    """Says that the values seem to be running totals, if they do."""
     if not plausible.are_running_totals(heading.numbers(value), heading.columns[label]):
-        return []
-    found = f"{heading.title(value)} only counts up in each channel. {plausible.RUNNING_TOTALS}"
-    if options.value_column is None:
-        cure = f"If it holds levels, give value_column={heading.key(value)}"
-        raise InputError(f"column {found}. {cure}")
-    return [f"Column {found}."]
+        return None
+    return f"{heading.title(value)} only counts up in each channel. {plausible.RUNNING_TOTALS}"
 
 
 def _read_rows(

@@ -21,13 +21,7 @@ def claims(sheet: Table, options: Options) -> bool:
 
 def read(sheet: Table, options: Options) -> Reading:
     options.only("a wide table", *TABLE_OPTIONS, "merge")
-    heading = sheet.heading(options)
-    restored = [k for k in heading.indices if heading.may_be_a_channel(k, options.threshold)]
-    heading = dataclasses.replace(
-        heading,
-        others=sorted(heading.others + restored),
-        indices=sorted(set(heading.indices) - set(restored)),
-    )
+    heading = _with_channels_named_like_times(sheet.heading(options), options.threshold)
     if not heading.others:
         raise InputError("it has times, but no column of samples: name the channels with channels=")
     body = Body(sheet, heading, options)
@@ -53,6 +47,14 @@ def read(sheet: Table, options: Options) -> Reading:
     clues = body.clues(columns, texts)
     clues.by_columns = True
     return Reading("a wide table", samples, names, body.stamps(), classifier, body.notes, clues)
+
+
+def _with_channels_named_like_times(heading: Heading, threshold: float | None) -> Heading:
+    """A column such as "airtime" was set aside as a second time, but here it may be a channel."""
+    channels = {k for k in heading.indices if heading.may_be_a_channel(k, threshold)}
+    others = sorted([*heading.others, *channels])
+    indices = sorted(set(heading.indices) - channels)
+    return dataclasses.replace(heading, others=others, indices=indices)
 
 
 def _channels_and_texts(heading: Heading, options: Options) -> tuple[list[int], list[int]]:
