@@ -12,7 +12,7 @@ from baselines.interface import Policy
 from baselines.optima import best_policies, tuning
 from baselines.policy import AnyBaseline, Baseline
 from baselines.restless.catalogue import BASELINES as FOR_ARMS
-from channel_env import checks
+from channel_env import checks, notices
 from channel_env.any_world import AnyWorld
 from channel_env.checks import InputError
 from channel_env.restless.world import RestlessWorld
@@ -47,7 +47,8 @@ def make(
     """Make a baseline policy for an env.
 
     Args:
-        name: Such as "stay", "myopic", "cool-off" or "optimal". `docs/baselines.md` has them all.
+        name: Such as "stay", "myopic", "cool-off" or "optimal". The manual's page on baselines
+            has them all.
         env: A single, vector or parallel env, or a `VecEnv`.
         tau: Call-gapping's threshold. By default the best for this env.
         sigma: Cool-off's threshold. By default the best for this env.
@@ -91,9 +92,11 @@ def make(
 
 
 def _with_threshold(baseline: Baseline, world: World, given: float | None) -> Policy:
-    if given is None:
+    key = str(baseline.threshold)
+    if given is not None:
+        return baseline(world, checks.number(key, given, finite=False))
+    with notices.if_slow(f"searching for the best {key} of {baseline.name} in this env."):
         return baseline(world, tuning.best_threshold(baseline, world))
-    return baseline(world, checks.number(str(baseline.threshold), given, finite=False))
 
 
 def refusal(name: str, world: AnyWorld) -> str | None:

@@ -16,7 +16,14 @@ from pathlib import Path
 from timing import PARTIAL, checkout, print_header, print_row
 
 ROOT = Path(__file__).parent.parent
+PACKAGES = ("channel_env", "baselines", "agents", "channel_lab")
 START = f"import gymnasium as gym; e = gym.make('{PARTIAL}'); e.reset(seed=0); e.step(0)"
+IMPORT = """
+import time
+start = time.perf_counter()
+import {modules}
+print(time.perf_counter() - start)
+"""
 TRAIN = """
 import time, gymnasium as gym, agents, agents.learner, baselines
 env = gym.make("ChannelSelect-Partial-v0")
@@ -48,6 +55,20 @@ def training(folders):
     turns = [[json.loads(run(f, "-c", TRAIN.format(seed=s))[1]) for f in folders] for s in range(5)]
     for part, name in enumerate(("`agents.train`", "evaluating its network")):
         report(name, [[times[part] for times in turn] for turn in turns])
+
+
+def importing(folders):
+    """Against the imports that any user of Gymnasium and numba waits for, in turns with them."""
+
+    def seconds(folder, modules):
+        return float(run(folder, "-c", IMPORT.format(modules=modules))[1])
+
+    def ratio(folder):
+        return seconds(folder, "baselines") / seconds(folder, "gymnasium, numba")
+
+    turns = [list(map(ratio, folders)) for _ in range(21)]
+    ratios = [f"{statistics.median(one):.2f} ×" for one in zip(*turns, strict=True)]
+    print_row("`import baselines`, against `import gymnasium, numba`", *ratios)
 
 
 def first_start(folders):
@@ -82,12 +103,13 @@ def command(line, rounds):
 
 
 WAITS = (
+    importing,
     first_start,
     readme_example,
     command("compare", 3),
     training,
     command("train --out out", 3),
-    command("compare --train --out out", 1),
+    command("demo --out out", 1),
     command("reproduce --out out", 1),
 )
 
@@ -95,6 +117,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         checkouts = (ROOT, *(checkout(name, scratch) for name in sys.argv[1:]))
         for one in checkouts:
+            packages = [f"{one}/{name}" for name in PACKAGES]
+            run(one, "-m", "compileall", "-q", *packages)  # as pip does
             run(one, "-m", "channel_lab", "compare", "--train", "--steps", "1")
         print_header("wait", "this checkout", *sys.argv[1:])
         for wait in WAITS:

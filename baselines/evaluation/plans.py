@@ -14,7 +14,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+import scipy
 
 from channel_env.any_world import AnyWorld
 from channel_env.channels.model import Arguments
@@ -142,13 +142,13 @@ class Plan:
         if len(errors) == 1:
             return math.inf
         if self.in_order:
-            slowest = fft.dct(errors, norm="ortho")[1 : _COSINES + 1]
+            slowest = scipy.fft.dct(errors, norm="ortho")[1 : _COSINES + 1]
             freedom = _COSINES
             variance = np.mean(slowest**2)
         else:
             freedom = len(errors) - 1
             variance = np.var(errors, ddof=1)
-        return float(special.stdtrit(freedom, 0.975) * math.sqrt(variance / len(errors)))
+        return float(scipy.special.stdtrit(freedom, 0.975) * math.sqrt(variance / len(errors)))
 
 
 def errors_of(batches: np.ndarray, switch_cost: float) -> np.ndarray:
@@ -162,7 +162,7 @@ def errors_of(batches: np.ndarray, switch_cost: float) -> np.ndarray:
 
 def significant(samples: int) -> float:
     """The standard errors that a mean of so many samples strays once in 10,000 times."""
-    return float(special.stdtrit(samples - 1, 1 - 5e-5))
+    return float(scipy.special.stdtrit(samples - 1, 1 - 5e-5))
 
 
 def cycle(world: AnyWorld) -> float:

@@ -17,9 +17,11 @@ from baselines.optima.bracket import (
 from baselines.optima.methods import methods_for
 from baselines.policies import partition
 from baselines.policy import as_rule
+from channel_env import notices
 from channel_env.any_world import AnyWorld
 from channel_env.world import World
 
+_SOLVING = "finding the optimum of this env. A large env can take half a minute."
 _REMEMBERED = 32
 _SOLVED: dict[tuple[AnyWorld, AnyWorld, float], Bracket] = {}  # by world, practice and work
 
@@ -42,7 +44,8 @@ def solve(
     key = (world, practice, work)
     bracket = _SOLVED.get(key)
     if bracket is None:
-        bracket = _solve_anew(world, practice, work, progress)
+        with notices.if_slow(_SOLVING):
+            bracket = _solve_anew(world, practice, work, progress)
         _SOLVED[key] = bracket
         for oldest in list(_SOLVED)[:-_REMEMBERED]:
             _SOLVED.pop(oldest, None)

@@ -5,7 +5,7 @@ penalties for the other sends.
 """
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from baselines.interface import Policy
 from baselines.policy import Baseline
@@ -20,7 +20,7 @@ def reward(world: World, q: float) -> float:
 
 def best_probability(world: World) -> float:
     most = 1 / max(world.n, world.users)  # the best q, if switching is free
-    found = optimize.minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         lambda q: -reward(world, q), bounds=(0, most), options={"xatol": 1e-9}
     )
     return max((most, float(found.x), 0.0), key=lambda q: reward(world, q))

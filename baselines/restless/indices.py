@@ -10,7 +10,7 @@ extrapolated from two discounts close to 1.
 """
 
 import numpy as np
-from scipy.linalg import blas
+import scipy
 
 from baselines.restless.finite import FiniteArm
 from channel_env import markov_chains
@@ -75,5 +75,7 @@ def discounted_indices(arm: FiniteArm, rate: float) -> np.ndarray | None:
         column = effects[:, point] / (1 + effects[point, point])
         extra_reward -= extra_reward[point] * column
         extra_work -= extra_work[point] * column
-        effects = blas.dger(-1.0, column, effects[point].copy(), a=effects, overwrite_a=True)
+        effects = scipy.linalg.blas.dger(
+            -1.0, column, effects[point].copy(), a=effects, overwrite_a=True
+        )
     return indices

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from baselines.restless.finite import FiniteArm
 from channel_env.compiled import indices, kernel
@@ -24,7 +24,7 @@ _STEP = 0.8  # the share of the way that an iteration moves, so that periodic ar
 _WORK_PER_CALL = 1000  # from Python
 _DENSE_POINTS = 64  # up to which a dense product is quicker, however many entries are 0
 
-Matrix: TypeAlias = np.ndarray | sparse.csr_array
+Matrix: TypeAlias = "np.ndarray | scipy.sparse.csr_array"
 
 
 class Solution(NamedTuple):
@@ -162,7 +162,7 @@ def _all_actions(n: int, budget: int) -> np.ndarray:
 
 def _as_matrix(moves: np.ndarray) -> Matrix:
     is_sparse = len(moves) > _DENSE_POINTS and np.count_nonzero(moves) < moves.size / 16
-    return sparse.csr_array(moves) if is_sparse else moves
+    return scipy.sparse.csr_array(moves) if is_sparse else moves
 
 
 def _over_joint_points(combine: np.ufunc, by_arm: list[np.ndarray]) -> np.ndarray:

@@ -8,7 +8,7 @@ worked out here. So the bound holds whatever the solver's tolerance, and if the 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy
 
 from baselines.restless.finite import FiniteArm, by_last_action
 from channel_env.restless.tables import ACTIVE, PASSIVE
@@ -38,16 +38,16 @@ class _Stack:
     """All kinds of arm as one process, with the points of each in turn."""
 
     def __init__(self, world: RestlessWorld, arms: list[FiniteArm]) -> None:
-        blocks: tuple[list[sparse.coo_array], ...] = [], []
+        blocks: tuple[list[scipy.sparse.coo_array], ...] = [], []
         rewards = []
         reachable = []
         for arm in arms:
             costed = arm.with_switch_cost(world.switch_cost)
             for action in (PASSIVE, ACTIVE):
-                blocks[action].append(sparse.coo_array(costed.moves[action]))
+                blocks[action].append(scipy.sparse.coo_array(costed.moves[action]))
             rewards.append(costed.rewards)
             reachable.append(costed.reachable)
-        self.moves = [sparse.block_diag(each, format="csr") for each in blocks]
+        self.moves = [scipy.sparse.block_diag(each, format="csr") for each in blocks]
         self.rewards = np.concatenate(rewards, axis=1)
         self.reachable = np.concatenate(reachable)
         sizes = list(map(len, reachable))
@@ -109,12 +109,12 @@ def solve(world: RestlessWorld, arms: list[FiniteArm], work: float) -> Relaxatio
 def _solve_programme(stack: _Stack) -> tuple[float, np.ndarray] | None:
     """The price and the values, unless HiGHS fails."""
     points = stack.points
-    same = sparse.identity(points, format="csr")
-    of_kind = sparse.csr_array((np.ones(points), (stack.kinds, np.arange(points))))
-    is_active = sparse.csr_array(np.ones((1, points)))
+    same = scipy.sparse.identity(points, format="csr")
+    of_kind = scipy.sparse.csr_array((np.ones(points), (stack.kinds, np.arange(points))))
+    is_active = scipy.sparse.csr_array(np.ones((1, points)))
     balance = [(same - moves).T for moves in stack.moves]
     # The columns are the passive shares, and then the active ones.
-    equations = sparse.bmat(
+    equations = scipy.sparse.bmat(
         [
             balance,  # a point is entered as often as it is left
             [of_kind, of_kind],  # the shares of a kind add up to the number of its arms
@@ -125,7 +125,9 @@ def _solve_programme(stack: _Stack) -> tuple[float, np.ndarray] | None:
     costs = (stack.rewards.mean() - stack.rewards.ravel()) / stack.span
     most = np.tile(np.where(stack.reachable, np.inf, 0), 2)
     bounds = np.column_stack([np.zeros(2 * points), most])
-    found = optimize.linprog(costs, A_eq=equations, b_eq=totals, bounds=bounds, method="highs-ipm")
+    found = scipy.optimize.linprog(
+        costs, A_eq=equations, b_eq=totals, bounds=bounds, method="highs-ipm"
+    )
     if not found.success:
         return None
     duals = -stack.span * found.eqlin.marginals

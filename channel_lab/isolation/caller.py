@@ -14,14 +14,17 @@ import threading
 from collections.abc import Callable, Collection
 from typing import TypeVar, cast
 
+from channel_env import notices
 from channel_lab.isolation.messages import Died, Failed, Outcome, Request
 
 Value = TypeVar("Value")
 
 # Cells already fill the cores. A library reads these once, when it is imported.
-ONE_THREAD = dict.fromkeys(
+_ONE_THREAD = dict.fromkeys(
     ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
+# The command shows the progress, so its workers give no notices of their own.
+WORKER_ENVIRONMENT = _ONE_THREAD | {notices.QUIET: "1"}
 
 
 class ProcessDied(concurrent.futures.BrokenExecutor):
@@ -136,4 +139,4 @@ def _import_path() -> list[str]:
 
 def _environment() -> dict[str, str]:
     """With a fixed hash seed, a set of strings has the same order in every process."""
-    return {"PYTHONHASHSEED": "0", **os.environ, **ONE_THREAD}
+    return {"PYTHONHASHSEED": "0", **os.environ, **WORKER_ENVIRONMENT}

@@ -72,7 +72,7 @@ class LocalPool(Pool):
 
     def _start(self) -> concurrent.futures.Executor:
         # A worker imports NumPy before it runs any code of ours, so it must inherit the limits.
-        self._until_stopped.enter_context(_environment(caller.ONE_THREAD))
+        self._until_stopped.enter_context(_environment(caller.WORKER_ENVIRONMENT))
         self._other_children = set(multiprocessing.active_children())
         context = multiprocessing.get_context("spawn")
         return concurrent.futures.ProcessPoolExecutor(self.capacity, context, _prepare_worker)

@@ -5,12 +5,14 @@ belief that drifts to between two points is drawn as one of them, with the same 
 agent something that it could ignore, so the optimum on the grid is an upper bound.
 """
 
+from __future__ import annotations
+
 import functools
 import itertools
 import math
 
 import numpy as np
-from scipy import sparse, special
+import scipy
 
 from channel_env.world import World
 
@@ -69,7 +71,7 @@ def count_states(world: World, grids: list[np.ndarray]) -> int:
 def _equal_states(n: int, width: int) -> tuple[np.ndarray, list[np.ndarray]]:
     """The offsets, and the cells of every state. They are the combinatorial number system's."""
     places = np.arange(n - 1)[:, None]
-    offsets = np.rint(special.comb(np.arange(width) + places, places + 1))
+    offsets = np.rint(scipy.special.comb(np.arange(width) + places, places + 1))
     rising = itertools.combinations_with_replacement(range(width), n - 1)
     cells = np.fromiter(itertools.chain.from_iterable(rising), int).reshape(-1, n - 1)
     return offsets[None], [cells]
@@ -137,7 +139,7 @@ class Grid:
             targets[:, good, place] = self._number(owners, cells)
         return targets
 
-    def _drift(self, world: World, grids: list[np.ndarray], step: float) -> sparse.csr_array:
+    def _drift(self, world: World, grids: list[np.ndarray], step: float) -> scipy.sparse.csr_array:
         """Where a step takes the beliefs."""
         positions = np.zeros(self.beliefs.shape)
         for channel, (grid, *law) in enumerate(zip(grids, *world.channels.laws, strict=True)):
@@ -145,9 +147,11 @@ class Grid:
             positions[channel, : len(grid)] = np.interp(later, grid, np.arange(len(grid))).round(7)
         size = 2**21 >> world.n  # the states at a time, which bounds the memory
         parts = (slice(low, low + size) for low in range(0, len(self.owners), size))
-        return sparse.vstack([self._drift_of(part, positions) for part in parts], format="csr")
+        return scipy.sparse.vstack(
+            [self._drift_of(part, positions) for part in parts], format="csr"
+        )
 
-    def _drift_of(self, states: slice, positions: np.ndarray) -> sparse.csr_array:
+    def _drift_of(self, states: slice, positions: np.ndarray) -> scipy.sparse.csr_array:
         """Some rows of `drift`. `positions[channel, cell]` is where that cell drifts to."""
         shares, cells = np.modf(positions[self.channels[states], self._cells[states]])
         cells = cells.astype(np.int16)
@@ -164,4 +168,4 @@ class Grid:
             rows = np.concatenate([rows, rows[split]])
             cells = np.concatenate([cells, raised])
         columns = self._number(self.owners[states][rows], cells)
-        return sparse.csr_array((weights, (rows, columns)), (len(shares), len(self.owners)))
+        return scipy.sparse.csr_array((weights, (rows, columns)), (len(shares), len(self.owners)))

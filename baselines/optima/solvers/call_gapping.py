@@ -16,8 +16,7 @@ import functools
 import math
 
 import numpy as np
-from scipy import optimize, sparse, special
-from scipy.sparse.linalg import spsolve
+import scipy
 
 from channel_env.two_state import belief, good_time
 
@@ -77,8 +76,9 @@ def _entered_good(n: float, gamma: float, tau: float) -> float:
     sign = np.where(2 * sets >= count, -shrink, shrink)
     weights = np.concatenate([sign * (1 - gamma * d), -sign * gamma * d * e])
     columns = np.concatenate([2 * sets, 2 * sets + 1]) % count
-    step = sparse.csc_array((weights, (np.tile(sets, 2), columns)), shape=(count, count))
-    moments = spsolve(sparse.eye_array(count, format="csc") - step, np.eye(1, count)[0])
+    step = scipy.sparse.csc_array((weights, (np.tile(sets, 2), columns)), shape=(count, count))
+    system = scipy.sparse.eye_array(count, format="csc") - step
+    moments = scipy.sparse.linalg.spsolve(system, np.eye(1, count)[0])
     return float(gamma * (1 + moments[1]))
 
 
@@ -92,7 +92,7 @@ def best_gap(n: float, gamma: float, cost: float) -> float:
         return _root_of_equation_2(gamma, cost)
     # More channels shorten the best gap, so the two-channel one bounds the search.
     high = math.log(2 * best_gap(2, gamma, cost))
-    found = optimize.minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         lambda log_tau: -reward(n, gamma, cost, math.exp(log_tau)),
         bounds=(high - 16, high),
         options={"xatol": 1e-7},
@@ -104,8 +104,8 @@ def _root_of_equation_2(gamma: float, cost: float) -> float:
     def excess(log_s: float) -> float:
         """Eq. 2 over exp(2s), for s = τ/γ, arranged so that nothing cancels."""
         s = math.exp(log_s)
-        gain = 2 * (1 - gamma) * special.gammainc(2, s) + gamma * math.expm1(-s) ** 2
+        gain = 2 * (1 - gamma) * scipy.special.gammainc(2, s) + gamma * math.expm1(-s) ** 2
         return float(cost / gamma**2 - gain / (2 - gamma + gamma * math.exp(-2 * s)))
 
     low, high = math.log(cost / gamma**2) / 2 - 2, math.log(50)
-    return gamma * math.exp(optimize.brentq(excess, low, high, xtol=1e-15))
+    return gamma * math.exp(scipy.optimize.brentq(excess, low, high, xtol=1e-15))

@@ -15,7 +15,7 @@ import functools
 import math
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
+import scipy
 
 from baselines.optima.solvers.call_gapping import best_gap
 from channel_env.checks import InputError
@@ -71,10 +71,12 @@ def _solve_on_grid(n: int, gamma: float, cost: float, points: int) -> Solution:
         return (values - out).ravel()
 
     unknowns = np.zeros(2 * math.prod(shape))
-    system = LinearOperator((len(unknowns),) * 2, lambda guess: bellman(guess, 0.0, False))
+    system = scipy.sparse.linalg.LinearOperator(
+        (len(unknowns),) * 2, lambda guess: bellman(guess, 0.0, False)
+    )
     for _ in range(_MAX_IMPROVEMENTS):
         residual = bellman(unknowns, 1.0, False)
-        change, _ = gmres(system, -residual, rtol=1e-6, restart=120, maxiter=4)
+        change, _ = scipy.sparse.linalg.gmres(system, -residual, rtol=1e-6, restart=120, maxiter=4)
         unknowns += change
         bellman(unknowns, 1.0, True)
         if abs(change[0]) < 1e-10 * gamma**2:

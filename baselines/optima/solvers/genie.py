@@ -8,12 +8,14 @@ The bounds are Odoni's, as in `full_observation`. No action moves the chain, so 
 TV − V are taken for each told state apart, and averaged over the steady state.
 """
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from baselines.optima.solvers.iteration import PARTIAL_STEP
 from baselines.optima.solvers.pomdp import Pomdp, best_from, best_move, transitions
@@ -90,7 +92,7 @@ def delayed(
         yield found
 
 
-def _moves_by_event(model: Pomdp) -> sparse.csr_array:
+def _moves_by_event(model: Pomdp) -> scipy.sparse.csr_array:
     """Row (state, event) has the moves from that state which lead to the event's observation."""
     moves = transitions(model).tocoo()
     states = len(model.steady)
@@ -99,12 +101,12 @@ def _moves_by_event(model: Pomdp) -> sparse.csr_array:
     first_rows = moves.row.astype(int) * events + model.n_labels * np.arange(views)[:, None]
     rows = (first_rows + model.labels[:, moves.col]).ravel()
     columns = np.tile(moves.col, views)
-    return sparse.csr_array(
+    return scipy.sparse.csr_array(
         (np.tile(moves.data, views), (rows, columns)), (states * events, states)
     )
 
 
-def _cost(model: Pomdp, matrix: sparse.csr_array, size: int, width: int) -> float:
+def _cost(model: Pomdp, matrix: scipy.sparse.csr_array, size: int, width: int) -> float:
     """Of an iteration over so many histories, with so many placements for each."""
     count, users = model.placements.shape
     choice = users * (count + users * width * model.overlapping.shape[1]) + 6 * width + 12
@@ -113,7 +115,7 @@ def _cost(model: Pomdp, matrix: sparse.csr_array, size: int, width: int) -> floa
 
 def _iterate(
     model: Pomdp,
-    matrix: sparse.csr_array,
+    matrix: scipy.sparse.csr_array,
     outcomes: int,
     masses: np.ndarray,
     sending: np.ndarray,

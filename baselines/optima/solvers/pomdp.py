@@ -8,13 +8,15 @@ A value function is a set of alpha vectors for each placement, indexed [placemen
 Its value at a belief is the largest of their products with that belief.
 """
 
+from __future__ import annotations
+
 import functools
 import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from channel_env.compiled import indices, inlined
 from channel_env.world import World
@@ -64,11 +66,15 @@ def of_independent(world: World) -> Pomdp:
     steady = np.where(good, world.gammas, np.subtract(1, world.gammas)).prod(axis=1)
     shares = np.maximum(channels.good_time(world.dt, good, *channels.laws) / world.dt, 0)
     sending = world.sending_reward(shares)
-    return _build(world, sparse.csr_array(moves), steady, good.astype(np.int8), sending)
+    return _build(world, scipy.sparse.csr_array(moves), steady, good.astype(np.int8), sending)
 
 
 def _build(
-    world: World, moves: sparse.csr_array, steady: np.ndarray, good: np.ndarray, sending: np.ndarray
+    world: World,
+    moves: scipy.sparse.csr_array,
+    steady: np.ndarray,
+    good: np.ndarray,
+    sending: np.ndarray,
 ) -> Pomdp:
     placements = np.array(list(itertools.combinations(range(world.n), min(world.users, world.n))))
     overlapping = np.arange(len(placements))[:, None]
@@ -101,8 +107,10 @@ def _labels(seen: np.ndarray) -> np.ndarray:
     return np.unique(bits.view(f"V{bits.shape[1]}").ravel(), return_inverse=True)[1]
 
 
-def transitions(model: Pomdp) -> sparse.csr_array:
-    return sparse.csr_array((model.chances, model.targets, model.starts), (len(model.steady),) * 2)
+def transitions(model: Pomdp) -> scipy.sparse.csr_array:
+    return scipy.sparse.csr_array(
+        (model.chances, model.targets, model.starts), (len(model.steady),) * 2
+    )
 
 
 @inlined

@@ -10,7 +10,7 @@ What a channel gains alone depends on its model: see `markov_relaxation` and `sl
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from channel_env.world import World
 
@@ -39,5 +39,5 @@ class Relaxation:
         def bound(price: float) -> float:
             return float(self.users * price + self._counts @ gains_alone(price))
 
-        found = optimize.minimize_scalar(bound, bounds=(0, 1), options=search)
+        found = scipy.optimize.minimize_scalar(bound, bounds=(0, 1), options=search)
         return min(float(found.fun), *map(bound, corners))

@@ -13,10 +13,12 @@ from typing import Any
 import numba
 from numba.core import caching, serialize
 
+from channel_env import notices
 from channel_env.core.machine import fingerprints
 from channel_env.storage import write_atomically
 
 _CHECKSUM_BYTES = 32
+_COMPILING = "compiling with numba. This takes some seconds the first time."
 
 
 class Cache(caching.NullCache):
@@ -42,6 +44,7 @@ class Cache(caching.NullCache):
                 payload = content[_CHECKSUM_BYTES:]
                 if checksum == hashlib.sha256(payload).digest():
                     return self._format.rebuild(context, pickle.loads(payload))
+        notices.once(_COMPILING)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
