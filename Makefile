@@ -7,7 +7,7 @@ PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 .PHONY: demo test test-slow test-all test-plain lint test-package test-lowest test-newest test-rllib
 
 demo: $(INSTALLED)
-	$(BIN)/channel-select compare --train --out out/demo
+	$(BIN)/channel-select demo
 
 test: $(INSTALLED)
 	$(PYTEST) -m "not slow and not exhaustive"

@@ -131,7 +131,7 @@ class Case:
 
     def describe_scale(self) -> str:
         best = self.optimum
-        timing = f"in {self.world.timing} timing"
+        timing = f"in {self.world.timing} mode"
         zero = solve(self.world, self.practice).zero
         if best.high == best.stay:
             unbeaten = "staying" if zero == "stay" else zero

@@ -18,19 +18,24 @@ import typer
 
 from channel_env.checks import InputError
 from channel_lab import output, streams
-from channel_lab.commands.compare import compare
-from channel_lab.commands.evaluate import evaluate
-from channel_lab.commands.fit import fit
-from channel_lab.commands.reproduce import reproduce
-from channel_lab.commands.sweep import sweep
-from channel_lab.commands.train import train
+from channel_lab.commands import compare, demo, evaluate, fit, reproduce, sweep, train
 from channel_lab.options import SpecError, as_flags, with_option_groups
 
 INTERRUPTED = 130
+_COMMANDS = (
+    (demo.demo, demo.PAGE),
+    (compare.compare, compare.PAGE),
+    (train.train, train.PAGE),
+    (evaluate.evaluate, evaluate.PAGE),
+    (sweep.sweep, sweep.PAGE),
+    (fit.fit, fit.PAGE),
+    (reproduce.reproduce, reproduce.PAGE),
+)
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command in (compare, reproduce, train, evaluate, fit, sweep):
-    app.command()(with_option_groups(_command))
+for _command, _page in _COMMANDS:
+    _summary = str(_command.__doc__).splitlines()[0]  # which Typer would cut to fit its line
+    app.command(cls=_page.command_class(), short_help=_summary)(with_option_groups(_command))
 
 
 @app.callback(invoke_without_command=True)
@@ -38,7 +43,18 @@ def _start(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
-    """Radio channel selection: a reinforcement-learning benchmark whose optimum is known."""
+    """Radio channel selection: a reinforcement-learning benchmark whose optimum is known.
+
+    \b
+    See the baselines beside their formulas, and then PPO beside the baselines:
+        channel-select demo
+
+    \b
+    Rank your own agent on a suite (online, restless, challenge or standard):
+        channel-select sweep online --policy mine.py:train --out out/online
+
+    Each command's --help has examples.
+    """
     if version:
         print(importlib.metadata.version("channel-select"))
         raise typer.Exit

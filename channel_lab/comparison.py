@@ -45,6 +45,16 @@ class Comparison:
         tables[0].advice = self.advice
         return tables
 
+    def tables(self, duration: float | None, seed: int) -> list["Comparison"]:
+        """A table for each timing. Learners in a timing of their own get the baselines there."""
+        first, *of_learners = self.by_timing()
+        for table in of_learners:
+            with output.progress_bar(f"baselines, {table.case.world.timing}") as advance:
+                _, rows = _measure_baselines(table.case, duration, seed, advance)
+            table.rows = rows + table.rows
+            table.rate_rows()
+        return [first, *of_learners]
+
     def rate_rows(self) -> None:
         """Put each row on the scale of its own env."""
         for table in self.by_timing():
@@ -60,6 +70,21 @@ def compare_baselines(
     advance: output.Advance,
     asked: Collection[str] = (),
 ) -> Comparison:
+    policies, rows = _measure_baselines(case, duration, seed, advance, asked)
+    best = policies[np.argmax([row["reward"] for row in rows])]
+    comparison = Comparison(case, rows, best)
+    if isinstance(case.world, World) and isinstance(case.practice, World):
+        _add_advice_and_hindsight(comparison, case.practice, case.world, duration, seed)
+    return comparison
+
+
+def _measure_baselines(
+    case: Case,
+    duration: float | None,
+    seed: int,
+    advance: output.Advance,
+    asked: Collection[str] = (),
+) -> tuple[list[Policy], list[Row]]:
     names = _names_to_compare(case, asked)
     policies = []
     rows = []
@@ -68,11 +93,7 @@ def compare_baselines(
         policy = baselines.make(name, case.practice, seed=seed)
         policies.append(policy)
         rows.append(case.measure(policy, duration, seed))
-    best = policies[np.argmax([row["reward"] for row in rows])]
-    comparison = Comparison(case, rows, best)
-    if isinstance(case.world, World) and isinstance(case.practice, World):
-        _add_advice_and_hindsight(comparison, case.practice, case.world, duration, seed)
-    return comparison
+    return policies, rows
 
 
 def _add_advice_and_hindsight(

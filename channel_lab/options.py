@@ -20,9 +20,11 @@ if TYPE_CHECKING:
 
 Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same result.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-Duration = Annotated[float | None, Option(help="The time to simulate for each figure.")]
+Duration = Annotated[
+    float | None, Option(help="The time to simulate for each result. A longer one is more precise.")
+]
 Steps = Annotated[
-    int | None, Option(min=1, metavar="N", help="Training steps, if not the default.")
+    int | None, Option(min=1, metavar="N", help="The number of training steps, if not the default.")
 ]
 Frames = Annotated[int, Option(min=1, metavar="K", help="Show PPO or DQN the last K observations.")]
 
@@ -38,26 +40,41 @@ class ReadingOptions:
         float | None, Option(help="The time between samples, in place of the file's times.")
     ] = None
     channels: Annotated[
-        str | None, _text("LIST", "Names, positions (0-3,7) or frequencies (88-108M).")
+        str | None,
+        _text("LIST", "Keep these channels: names, positions (0-3,7) or frequencies (88-108M)."),
     ] = None
-    date_order: Annotated[str | None, _text("dmy|mdy", "For dates that could be either.")] = None
+    date_order: Annotated[
+        str | None, _text("dmy|mdy", "The order of day and month, where a date could be either.")
+    ] = None
     sort_times: Annotated[bool, Option("--sort-times", help="Sort the rows by time.")] = False
     encoding: Annotated[str | None, _text("NAME", "The file's code page, such as cp1251.")] = None
     layout: Annotated[
         str | None,
         _text(
-            "NAME", "wide, long, intervals, rtl_power, hackrf_sweep, rtl_power_fftw or rf_explorer."
+            "NAME",
+            "The kind of file: wide, long, intervals, rtl_power, hackrf_sweep, rtl_power_fftw or "
+            "rf_explorer.",
         ),
     ] = None
-    time_column: Annotated[str | None, _text("COLUMN", "Its name or position, or none.")] = None
-    channel_column: Annotated[str | None, _text("COLUMN", "In a long table, the labels.")] = None
-    value_column: Annotated[str | None, _text("COLUMN", "In a long table, the values.")] = None
+    time_column: Annotated[
+        str | None, _text("COLUMN", "The column of times, by name or position, or none.")
+    ] = None
+    channel_column: Annotated[
+        str | None, _text("COLUMN", "In a long table, the column that names the channel.")
+    ] = None
+    value_column: Annotated[
+        str | None, _text("COLUMN", "In a long table, the column of values.")
+    ] = None
     high_is_good: Annotated[
         bool | None,
         Option("--high-is-good/--low-is-good", help="Which values are good.", show_default=False),
     ] = None
-    pause: Annotated[float | None, Option(help="Leave out longer gaps than this.")] = None
-    header_line: Annotated[str | None, _text("N|none", "The header's line, from 1.")] = None
+    pause: Annotated[
+        float | None, Option(help="Leave out the gaps between samples that are longer than this.")
+    ] = None
+    header_line: Annotated[
+        str | None, _text("N|none", "The line that names the columns, counted from 1.")
+    ] = None
     transpose: Annotated[
         bool | None, Option(help="Whether each row is a channel.", show_default=False)
     ] = None
@@ -67,11 +84,17 @@ class ReadingOptions:
     merge: Annotated[
         str | None, _text("max|min|mean|none", "Join the rows of a channel at one time.")
     ] = None
-    end_column: Annotated[str | None, _text("COLUMN", "For busy intervals, their ends.")] = None
-    length_column: Annotated[str | None, _text("COLUMN", "Or their lengths.")] = None
-    length: Annotated[float | None, Option(help="Or the length of all, as of packets.")] = None
+    end_column: Annotated[
+        str | None, _text("COLUMN", "The column with the end of each interval.")
+    ] = None
+    length_column: Annotated[
+        str | None, _text("COLUMN", "The column with the length of each interval.")
+    ] = None
+    length: Annotated[
+        float | None, Option(help="One length for all intervals, as in a log of packets.")
+    ] = None
     length_unit: Annotated[
-        float | None, Option(help="One unit of the lengths, in that of the times.")
+        float | None, Option(help="One unit of the lengths, in the unit of the times.")
     ] = None
     variable: Annotated[str | None, _text("NAME", "The array in a .npz or .mat file.")] = None
 
@@ -147,47 +170,79 @@ def _with_hints_reworded(
 @dataclasses.dataclass(frozen=True)
 class EnvOptions:
     n_channels: Annotated[
-        str | None, _text("N", "2 or more, or inf. Or 1, with a penalty or users.  [default: 4]")
+        str | None,
+        _text(
+            "N",
+            "The number of channels: 2 or more, or inf. With a penalty or several users it may be "
+            "1.  [default: 4]",
+        ),
     ] = None
     gamma: Annotated[
         str | None,
-        _text("X[,X...]", "The share of time good, for all channels or each.  [default: 0.4]"),
+        _text(
+            "X[,X...]",
+            "The share of time that a channel is good, for all channels or for each. This is not "
+            "the discount.  [default: 0.4]",
+        ),
     ] = None
     recovery_rate: Annotated[
-        str | None, _text("X[,X...]", "The rate at which a channel turns good.  [default: 1]")
+        str | None, _text("X[,X...]", "The rate at which a bad channel turns good.  [default: 1]")
     ] = None
     switch_cost: Annotated[
         float | None,
-        Option(help="In units of good time.  [default: 0.04]"),
+        Option(help="The cost of a switch, in units of good time.  [default: 0.04]"),
     ] = None
-    timing: Annotated[str | None, _text("event|timed|slotted", "When a step ends.")] = None
-    dt: Annotated[float | None, Option(help="The tick or slot length.  [default: 0.1]")] = None
+    timing: Annotated[
+        str | None,
+        _text(
+            "event|timed|slotted",
+            "When a step ends: at a flip or a tick, at a flip or the policy's own deadline, or "
+            "after each slot.",
+        ),
+    ] = None
+    dt: Annotated[float | None, Option(help="The length of a tick or a slot.  [default: 0.1]")] = (
+        None
+    )
     horizon: Annotated[
         str | None, _text("X|none", "The length of a training episode.  [default: 100]")
     ] = None
     gamma_range: Annotated[
-        str | None, _text("LOW,HIGH", "Draw each γ anew for every episode, and observe raw.")
+        str | None,
+        _text("LOW,HIGH", "Draw each γ from this range for every episode. The observation is raw."),
     ] = None
     p01: Annotated[
-        str | None, _text("X[,X...]", "Gilbert–Elliott channels: good after a bad slot.")
+        str | None,
+        _text(
+            "X[,X...]",
+            "For Gilbert–Elliott channels, the probability of a good slot after a bad one.",
+        ),
     ] = None
-    p11: Annotated[str | None, _text("X[,X...]", "The same: good after a good slot.")] = None
-    chain: Annotated[Path | None, Option(help="A hidden chain, as JSON or TOML.")] = None
+    p11: Annotated[
+        str | None, _text("X[,X...]", "The probability of a good slot after a good one.")
+    ] = None
+    chain: Annotated[
+        Path | None,
+        Option(help="A JSON or TOML file with a chain that the channels follow."),
+    ] = None
     penalty: Annotated[
-        float | None, Option(help="For sending on a bad channel. It adds the action to listen.")
+        float | None,
+        Option(help="The cost of sending on a bad channel. The agent may then listen."),
     ] = None
     n_users: Annotated[
-        int | None, Option(metavar="M", help="Users who share the channels, in slots.")
+        int | None, Option(metavar="M", help="The number of users who share the channels.")
     ] = None
     arms: Annotated[
-        Path | None, Option(help="Restless arms in place of channels, as JSON or TOML.")
+        Path | None, Option(help="A JSON or TOML file with restless arms, in place of channels.")
     ] = None
     budget: Annotated[
         int | None, Option(metavar="K", help="How many of the arms are active.  [default: 1]")
     ] = None
-    model: Annotated[Path | None, Option(help="Channels as saved by fit --out.")] = None
+    model: Annotated[
+        Path | None, Option(help="Use the channels of a model.json that fit wrote.")
+    ] = None
     trace: Annotated[
-        Path | None, Option(help="A recording: tune on its first half, report on the rest.")
+        Path | None,
+        Option(help="Replay a recording: tune on its first half, and measure on the rest."),
     ] = None
 
     @property

@@ -5,7 +5,9 @@ import csv
 import io
 import math
 import re
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from time import monotonic
@@ -20,6 +22,7 @@ from channel_env import storage
 from channel_lab.rows import Row
 
 _FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
+_LONGEST_LINE = 80  # of a paragraph
 _MOST_USERS_SHOWN = 8
 _ROUNDS_TO_ZERO = 5e-4  # at three decimals
 
@@ -33,6 +36,14 @@ def printable(text: str) -> str:
 
 def say(text: str = "") -> None:
     print(printable(text))
+
+
+def say_paragraph(text: str) -> None:
+    """Print it in lines that are easy to read, with an empty line after it."""
+    width = min(shutil.get_terminal_size().columns, _LONGEST_LINE)
+    for line in textwrap.wrap(text, width, break_on_hyphens=False):
+        say(line)
+    say()
 
 
 def note(text: str) -> None:

@@ -7,6 +7,7 @@ from typer import Exit, Option
 from channel_env import checks, storage
 from channel_env.registration import ENV_IDS
 from channel_lab import output
+from channel_lab.help_pages import Page
 from channel_lab.options import Duration, EnvOptions, Json, ReadingOptions, Seed, Steps
 from channel_lab.rows import Row
 
@@ -14,14 +15,25 @@ if TYPE_CHECKING:
     from agents import Agent
     from channel_env.any_world import AnyWorld
     from channel_lab.cases import Case
+    from channel_lab.commands.contenders import Contenders
     from channel_lab.comparison import Comparison
 
-_ABOVE_THE_BOUND = "! marks a result above the upper bound, so it does not keep to the task"
-_WHICH_COMPARE = (
-    "Each table is another env, with its own optimum, and a learner is trained for each anew. Rows "
-    "compare only within a table."
+PAGE = Page(
+    {
+        "The baselines on 8 channels": "compare --n-channels 8",
+        "PPO beside the baselines": "compare --observation partial --timing event --train",
+        "Your own agent beside them": "compare --observation partial --policy mine.py:train",
+        "Gilbert–Elliott channels": "compare --p01 0.2 --p11 0.8 --switch-cost 0",
+        "The best policy for a recording": "compare --trace scan.csv --threshold -20",
+    }
 )
-_TO_SHARE = " With --timing event, baselines and learners share one."
+
+_ABOVE_THE_BOUND = "! marks a result above the upper bound, so it does not keep to the task"
+_WHICH_COMPARE = "Each table is another env with its own optimum, so compare rows within a table."
+_MEASURED_AGAIN = (
+    "Learners cannot use timed mode, so the baselines are measured again in the learners' env. "
+    "To get those rows in JSON and CSV too, give --timing {timing}."
+)
 
 
 def compare(
@@ -29,30 +41,36 @@ def compare(
     reading: ReadingOptions,
     observation: Annotated[
         str | None,
-        Option(metavar="partial|full|both|raw", help="[default: both, or raw: see below]"),
+        Option(
+            metavar="partial|full|both|raw",
+            help="What the agent sees. With a chain or several users, both means full and raw, and "
+            "the default is raw if you give --json, --out or a learner.  [default: both]",
+        ),
     ] = None,
     train: Annotated[bool, Option("--train", help="Train PPO, and add its row.")] = False,
     policy: Annotated[
         list[str] | None,
         Option(
             metavar="NAME",
-            help="Train and add a learner, such as ppo or dqn-stack8, or FILE.py:NAME[,key=value].",
+            help="Train a learner and add its row. Name one such as ppo or dqn, or your own as "
+            "FILE.py:NAME[,key=value]. It may be repeated.",
         ),
     ] = None,
     steps: Steps = None,
     agent: Annotated[
         list[Path] | None,
-        Option(metavar="DIR", help="Add a saved run. Its env becomes the default."),
+        Option(metavar="DIR", help="Add a run that train saved. Its env becomes the default."),
     ] = None,
     duration: Duration = None,
     seed: Seed = 0,
     out: Annotated[Path | None, Option(help="A folder for the table and two pictures.")] = None,
     as_json: Json = False,
 ) -> None:
-    """What each baseline earns, beside theory. They run in timed mode unless --timing is given.
+    """Compare the baselines and any learners in one env.
 
-    With a chain or several users, both views are full and raw. There --json, --out and learners
-    keep to raw, unless given --observation both.
+    It prints each policy's reward beside the exact value, where one is known, and its optimality:
+    0 for never switching, and 1 for the optimum. The baselines run in timed mode unless you give
+    --timing.
     """
     import agents
     from channel_lab import comparison
@@ -74,24 +92,34 @@ def compare(
     if out is not None:
         storage.check_writable(out)
 
-    results = []
-    for case in cases:
-        case.solve()
-        with output.progress_bar(f"baselines, {case.world.observation}") as advance:
-            result = comparison.compare_baselines(case, duration, seed, advance, contenders.names)
-        result.rows += contenders.rows(case, duration)
-        result.rate_rows()
-        results.append(result)
+    results = [measure(case, contenders, duration, seed) for case in cases]
+    tables = []
+    if out is not None or not as_json:
+        tables = [table for result in results for table in result.tables(duration, seed)]
 
-    notes = comparison.recording_notes(base) + _doubts(results)
+    notes = comparison.recording_notes(base)
     if as_json:
-        _print_json(results, notes)
+        _print_json(results, notes + doubts(results))
     else:
-        _print_tables(results, notes)
+        _print_tables(tables, notes + doubts(tables))
     if out is not None:
-        _write(results, out, seed)
+        write_files(results, tables, out, seed)
     if contenders.any_failed:
         raise Exit(1)
+
+
+def measure(
+    case: "Case", contenders: "Contenders", duration: float | None, seed: int
+) -> "Comparison":
+    """The rated rows of the baselines and the contenders."""
+    from channel_lab.comparison import compare_baselines
+
+    case.solve()
+    with output.progress_bar(f"baselines, {case.world.observation}") as advance:
+        result = compare_baselines(case, duration, seed, advance, contenders.names)
+    result.rows += contenders.rows(case, duration)
+    result.rate_rows()
+    return result
 
 
 def _default_observation(env: EnvOptions, saved: Collection["Agent"], only_printed: bool) -> str:
@@ -135,17 +163,14 @@ def _all_rows(results: list["Comparison"]) -> list[Row]:
     return [row for result in results for row in result.rows]
 
 
-def _all_tables(results: list["Comparison"]) -> list["Comparison"]:
-    return [table for result in results for table in result.by_timing()]
-
-
-def _doubts(results: list["Comparison"]) -> list[str]:
+def doubts(results: list["Comparison"]) -> list[str]:
+    """A sentence for each warning about a row."""
     notes = []
     for row in _all_rows(results):
-        doubts = list(row.get("warnings", []))
+        warnings = list(row.get("warnings", []))
         if row["above_bound"]:
-            doubts.insert(0, _ABOVE_THE_BOUND)
-        notes += [f"{row['policy']}, {row['observation']}: {doubt}." for doubt in doubts]
+            warnings.insert(0, _ABOVE_THE_BOUND)
+        notes += [f"{row['policy']}, {row['observation']}: {warning}." for warning in warnings]
     return notes
 
 
@@ -155,8 +180,7 @@ def _print_json(results: list["Comparison"], notes: list[str]) -> None:
         output.note(note)
 
 
-def _print_tables(results: list["Comparison"], notes: list[str]) -> None:
-    tables = _all_tables(results)
+def _print_tables(tables: list["Comparison"], notes: list[str]) -> None:
     for table in tables:
         columns = ["policy", "optimality", "reward", "exact"]
         if not table.case.world.n_users:
@@ -166,21 +190,26 @@ def _print_tables(results: list["Comparison"], notes: list[str]) -> None:
         if table.advice is not None:
             output.say(table.advice)
         output.say()
-    output.say("Rewards are per unit of time, with 95% half-widths.")
+    output.say("Rewards are per unit of time, and ± gives a 95% confidence interval.")
     if len(tables) > 1:
-        any_timed = any(table.case.world.timing == "timed" for table in tables)
-        output.say(_WHICH_COMPARE + _TO_SHARE if any_timed else _WHICH_COMPARE)
+        output.say(_WHICH_COMPARE)
+    first_timing, *learners_timings = dict.fromkeys(table.case.world.timing for table in tables)
+    if first_timing == "timed" and learners_timings:
+        output.say(_MEASURED_AGAIN.format(timing=learners_timings[0]))
     for note in notes:
         output.say(note)
 
 
-def _write(results: list["Comparison"], out: Path, seed: int) -> None:
+def write_files(
+    results: list["Comparison"], tables: list["Comparison"], out: Path, seed: int
+) -> None:
+    """The CSV has the rows of the `results`, and the picture those of the `tables`."""
     from channel_lab.plots import comparison
 
     rows = _all_rows(results)
     columns = dict.fromkeys(key for row in rows for key in row)
     output.write_csv(out / "compare.csv", rows, list(columns))
-    comparison.plot_rewards(_all_tables(results), out / "compare.png")
+    comparison.plot_rewards(tables, out / "compare.png")
     last = results[-1]
     comparison.plot_timeline(last.best, last.case.world, seed, out / "timeline.png")
     output.note(f"Wrote compare.csv, compare.png and timeline.png to {out}")

@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument
 
 from channel_lab import output
+from channel_lab.help_pages import Page
 from channel_lab.options import Duration, Json, Seed
 
 if TYPE_CHECKING:
     from agents import Agent
 
+PAGE = Page({"Measure a run with a narrower interval": "evaluate out/run --duration 1e7"})
 
 _OF_BASELINES = ("exact", "threshold")  # columns that a trained agent leaves empty
 
@@ -19,7 +21,10 @@ def evaluate(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Measure a saved run on channel paths that its training never saw."""
+    """Measure the reward and the optimality of a saved agent.
+
+    The agent plays in the env that it was trained for, on channel paths that it has never seen.
+    """
     import agents
 
     report(agents.load(folder), duration, seed, as_json)

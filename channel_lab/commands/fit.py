@@ -9,11 +9,19 @@ from typer import Argument, Option
 from channel_env import storage
 from channel_env.checks import InputError
 from channel_lab import output
+from channel_lab.help_pages import Page
 from channel_lab.options import Json, ReadingOptions
 
 if TYPE_CHECKING:
     from channel_env.recordings.fitting import ChannelFit, Model
     from channel_env.recordings.trace import Trace
+
+PAGE = Page(
+    {
+        "A scan, in which a bin is good below -20 dB": "fit scan.csv --threshold -20 --out out/fit",
+        "A table of 0 and 1, in which 1 means busy": "fit busy.csv --low-is-good",
+    }
+)
 
 _MAX_PRINTED = 64
 _BARS = "▁▂▃▄▅▆▇█"
@@ -33,7 +41,11 @@ def fit(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Fit γ and the recovery rate to each channel of a recording."""
+    """Fit the channel model to a recording.
+
+    For each channel it estimates γ, the share of good time, and the recovery rate. It first says
+    how it read the file. If that is wrong, correct it with the options below.
+    """
     from channel_env.recordings.fitting import fit_trace
 
     trace = reading.read(file, as_json)

@@ -6,18 +6,33 @@ from typer import Argument, Option
 
 from channel_env import checks, storage
 from channel_lab import output
+from channel_lab.help_pages import Page
 from channel_lab.options import Json, Seed
+
+PAGE = Page(
+    {
+        "Both figures and the table": "reproduce --out out/paper",
+        "One figure": "reproduce figure2",
+    }
+)
 
 RESULTS = ("figure1", "figure2", "table1")
 
 
 def reproduce(
-    names: Annotated[list[str] | None, Argument(metavar="[figure1|figure2|table1|all]...")] = None,
+    names: Annotated[
+        list[str] | None,
+        Argument(metavar="RESULT", help="figure1, figure2, table1 or all.  [default: all]"),
+    ] = None,
     out: Annotated[Path, Option(help="The folder for NAME.csv and NAME.png.")] = Path("out/paper"),
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Compute the paper's figures and its table anew."""
+    """Compute the paper's figures and its table anew.
+
+    The paper is Wang, Nazarathy and Taimre (2022), "The value of information and efficient
+    switching in channel selection".
+    """
     asked = [checks.choice("result", name, (*RESULTS, "all")) for name in names or ["all"]]
     storage.check_writable(out)
     if "all" in asked:

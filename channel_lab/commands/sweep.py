@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 from channel_env.checks import InputError
 from channel_lab import output
+from channel_lab.help_pages import Lists, Page
 from channel_lab.options import Json, Steps
 
 if TYPE_CHECKING:
@@ -15,31 +16,49 @@ if TYPE_CHECKING:
     from channel_lab.sweeps.study import Study
 
 
+def _choices() -> Lists:
+    from channel_lab.sweeps import choices
+
+    return {"Suites": choices.suites(), "Policies": choices.policies()}
+
+
+PAGE = Page(
+    {
+        "Rank your own agent on a suite": "sweep online --policy mine.py:train --out out/online",
+        "Try one task and one seed": "sweep online --task pattern --seeds 0 --out out/try",
+        "Run a spec of your own": "sweep study.toml --out out/study",
+    },
+    _choices,
+)
+
+
 def sweep(
     spec: Annotated[
         Path,
-        Argument(
-            metavar="SPEC", help="A TOML file, or a suite: standard, challenge, online or restless."
-        ),
+        Argument(metavar="SPEC", help="One of the suites that are listed below, or a TOML file."),
     ],
     out: Annotated[Path, Option(help="The sweep's folder. Give it again to resume.")],
     policy: Annotated[
         list[str] | None,
         Option(
             metavar="NAME",
-            help="In place of the spec's: a name, or your own FILE.py:NAME[,key=value...].",
+            help="Run this policy in place of the spec's: a name from the list below, or your own "
+            "FILE.py:NAME. It may be repeated.",
         ),
     ] = None,
     task: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Only this task, or those whose names have these words."),
+        Option(
+            metavar="NAME",
+            help="Run only this task, or those whose names have these words. It may be repeated.",
+        ),
     ] = None,
     seeds: Annotated[
         str | None,
         Option(
             metavar="LIST",
-            help="In place of the spec's: 0, or 0,1,2, or 0-9. To tune on the online or the "
-            "restless suite, use 1000-1009.",
+            help="Run these seeds in place of the spec's: 0, or 0,1,2, or 0-9. To tune on the "
+            "online or the restless suite, use 1000-1009.",
         ),
     ] = None,
     steps: Steps = None,
@@ -47,20 +66,31 @@ def sweep(
         list[str] | None,
         Option(
             metavar="NAMES",
-            help="Only these policies in the figures and the tables for a paper: mine,ppo.",
+            help="Keep only these policies in the figures and the LaTeX tables, as in mine,ppo.",
         ),
     ] = None,
     workers: Annotated[
         int | None,
-        Option(min=1, max=1024, metavar="N", help="Local processes.  [default: one per core]"),
+        Option(
+            min=1,
+            max=1024,
+            metavar="N",
+            help="The number of local processes.  [default: one per core]",
+        ),
     ] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on Dask.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+    ] = None,
     recompute: Annotated[
         bool, Option("--recompute", help="Use none of the results that come with the package.")
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Run every policy and seed of a spec in each of its envs. Finished cells are never rerun."""
+    """Run a suite or a study of your own, and write a report.
+
+    A spec lists envs, policies and seeds, and a suite is a spec that comes with the package. Each
+    combination of the three is a cell. Finished cells are kept, so the same command resumes it.
+    """
     from agents.training import require_extra
     from channel_lab.sweeps import cluster, pools, report, store
     from channel_lab.sweeps.references import References

@@ -6,16 +6,27 @@ from typer import Option
 from channel_env import checks
 from channel_lab import output
 from channel_lab.commands.evaluate import report
+from channel_lab.help_pages import Page
 from channel_lab.options import EnvOptions, Frames, Json, ReadingOptions, Seed, Steps
+
+PAGE = Page(
+    {
+        "Train PPO on the default env": "train --out out/run",
+        "Give it a memory on the raw env": "train --observation raw --stack 8 --out out/raw",
+    }
+)
 
 
 def train(
     env: EnvOptions,
     reading: ReadingOptions,
     out: Annotated[Path, Option(help="The folder for the run and its pictures.")] = Path("out/run"),
-    algo: Annotated[str, Option(metavar="ppo|dqn|recurrent-ppo")] = "ppo",
+    algo: Annotated[
+        str, Option(metavar="ppo|dqn|recurrent-ppo", help="The learning algorithm.")
+    ] = "ppo",
     observation: Annotated[
-        str | None, Option(metavar="partial|full|raw", help="[default: partial]")
+        str | None,
+        Option(metavar="partial|full|raw", help="What the agent sees.  [default: partial]"),
     ] = None,
     steps: Steps = None,
     seed: Seed = 0,
@@ -23,7 +34,11 @@ def train(
     as_json: Json = False,
     stack: Frames = 1,
 ) -> None:
-    """Train an agent, save it, plot what it learnt, and test it. Ctrl-C saves the work so far."""
+    """Train an agent with our recipe, and save it.
+
+    It then plots what the agent learnt, and evaluates it. Ctrl-C saves the work so far. Training
+    needs the agents extra.
+    """
     from agents import saving, training
     from channel_lab.plots import learning
 

@@ -27,7 +27,7 @@ def plot_rewards(tables: list[Comparison], path: Path) -> None:
     panels = figure.subplots(len(tables), sharex=True, squeeze=False, height_ratios=sizes)[:, 0]
     for axes, table in zip(panels, tables, strict=True):
         _draw_bars(axes, table)
-    panels[-1].set_xlabel("reward per unit of time, with the optimality beside each bar")
+    panels[-1].set_xlabel("reward per unit of time")
     save(figure, path)
 
 
@@ -41,7 +41,7 @@ def _draw_bars(axes: Axes, table: Comparison) -> None:
         color=[_colour(row["policy"]) for row in rows],
         height=0.65,
     )
-    labels = ["" if row["optimality"] is None else output.optimality(row) for row in rows]
+    labels = [output.figure(row["reward"], 3) for row in rows]
     backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
     axes.bar_label(bars, labels, padding=7, fontsize=9, bbox=backing)
     exact = {place: row["exact"] for place, row in enumerate(rows) if row["exact"] is not None}
@@ -50,7 +50,8 @@ def _draw_bars(axes: Axes, table: Comparison) -> None:
     mark_optimum(axes.axvline, axes.axvspan, table.case.optimum)
 
     axes.set_yticks(places, [row["policy"] for row in rows], parse_math=False)
-    axes.set_title(f"{table.case.describe()}, {table.case.world.timing}", loc="left", fontsize=11)
+    title = f"{table.case.describe()}, {table.case.world.timing} mode"
+    axes.set_title(title, loc="left", fontsize=11)
     axes.set_ylim(len(rows) - 0.2, -0.8)
     axes.margins(x=0.3)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)

@@ -19,7 +19,12 @@ from channel_lab.sweeps.cell import Cell
 from channel_lab.sweeps.life import Life
 from channel_lab.sweeps.selection import MAX_CELLS, Overrides, task_names
 
-SUITES = ("standard", "challenge", "online", "restless")
+SUITES = {
+    "online": "Compares learners. An agent gets one life of 10,000 slots on unknown channels.",
+    "restless": "Compares learners. An agent gets one life of 2,000 slots on unknown arms.",
+    "challenge": "Checks a learner. It trains for 500,000 steps, and is then evaluated.",
+    "standard": "Holds the baselines and PPO against the optimum, on the paper's channels.",
+}
 _PROTOCOLS: dict[str, type[Cell]] = {"offline": Cell, "online": Life}
 _MAX_BYTES = 2**22
 _NAMED_BY_MODEL = ("chain", "arms")  # in tables, in place of their digests

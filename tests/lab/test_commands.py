@@ -10,6 +10,8 @@ import pytest
 from matplotlib import image
 from support import Z, run_python, sample_chain, sampled
 
+from channel_lab.plots import comparison
+
 
 def write_recording(path, samples, names):
     with open(path, "w", newline="", encoding="utf-8") as file:
@@ -109,6 +111,52 @@ def test_compare_can_train(command):
         ("myopic", "timed"),
         ("ppo", "event"),
     ]
+
+
+def printed_tables(text):
+    """For each table of `compare` or `demo`, the words of each row by its policy."""
+    bodies = re.findall(r"^─+\n(.*?)^(?:No o|O)ptimality in", text, re.MULTILINE | re.DOTALL)
+    return [{line.split()[0]: line.split()[1:] for line in body.splitlines()} for body in bodies]
+
+
+@pytest.mark.slow
+def test_a_learner_is_printed_beside_the_baselines_of_its_own_env(command):
+    shared = "--observation full --duration 100"
+    timed, event = printed_tables(command(f"compare --train --steps 1 {shared} --out out").out)
+    (baselines_alone,) = printed_tables(command(f"compare --timing event {shared}").out)
+    assert "ppo" not in timed
+    assert event.pop("ppo")[-1] == "event"
+    assert event == baselines_alone
+    with open("out/compare.csv", encoding="utf-8") as file:
+        assert [row["policy"] for row in csv.DictReader(file)] == [*timed, "ppo"]
+
+
+def test_a_bar_is_labelled_with_its_length(command, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(comparison, "save", lambda figure, _: drawn.append(figure))
+    command("compare --observation full --duration 100 --out out")
+    (axes,) = drawn[0].axes
+    lengths = [bar.get_width() for bar in axes.containers[-1]]
+    assert [float(text.get_text()) for text in axes.texts] == pytest.approx(lengths, abs=5e-4)
+
+
+@pytest.mark.exhaustive
+def test_the_demo_shows_the_formulas_and_then_ppo_beside_the_same_baselines(command):
+    full, partial, learnt = printed_tables(command("demo").out)
+    assert (full["whittle"][3], partial["call-gapping"][3]) == ("0.8234", "0.6547")
+    assert list(learnt) == [*partial, "ppo"]
+    assert float(learnt["ppo"][3]) > float(learnt["call-gapping"][3])
+    assert_is_picture("out/demo/compare.png"), assert_is_picture("out/demo/timeline.png")
+
+
+@pytest.mark.slow
+def test_without_the_extra_the_demo_shows_the_formulas_and_says_what_to_install(
+    command, monkeypatch, small_budget
+):
+    monkeypatch.setitem(sys.modules, "stable_baselines3", None)
+    status, out, err = command("demo")
+    assert (status, len(printed_tables(out))) == (2, 2)
+    assert "[agents]" in err
 
 
 @pytest.mark.slow
