@@ -4,10 +4,14 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-slow test-all test-plain lint test-package test-lowest test-newest test-rllib
+.PHONY: demo docs test test-slow test-all test-plain lint test-package test-lowest test-newest test-rllib
 
 demo: $(INSTALLED)
 	$(BIN)/channel-select demo
+
+# A broken link fails the build. To read the site with its search, run .venv/bin/mkdocs serve.
+docs: $(INSTALLED)
+	$(BIN)/mkdocs build --strict
 
 test: $(INSTALLED)
 	$(PYTEST) -m "not slow and not exhaustive"

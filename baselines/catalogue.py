@@ -47,8 +47,7 @@ def make(
     """Make a baseline policy for an env.
 
     Args:
-        name: Such as "stay", "myopic", "cool-off" or "optimal". The manual's page on baselines
-            has them all.
+        name: Such as "stay", "myopic", "cool-off" or "optimal". The manual lists them all.
         env: A single, vector or parallel env, or a `VecEnv`.
         tau: Call-gapping's threshold. By default the best for this env.
         sigma: Cool-off's threshold. By default the best for this env.

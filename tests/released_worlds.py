@@ -66,7 +66,7 @@ def random_chain(seed, states, lasting):
 
 
 def open_in_the_manual():
-    """The worlds under "Where it is open" in `docs/optimum.md`."""
+    """The worlds under "Where the bracket is open" in `docs/background/optimum.md`."""
     for n in range(5, 17):
         yield f"partial, timed, {n}", (PARTIAL, {"timing": "timed", "n_channels": n})
     kinds = itertools.product((6, 8, 10, 12, 16), (0, 0.5, 0.8, 0.95))
@@ -80,7 +80,7 @@ def open_in_the_manual():
 
 
 def standard_suite():
-    """The tasks in the table of `docs/optimum.md`."""
+    """The tasks in the table of `docs/suites/standard.md`."""
     for n in (2, 4, 16):
         for cost in (0.01, 0.04):
             if cost != 0.04:  # the default cost is in SINCE_0_2

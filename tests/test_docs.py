@@ -7,6 +7,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import gymnasium as gym
@@ -14,10 +15,15 @@ import pytest
 import typer.main
 from support import PARTIAL, ROOT, Z, assert_agrees, run_python
 
+import agents
 import baselines
+import channel_env
+from channel_env.registration import RESTLESS_ID as RESTLESS
 from channel_lab import cli
 
-PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+DOCS = ROOT / "docs"
+PAGES = {"README": ROOT / "README.md"}
+PAGES |= {path.relative_to(DOCS).as_posix()[:-3]: path for path in sorted(DOCS.rglob("*.md"))}
 
 
 def blocks(page, *languages):
@@ -49,15 +55,14 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("page", "printed"),
     [
-        ("README", "± 0.001\noptimality 0.9"),
-        ("optimum", "0.523070 0.523070"),
-        ("users", "aloha 0.89"),
-        ("model", "stay 4.0 Mbit/s\ncool-off 6.7 Mbit/s"),
-        ("environments", "channel 2 |"),
-        ("baselines", "0.600909825"),
-        ("restless-suite", "2 of 5 arms are active"),
-        pytest.param("online", "p = 0.751 has the optimum 0.751", marks=pytest.mark.slow),
-        pytest.param("measuring", "10000 steps, reward 0.5", marks=pytest.mark.slow),
+        ("background/optimum", "0.523070 0.523070"),
+        ("background/model", "stay 4.0 Mbit/s\ncool-off 6.7 Mbit/s"),
+        ("reference/environments", "aloha 0.89"),
+        ("reference/baselines", "0.600909825"),
+        ("reference/recordings", "2 channels"),
+        ("suites/restless", "2 of 5 arms are active"),
+        pytest.param("suites/online", "p = 0.751 has the optimum 0.751", marks=pytest.mark.slow),
+        pytest.param("guides/measuring", "10000 steps, reward 0.5", marks=pytest.mark.slow),
     ],
 )
 def test_the_python_in_a_page_runs(page, printed, capsys):
@@ -65,19 +70,72 @@ def test_the_python_in_a_page_runs(page, printed, capsys):
     assert printed in capsys.readouterr().out
 
 
+def promised_in(page, function):
+    """What the comments after this function's calls say that it prints."""
+    return re.findall(rf"^{function}\(.*  # (.*)", PAGES[page].read_text("utf-8"), re.MULTILINE)
+
+
+def test_the_readme_opens_with_a_baseline_that_meets_its_formula(capsys):
+    (_, code), _ = blocks("README", "python")
+    names = {}
+    exec(code, names)
+    assert_agrees(names["result"], names["formula"])
+    assert f"# {capsys.readouterr().out}" in code
+
+
+@pytest.mark.exhaustive
+def test_the_readme_trains_ppo_to_the_level_of_the_best_baseline(capsys):
+    follow("README", "python")
+    found = dict(re.findall(r"(\S+): optimality (\S+)", capsys.readouterr().out))
+    assert float(found.pop("ppo")) >= 0.98
+    promised = ", ".join(f"{name} {value}" for name, value in found.items())
+    assert f"# {promised}, ppo" in PAGES["README"].read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_first_steps_print_what_their_comments_say(capsys):
+    follow("guides/first-steps", "python")
+    printed = capsys.readouterr().out
+    assert "channel 2 |" in printed
+    assert printed.splitlines()[-4:] == promised_in("guides/first-steps", "print")
+
+
+def test_each_env_is_described_in_the_same_form():
+    text = PAGES["reference/environments"].read_text("utf-8")
+    parts = re.findall(r"^\| (\w+) \|", text.split("## Full observation")[1], re.MULTILINE)
+    assert parts == ["part", "observation", "action", "reward", "info", "start", "end"] * 6
+    ours = [name for name in gym.registry if name.startswith("ChannelSelect-")]
+    assert len(ours) >= 12 and all(f"`{name}`" in text for name in ours)
+
+
+def test_the_idle_arm_of_the_reference_pays_its_switch_cost_back():
+    names = follow("reference/arms", "python")
+    env = gym.make(RESTLESS, arms=[names["idle"]] * 2, switch_cost=names["switch_cost"])
+    env.reset(seed=0)
+    env.step(0)  # the first arm starts as active, but in the state of a passive one
+    assert [env.step(arm)[1] for arm in (1, 1, 0, 1)] == pytest.approx([0] * 4)
+
+
+def test_the_api_page_names_the_whole_public_surface():
+    text = PAGES["reference/api"].read_text("utf-8")
+    for module in (channel_env, baselines, baselines.analytic, agents):
+        section = text.split(f"## `{module.__name__}`")[1].split("\n## ")[0]
+        assert set(re.findall(r"`(\w+)`", section)) == set(module.__all__) - {"analytic"}
+
+
 @pytest.mark.slow
 def test_each_setup_has_the_optimum_that_its_comment_gives(capsys):
-    follow("setups", "python")
-    promised = re.findall(r"^show.*# (.*)", PAGES["setups"].read_text("utf-8"), re.MULTILINE)
+    follow("guides/setups", "python")
+    promised = promised_in("guides/setups", "show")
     assert capsys.readouterr().out.split() == promised
     assert len(promised) == 11
 
 
 @pytest.mark.exhaustive
 def test_the_restless_page_has_the_optima_that_its_comments_give_and_ppo_learns(capsys):
-    follow("restless", "python")
+    follow("guides/restless", "python")
     printed = capsys.readouterr().out
-    promised = re.findall(r"^show.*# (.*)", PAGES["restless"].read_text("utf-8"), re.MULTILINE)
+    promised = promised_in("guides/restless", "show")
     assert printed.split()[:8] == promised
     assert float(re.search(r"ppo: optimality (\S+)", printed)[1]) > 0.9
 
@@ -151,13 +209,13 @@ def test_the_model_in_the_architecture_page_needs_no_other_edit(tmp_path):
 
 @pytest.mark.exhaustive
 def test_the_training_page_leads_from_a_script_to_a_score():
-    result = follow("training", "python")["result"]
+    result = follow("guides/training", "python")["results"]["ppo"]
     assert result.reward - result.half_width > 0.4 + 0.1
 
 
 @pytest.mark.exhaustive
 def test_a_scan_leads_to_a_recommended_policy(capsys):
-    follow("recordings", "python", "sh")
+    follow("guides/recordings", "python", "sh")
     gains = re.findall(r"Recommended: .* gains (\S+) ± (\S+)", capsys.readouterr().out)
     assert [float(gain) > float(half_width) for gain, half_width in gains] == [True, True]
 
@@ -165,12 +223,12 @@ def test_a_scan_leads_to_a_recommended_policy(capsys):
 @pytest.mark.exhaustive
 def test_the_study_page_leads_to_a_document_and_quotes_its_results(capsys):
     shutil.copy(ROOT / "examples/restless.py", "mine.py")
-    (_, spec), (_, document) = blocks("study", "toml", "latex")
+    (_, spec), (_, document) = blocks("guides/study", "toml", "latex")
     Path("costs.toml").write_text(spec)
     Path("paper.tex").write_text(document)
-    follow("study", "sh")
+    follow("guides/study", "sh")
     printed = " ".join(capsys.readouterr().out.split())
-    ((_, quoted),) = blocks("study", "text")
+    ((_, quoted),) = blocks("guides/study", "text")
     assert all(" ".join(line.split()) in printed for line in quoted.splitlines())
     assert Path("out/costs/lines.pdf").exists()
     if shutil.which("pdflatex"):
@@ -185,11 +243,29 @@ def test_commands_parse_and_links_resolve(page):
     known = typer.main.get_command(cli.app).commands
     for name, *arguments in (words for _, code in blocks(page, "sh") for words in commands(code)):
         assert known[name].make_context(name, arguments).args == []
-    for target, anchor in re.findall(
-        r"\]\((?!http)([^)#]+)#?([^)]*)\)", PAGES[page].read_text("utf-8")
-    ):
-        path = PAGES[page].parent / target
+    text = PAGES[page].read_text("utf-8")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        path = PAGES[page].parent / target if target else PAGES[page]
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8").lower(), re.MULTILINE)
-            assert anchor in [heading.replace(" ", "-") for heading in headings]
+            assert anchor in [heading.replace(" ", "-").replace("`", "") for heading in headings]
+
+
+def test_the_contents_list_every_page():
+    listed = re.findall(r"\]\(([\w/-]+)\.md\)", PAGES["index"].read_text("utf-8"))
+    assert set(listed) == set(PAGES) - {"README", "index"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("link", ["nowhere.md", "glossary.md#nothing", "../examples/nobody.py"])
+def test_a_broken_link_fails_the_build_of_the_site(link):
+    shutil.copytree(DOCS, "docs", ignore=shutil.ignore_patterns("*.md"))
+    Path("docs/glossary.md").write_text("# Glossary")
+    Path("docs/index.md").write_text(f"# Contents\n\n[a link]({link})")
+    settings = (ROOT / "mkdocs.yml").read_text("utf-8").split("\nnav:")[0]
+    Path("mkdocs.yml").write_text(settings)
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode != 0
+    assert link in done.stderr

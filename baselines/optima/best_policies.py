@@ -1,11 +1,13 @@
-"""The baselines that play what the table of methods has found."""
+"""The baselines that play what the table of methods has found.
+
+The solvers are imported where they are needed, so that `import baselines` stays quick.
+"""
 
 import warnings
 
 from baselines.interface import Policy
-from baselines.optima import methods, several_users
 from baselines.optima.bracket import Budget
-from baselines.optima.solve import solve
+from baselines.optima.solve import methods_for, solve
 from baselines.policies import partition
 from baselines.policy import Baseline
 from baselines.restless.catalogue import ArmsBaseline
@@ -33,6 +35,12 @@ def _optimal(world: AnyWorld) -> Policy:
     return _best_known(world, "may not be optimal")
 
 
+def _partition(world: World) -> Policy:
+    from baselines.optima.several_users import solve_partition
+
+    return solve_partition(world, solve, Budget()).policy
+
+
 def _bayes(world: World) -> Policy:
     policy = _best_known(world, None)
     policy.threshold = None
@@ -40,11 +48,13 @@ def _bayes(world: World) -> Policy:
 
 
 def _optimal_obstacle(world: World) -> str | None:
+    from baselines.optima.methods import usually_closes
+
     if world.channels.replayed:
         return "optimal needs channels that follow the model, not recorded ones"
     if world.n_users and world.partial:
         return "optimal is for one user, or for several who see every channel"
-    if methods.usually_closes(world):
+    if usually_closes(world):
         return None
     best = solve(world).optimum
     if best.closed:
@@ -55,7 +65,7 @@ def _optimal_obstacle(world: World) -> str | None:
 
 def _bayes_obstacle(world: World) -> str | None:
     can_filter = world.raw and world.has_beliefs
-    if can_filter or any(method.bayesian for method in methods.methods_for(world)):
+    if can_filter or any(method.bayesian for method in methods_for(world)):
         return None
     if not world.raw:
         return "bayes needs raw observation or a chain, but the env has neither"
@@ -69,7 +79,7 @@ OPTIMAL_FOR_ARMS = ArmsBaseline("optimal", _optimal)
 BAYES = Baseline("bayes", _bayes, obstacle=_bayes_obstacle, place=8)
 PARTITION = Baseline(
     "partition",
-    lambda world: several_users.solve_partition(world, solve, Budget()).policy,
+    _partition,
     users=("several",),
     obstacle=partition.obstacle,
     place=12,

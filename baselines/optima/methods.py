@@ -212,10 +212,6 @@ METHODS: tuple[Method[Any], ...] = (
 )
 
 
-def methods_for(world: Kind) -> list[Method[Kind]]:
-    return [method for method in METHODS if method.applies(world)]
-
-
 def usually_closes(world: AnyWorld) -> bool:
     """Whether the methods close the bracket of worlds of this size, at everyday settings."""
     if not isinstance(world, World):  # the size alone does not tell

@@ -14,8 +14,7 @@ from baselines.evaluation.evaluate import evaluate, lead, scale_of
 from baselines.evaluation.plans import Origin, Result
 from baselines.optima.bracket import Optimum, Progress, exceeds, ignore
 from baselines.optima.estimates import HALF_WIDTHS
-from baselines.optima.methods import methods_for
-from baselines.optima.solve import formula, solve
+from baselines.optima.solve import formula, methods_for, solve
 from baselines.policies.stay import STAY
 from channel_env import checks
 from channel_env.any_world import AnyWorld

@@ -1,5 +1,7 @@
 """Run the table's methods on a world, and read exact rewards from it."""
 
+from typing import TYPE_CHECKING
+
 from baselines.interface import Policy
 from baselines.optima import estimates
 from baselines.optima.bracket import (
@@ -14,16 +16,25 @@ from baselines.optima.bracket import (
     UpperBound,
     ignore,
 )
-from baselines.optima.methods import methods_for
 from baselines.policies import partition
 from baselines.policy import as_rule
 from channel_env import notices
 from channel_env.any_world import AnyWorld
 from channel_env.world import World
 
+if TYPE_CHECKING:
+    from baselines.optima.methods import Method
+
 _SOLVING = "finding the optimum of this env. A large env can take half a minute."
 _REMEMBERED = 32
 _SOLVED: dict[tuple[AnyWorld, AnyWorld, float], Bracket] = {}  # by world, practice and work
+
+
+def methods_for(world: Kind) -> list["Method[Kind]"]:
+    """The methods that apply to a world, in the table's order."""
+    from baselines.optima.methods import METHODS  # on first use, as it loads every solver
+
+    return [method for method in METHODS if method.applies(world)]
 
 
 def solve(

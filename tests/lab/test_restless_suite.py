@@ -102,10 +102,10 @@ def test_the_seeds_of_a_spec_without_a_family_are_no_tuning_seeds(sweep, in_this
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("suite", "page"), [("online", "online"), ("restless", "restless-suite")])
-def test_the_manual_has_the_packaged_results(command, sweep, suite, page):
+@pytest.mark.parametrize("suite", ["online", "restless"])
+def test_the_manual_has_the_packaged_results(command, sweep, suite):
     assert command(f"sweep {suite} --out out").status == 0
-    text = (ROOT / f"docs/{page}.md").read_text("utf-8")
+    text = (ROOT / f"docs/suites/{suite}.md").read_text("utf-8")
     for mean in rows("overall.csv"):
         own = [row for row in rows("summary.csv") if row["policy"] == mean["policy"]]
         figures = [row["optimality"] for row in own] + [mean["clipped_mean"]]

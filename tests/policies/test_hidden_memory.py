@@ -138,8 +138,8 @@ def test_only_per_run_spares_an_agent_whose_exploration_decays_as_the_docs_say()
     assert agent.calls == 0
     evaluate(agent.act, env, 32)
     assert agent.calls > 0
-    page = (ROOT / "docs/measuring.md").read_text("utf-8")
-    assert page.index("per_run") < page.index("ε") < page.index("### Undeclared")
+    page = (ROOT / "docs/guides/measuring.md").read_text("utf-8")
+    assert page.index("per_run") < page.index("ε") < page.index("## Next steps")
 
 
 @dataclasses.dataclass

@@ -428,7 +428,7 @@ def test_another_librarys_env_is_sent_to_the_meter():
 
 
 def test_the_seeds_that_the_docs_advise_are_not_those_of_evaluation():
-    page = (ROOT / "docs/environments.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/environments.md").read_text("utf-8")
     advice = re.search(r"`envs.reset\(seed=(.*?)\)`", page)[1]
     envs, used = gym.make_vec(PARTIAL, 64), set()
 

@@ -91,7 +91,7 @@ def test_no_solver_claims_a_model_that_only_resembles_the_papers():
         pass
 
     world = dataclasses.replace(make_world("full"), channels=Other((0.4,) * 4, (1.0,) * 4))
-    assert [one.name for one in methods.methods_for(world)] == ["the steady state", "a baseline"]
+    assert [one.name for one in solve.methods_for(world)] == ["the steady state", "a baseline"]
 
 
 @pytest.mark.slow
