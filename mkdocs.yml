@@ -6,6 +6,7 @@ theme:
   name: material
   font: false  # the default fonts would be fetched from another site
   features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [site.css]
 
 hooks: [docs/site_hooks.py]
 exclude_docs: |

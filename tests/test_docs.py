@@ -59,7 +59,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
         ("background/model", "stay 4.0 Mbit/s\ncool-off 6.7 Mbit/s"),
         ("reference/environments", "aloha 0.89"),
         ("reference/baselines", "0.600909825"),
-        ("reference/recordings", "2 channels"),
+        ("reference/recordings", "50 sample(s) of 2 channel(s)"),
         ("suites/restless", "2 of 5 arms are active"),
         pytest.param("suites/online", "p = 0.751 has the optimum 0.751", marks=pytest.mark.slow),
         pytest.param("guides/measuring", "10000 steps, reward 0.5", marks=pytest.mark.slow),
