@@ -18,9 +18,10 @@ ForStep = Any
 
 
 class Policy:
-    """A subclass defines `decide`, and gives an `initial_memory` if it remembers anything.
+    """A baseline or a trained agent. Call it with one observation or a batch, or use `predict`.
 
-    With several users, each user of each env has a row of its own.
+    A subclass defines `decide`, and gives an `initial_memory` if it remembers anything. With
+    several users, each user of each env has a row of its own.
     """
 
     name: str

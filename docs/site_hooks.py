@@ -28,6 +28,7 @@ _MEMBERS = {
     "Agent": [],
     "Arm": ["gilbert_elliott", "fading", "age", "restart"],
     "Chain": ["pattern"],
+    "Policy": ["predict", "seed"],
     "Trace": ["split"],
 }
 # Users get these from public functions, and never import them.
@@ -39,7 +40,7 @@ _RETURNED = {
     "baselines": [
         "baselines.optima.bracket.Optimum",
         "baselines.optima.scales.Reference",
-        "baselines.interface.Policy.predict",
+        "baselines.interface.Policy",
     ],
 }
 
@@ -94,14 +95,17 @@ def _show_cell(cell: dict[str, str | list[str]]) -> str:
 
 def _docstrings(module_name: str) -> str:
     module = importlib.import_module(module_name)
-    blocks = []
-    for name in module.__all__:
-        if inspect.ismodule(getattr(module, name)):  # it has a section of its own
-            continue
-        block = f"::: {module_name}.{name}"
-        if name in _MEMBERS:
-            block += f"\n    options:\n      members: {json.dumps(_MEMBERS[name])}"
-        blocks.append(block)
-    for name in _RETURNED.get(module_name, []):
-        blocks.append(f"::: {name}\n    options:\n      show_root_full_path: false")
+    # A module among the names has a section of its own.
+    names = [name for name in module.__all__ if not inspect.ismodule(getattr(module, name))]
+    blocks = [_directive(f"{module_name}.{name}", importable=True) for name in names]
+    blocks += [_directive(path, importable=False) for path in _RETURNED.get(module_name, [])]
     return "\n\n".join(blocks)
+
+
+def _directive(path: str, importable: bool) -> str:
+    """What asks mkdocstrings for this object. Its options are YAML, which JSON is too."""
+    options: dict[str, object] = {"show_root_full_path": importable}
+    name = path.rpartition(".")[2]
+    if name in _MEMBERS:
+        options["members"] = _MEMBERS[name]
+    return f"::: {path}\n    options: {json.dumps(options)}"
