@@ -29,7 +29,7 @@ PAGE = Page(
 )
 
 _ABOVE_THE_BOUND = "! marks a result above the upper bound, so it does not keep to the task"
-_WHICH_COMPARE = "Each table is another env with its own optimum, so compare rows within a table."
+_WHICH_COMPARE = "Each table has its own env and optimum, so compare rows only within a table."
 _MEASURED_AGAIN = (
     "Learners cannot use timed mode, so the baselines are measured again in the learners' env. "
     "To get those rows in JSON and CSV too, give --timing {timing}."
