@@ -9,7 +9,7 @@ import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from types import FrameType
 from typing import Annotated, NoReturn
@@ -19,23 +19,28 @@ import typer
 from channel_env.checks import InputError
 from channel_lab import output, streams
 from channel_lab.commands import compare, demo, evaluate, fit, reproduce, sweep, train
+from channel_lab.help_pages import Page
 from channel_lab.options import SpecError, as_flags, with_option_groups
 
 INTERRUPTED = 130
-_COMMANDS = (
-    (demo.demo, demo.PAGE),
-    (compare.compare, compare.PAGE),
-    (train.train, train.PAGE),
-    (evaluate.evaluate, evaluate.PAGE),
-    (sweep.sweep, sweep.PAGE),
-    (fit.fit, fit.PAGE),
-    (reproduce.reproduce, reproduce.PAGE),
-)
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _command, _page in _COMMANDS:
-    _summary = str(_command.__doc__).splitlines()[0]  # which Typer would cut to fit its line
-    app.command(cls=_page.command_class(), short_help=_summary)(with_option_groups(_command))
+
+
+def _add_command(function: Callable[..., None], page: Page) -> None:
+    # Left to find the summary itself, Typer would cut it to fit one line.
+    summary = str(function.__doc__).splitlines()[0]
+    register = app.command(cls=page.command_class(), short_help=summary)
+    register(with_option_groups(function))
+
+
+_add_command(demo.demo, demo.PAGE)
+_add_command(compare.compare, compare.PAGE)
+_add_command(train.train, train.PAGE)
+_add_command(evaluate.evaluate, evaluate.PAGE)
+_add_command(sweep.sweep, sweep.PAGE)
+_add_command(fit.fit, fit.PAGE)
+_add_command(reproduce.reproduce, reproduce.PAGE)
 
 
 @app.callback(invoke_without_command=True)

@@ -45,8 +45,8 @@ class Comparison:
         tables[0].advice = self.advice
         return tables
 
-    def tables(self, duration: float | None, seed: int) -> list["Comparison"]:
-        """A table for each timing. Learners in a timing of their own get the baselines there."""
+    def tables_with_baselines(self, duration: float | None, seed: int) -> list["Comparison"]:
+        """A table for each timing. In the learners' timings, it measures the baselines again."""
         first, *of_learners = self.by_timing()
         for table in of_learners:
             with output.progress_bar(f"baselines, {table.case.world.timing}") as advance:

@@ -1,4 +1,4 @@
-"""How `--help` is laid out: the options in sections, and then examples to copy."""
+"""How `--help` is laid out: examples to copy, the options in sections, and any lists of names."""
 
 import dataclasses
 import textwrap
@@ -17,26 +17,53 @@ _SECTIONS = {
     "Policies and training": ("train", "policy", "agent", "algo", "stack", "steps"),
     "Part of a sweep": ("task", "seeds"),
     "The env": (
-        *("observation", "n_channels", "gamma", "recovery_rate", "switch_cost"),
-        *("timing", "dt", "horizon"),
+        "observation",
+        "n_channels",
+        "gamma",
+        "recovery_rate",
+        "switch_cost",
+        "timing",
+        "dt",
+        "horizon",
     ),
     "Other kinds of env": (
-        *("p01", "p11", "chain", "penalty", "gamma_range", "n_users"),
-        *("arms", "budget", "trace", "model"),
+        "p01",
+        "p11",
+        "chain",
+        "penalty",
+        "gamma_range",
+        "n_users",
+        "arms",
+        "budget",
+        "trace",
+        "model",
     ),
     "Measurement": ("duration", "seed"),
     "Output": ("out", "overwrite", "show", "as_json"),
     "Where and what to compute": ("workers", "scheduler", "recompute"),
     "Reading a recording's values": ("threshold", "high_is_good", "channels", "where", "merge"),
     "Reading a recording's times": (
-        *("time_column", "sample_period", "date_order", "sort_times", "pause"),
+        "time_column",
+        "sample_period",
+        "date_order",
+        "sort_times",
+        "pause",
     ),
     "Reading a recording's layout": (
-        *("layout", "header_line", "transpose", "channel_column", "value_column"),
-        *("variable", "encoding"),
+        "layout",
+        "header_line",
+        "transpose",
+        "channel_column",
+        "value_column",
+        "variable",
+        "encoding",
     ),
     "Reading busy intervals or packets": ("end_column", "length_column", "length", "length_unit"),
 }
+
+
+def _no_lists() -> Lists:
+    return {}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,16 +71,20 @@ class Page:
     """What a command's help says beyond its docstring and its options.
 
     Attributes:
-        examples: By what each does, the words that follow `channel-select`.
-        lists: Gives the names to choose from. It is called only when help is asked for.
+        examples: It maps what an example does to the words that follow `channel-select`.
+        lists: It gives the names to choose from, and is called only when help is asked for.
     """
 
     examples: Mapping[str, str]
-    lists: Callable[[], Lists] = dict
+    lists: Callable[[], Lists] = _no_lists
 
     def command_class(self) -> type[TyperCommand]:
         """Typer takes a class, and makes the command itself."""
-        return type("Command", (_Command,), {"page": self})
+
+        class CommandWithPage(_Command):
+            page = self
+
+        return CommandWithPage
 
 
 class _Command(TyperCommand):
@@ -61,6 +92,11 @@ class _Command(TyperCommand):
 
     def format_options(self, ctx: "Context", formatter: "HelpFormatter") -> None:
         _write_examples(formatter, self.page.examples)
+        self._write_parameters(ctx, formatter)
+        for title, meanings in self.page.lists().items():
+            _write_list(formatter, title, meanings)
+
+    def _write_parameters(self, ctx: "Context", formatter: "HelpFormatter") -> None:
         arguments = []
         options = {}
         for parameter in self.get_params(ctx):
@@ -77,8 +113,6 @@ class _Command(TyperCommand):
             records = [options.pop(name) for name in names if name in options]
             _write_section(formatter, title, records)
         _write_section(formatter, "Other options", list(options.values()))
-        for title, meanings in self.page.lists().items():
-            _write_list(formatter, title, meanings)
 
 
 def _write_section(

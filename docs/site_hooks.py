@@ -18,6 +18,7 @@ from mkdocs.structure.pages import Page
 DOCS = Path(__file__).parent.resolve()
 ROOT = DOCS.parent
 
+# The target of a Markdown link that leads up a folder, such as ../examples/online.py.
 _RELATIVE_LINK = re.compile(r"(?<=\]\()\.\./[^)#]+(?=\))")
 _DOCSTRINGS = re.compile(r"<!-- docstrings: ([\w.]+) -->")
 _LANGUAGES = {".py": "python", ".toml": "toml", ".cff": "yaml"}
@@ -49,8 +50,10 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     linked = set()
     for page in files.documentation_pages():
         for link in _RELATIVE_LINK.findall(page.content_string):
-            linked.add(_file_outside(page, link))
-    for path in sorted(filter(None, linked)):
+            path = _file_outside(page, link)
+            if path is not None:
+                linked.add(path)
+    for path in sorted(linked):
         inclusion = InclusionLevel.NOT_IN_NAV
         files.append(File.generated(config, _uri(path), content=_show(path), inclusion=inclusion))
     return files

@@ -13,12 +13,12 @@ from pathlib import Path
 import gymnasium as gym
 import pytest
 import typer.main
+from restless_worlds import RESTLESS
 from support import PARTIAL, ROOT, Z, assert_agrees, run_python
 
 import agents
 import baselines
 import channel_env
-from channel_env.registration import RESTLESS_ID as RESTLESS
 from channel_lab import cli
 
 DOCS = ROOT / "docs"

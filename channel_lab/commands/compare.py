@@ -94,8 +94,10 @@ def compare(
 
     results = [measure(case, contenders, duration, seed) for case in cases]
     tables = []
-    if out is not None or not as_json:
-        tables = [table for result in results for table in result.tables(duration, seed)]
+    only_json = as_json and out is None
+    if not only_json:  # the tables cost more simulations, and JSON does not show them
+        for result in results:
+            tables += result.tables_with_baselines(duration, seed)
 
     notes = comparison.recording_notes(base)
     if as_json:

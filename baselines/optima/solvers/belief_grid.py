@@ -147,9 +147,8 @@ class Grid:
             positions[channel, : len(grid)] = np.interp(later, grid, np.arange(len(grid))).round(7)
         size = 2**21 >> world.n  # the states at a time, which bounds the memory
         parts = (slice(low, low + size) for low in range(0, len(self.owners), size))
-        return scipy.sparse.vstack(
-            [self._drift_of(part, positions) for part in parts], format="csr"
-        )
+        blocks = [self._drift_of(part, positions) for part in parts]
+        return scipy.sparse.vstack(blocks, format="csr")
 
     def _drift_of(self, states: slice, positions: np.ndarray) -> scipy.sparse.csr_array:
         """Some rows of `drift`. `positions[channel, cell]` is where that cell drifts to."""

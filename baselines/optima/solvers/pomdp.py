@@ -108,9 +108,8 @@ def _labels(seen: np.ndarray) -> np.ndarray:
 
 
 def transitions(model: Pomdp) -> scipy.sparse.csr_array:
-    return scipy.sparse.csr_array(
-        (model.chances, model.targets, model.starts), (len(model.steady),) * 2
-    )
+    states = len(model.steady)
+    return scipy.sparse.csr_array((model.chances, model.targets, model.starts), (states, states))
 
 
 @inlined

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 
 class _Stamp(NamedTuple):
-    """What tells, without reading a file, that it is as it was."""
+    """A file's size and times. If these are unchanged, the file need not be read again."""
 
     path: str
     size: int
