@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from timing import FULL, PARTIAL, RAW, checkout, print_header, print_row, seconds
+from timing import FULL, PARTIAL, RAW, checkout, other_checkouts, print_header, print_row, seconds
 
 ROUNDS = 21
 PATTERN = {"n_channels": 16, "advance": 0.9}
@@ -129,4 +129,4 @@ def compare(others):
 
 
 if __name__ == "__main__":
-    compare(sys.argv[1:]) if sys.argv[1:] else serve()
+    compare(other_checkouts(__doc__)) if sys.argv[1:] else serve()

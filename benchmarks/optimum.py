@@ -1,13 +1,12 @@
 """The optimum: python benchmarks/optimum.py [policies] [widths] [chains] [users] [budget]"""
 
 import itertools
-import sys
 import time
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from timing import PARTIAL, RAW, in_new_process, print_header, print_row
+from timing import PARTIAL, RAW, chosen, in_new_process, print_header, print_row
 
 import baselines
 from baselines import analytic
@@ -137,5 +136,5 @@ def budget():
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (policies, widths, chains, users, budget)}
-    for name in sys.argv[1:] or parts:
+    for name in chosen(__doc__, parts):
         parts[name]()

@@ -12,7 +12,15 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from timing import PARTIAL, checkout, in_new_process, print_header, print_row, take_turns
+from timing import (
+    PARTIAL,
+    checkout,
+    in_new_process,
+    other_checkouts,
+    print_header,
+    print_row,
+    take_turns,
+)
 
 import baselines
 from channel_lab.cases import load_kernels
@@ -63,4 +71,4 @@ def main(other=None):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(other_checkouts(__doc__, "?"))

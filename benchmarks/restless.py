@@ -5,12 +5,11 @@ random actions, drawn beforehand. Ours goes through `gym.make_vec`, with resets.
 """
 
 import itertools
-import sys
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from timing import in_new_process, memory_mb, print_header, print_row, seconds, take_turns
+from timing import chosen, in_new_process, memory_mb, print_header, print_row, seconds, take_turns
 
 import baselines
 from channel_env import Arm
@@ -189,5 +188,5 @@ def training():
 PARTS = {"speed": speed, "growth": growth, "optimum": optimum, "training": training}
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or PARTS:
+    for name in chosen(__doc__, PARTS):
         PARTS[name]()

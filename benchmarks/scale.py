@@ -10,7 +10,7 @@ from pathlib import Path
 
 import gymnasium as gym
 from speed import HERE, vector_work
-from timing import RAW, in_new_process, memory_mb, print_header, print_row, seconds
+from timing import RAW, in_new_process, memory_mb, parser, print_header, print_row, seconds
 
 import baselines
 from channel_lab import cli
@@ -61,6 +61,7 @@ def measure(case, times):
 
 
 if __name__ == "__main__":
+    parser(__doc__).parse_args()
     print_header("case", "seconds", "at ten times", "MB", "at ten times")
     for case in CASES:
         codes = (f"import scale; scale.measure({case!r}, {times})" for times in (1, 1, 10))

@@ -6,7 +6,7 @@ Both get the same random actions, drawn beforehand. Ours goes through `gym.make_
 
 import numpy as np
 from speed import ROUNDS, vector_work
-from timing import RAW, print_header, print_row, take_turns
+from timing import RAW, parser, print_header, print_row, take_turns
 
 STEPS = 1100  # longer than an episode
 WORLDS = {
@@ -61,4 +61,5 @@ def main(rounds=ROUNDS):
 
 
 if __name__ == "__main__":
+    parser(__doc__).parse_args()
     main()

@@ -5,13 +5,14 @@ It fails unless memory stays flat and the mean reward is the exact one.
 
 import gymnasium as gym
 import numpy as np
-from timing import PARTIAL, memory_mb, print_header, print_row
+from timing import PARTIAL, memory_mb, parser, print_header, print_row
 
 import baselines
 from baselines import analytic
 
 STEPS, NUM_ENVS, REPORTS, WARM_UP, TAU = 10**9, 1024, 5, 2000, 0.3
 
+parser(__doc__).parse_args()
 envs = gym.make_vec(PARTIAL, NUM_ENVS, timing="timed", horizon=None)
 policy = baselines.make("call-gapping", envs, tau=TAU)
 exact = analytic.call_gapping_reward(4, 0.4, 0.04, TAU)

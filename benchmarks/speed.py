@@ -15,7 +15,16 @@ from pathlib import Path
 import gymnasium as gym
 import numba
 import numpy as np
-from timing import PARTIAL, RAW, in_new_process, print_header, print_row, seconds, take_turns
+from timing import (
+    PARTIAL,
+    RAW,
+    chosen,
+    in_new_process,
+    print_header,
+    print_row,
+    seconds,
+    take_turns,
+)
 
 import baselines
 
@@ -242,6 +251,8 @@ def growth():
 
 
 if __name__ == "__main__":
+    parts = {"peers": peers, "growth": growth}
+    names = chosen(__doc__, parts)
     print(f"{os.cpu_count()} cores, Gymnasium {gym.__version__}, numba {numba.__version__}")
-    for part in sys.argv[1:] or ["peers", "growth"]:
-        {"peers": peers, "growth": growth}[part]()
+    for name in names:
+        parts[name]()

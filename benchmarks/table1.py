@@ -13,7 +13,7 @@ import time
 
 import numba
 import numpy as np
-from timing import print_header, print_row
+from timing import parser, print_header, print_row
 
 from channel_lab.paper import table1
 
@@ -83,4 +83,5 @@ def main():
 
 
 if __name__ == "__main__":
+    parser(__doc__).parse_args()
     main()

@@ -1,5 +1,6 @@
 """What the benchmarks share: contenders that take turns, and Markdown tables."""
 
+import argparse
 import os
 import statistics
 import subprocess
@@ -62,3 +63,25 @@ def checkout(name, scratch):
         ).stdout
         subprocess.run(["tar", "-x"], cwd=folder, check=True, input=archive)
     return os.path.abspath(folder)
+
+
+def parser(doc):
+    """It gives a script `--help`, which shows the script's docstring."""
+    return argparse.ArgumentParser(description=doc, formatter_class=argparse.RawTextHelpFormatter)
+
+
+def chosen(doc, names):
+    """Those of the names that the command line gives, or else all of them."""
+    command = parser(doc)
+    command.add_argument("parts", nargs="*", help=f"any of {', '.join(names)}; by default all")
+    parts = command.parse_args().parts
+    for part in parts:
+        if part not in names:
+            command.error(f"unknown part {part!r}: choose from {', '.join(names)}")
+    return parts or list(names)
+
+
+def other_checkouts(doc, nargs="*"):
+    command = parser(doc)
+    command.add_argument("others", nargs=nargs, metavar="COMMIT_OR_FOLDER")
+    return command.parse_args().others

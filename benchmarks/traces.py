@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from timing import in_new_process, print_header, print_row
+from timing import in_new_process, parser, print_header, print_row
 
 BLOCK = 100_000
 MEASURE = """
@@ -55,6 +55,7 @@ FILES = [
     ("busy intervals", intervals, "start,channel,duration", None, 10**6),
 ]
 
+parser(__doc__).parse_args()
 print_header("file", "lines", "seconds", "against csv alone", "peak MB")
 for kind, block, header, threshold, lines in FILES:
     with tempfile.TemporaryDirectory() as folder:

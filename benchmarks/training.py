@@ -8,11 +8,10 @@ import concurrent.futures
 import multiprocessing
 import os
 import statistics
-import sys
 import time
 
 import gymnasium as gym
-from timing import FULL, PARTIAL, print_header, print_row
+from timing import FULL, PARTIAL, chosen, print_header, print_row
 
 import agents
 import baselines
@@ -29,7 +28,6 @@ TASKS = [
     ("dqn", PARTIAL, 4, 0.04),
     ("stock ppo", PARTIAL, 4, 0.04),
 ]
-TASKS = [task for task in TASKS if task[0] in sys.argv[1:]] or TASKS
 
 
 def run(algo, env_id, n, cost, seed):
@@ -47,12 +45,14 @@ def run(algo, env_id, n, cost, seed):
 
 
 def main():
+    names = chosen(__doc__, dict.fromkeys(task[0] for task in TASKS))
+    tasks = [task for task in TASKS if task[0] in names]
     os.environ.update(NUMBA_NUM_THREADS="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     context = multiprocessing.get_context("spawn")
     print_header("agent", "task", "median reward", "median optimality", "lowest", "seconds")
     with concurrent.futures.ProcessPoolExecutor(mp_context=context) as pool:
-        futures = [[pool.submit(run, *task, seed) for seed in SEEDS] for task in TASKS]
-        for (algo, env_id, n, cost), runs in zip(TASKS, futures, strict=True):
+        futures = [[pool.submit(run, *task, seed) for seed in SEEDS] for task in tasks]
+        for (algo, env_id, n, cost), runs in zip(tasks, futures, strict=True):
             results, shares, times = zip(*(future.result() for future in runs), strict=True)
             middle = sorted(results, key=lambda result: result.reward)[len(results) // 2]
             figures = ["none", f"none; lowest reward {min(r.reward for r in results):.4f}"]

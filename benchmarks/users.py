@@ -1,6 +1,6 @@
 """Shared PPO beside the baselines for several users: python benchmarks/users.py"""
 
-from timing import print_header, print_row
+from timing import parser, print_header, print_row
 
 import agents
 import baselines
@@ -14,6 +14,7 @@ TASKS = {
 }
 
 if __name__ == "__main__":
+    parser(__doc__).parse_args()
     for task, env in TASKS.items():
         print(f"\n{task}: {baselines.optimum(env)}")
         print_header("policy", "reward", "collisions", "fairness")

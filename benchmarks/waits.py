@@ -13,7 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from timing import PARTIAL, checkout, print_header, print_row
+from timing import PARTIAL, checkout, other_checkouts, print_header, print_row
 
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("channel_env", "baselines", "agents", "channel_lab")
@@ -114,12 +114,13 @@ WAITS = (
 )
 
 if __name__ == "__main__":
+    others = other_checkouts(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
-        checkouts = (ROOT, *(checkout(name, scratch) for name in sys.argv[1:]))
+        checkouts = (ROOT, *(checkout(name, scratch) for name in others))
         for one in checkouts:
             packages = [f"{one}/{name}" for name in PACKAGES]
             run(one, "-m", "compileall", "-q", *packages)  # as pip does
             run(one, "-m", "channel_lab", "compare", "--train", "--steps", "1")
-        print_header("wait", "this checkout", *sys.argv[1:])
+        print_header("wait", "this checkout", *others)
         for wait in WAITS:
             wait(checkouts)

@@ -13,11 +13,13 @@ from numpy.typing import ArrayLike
 
 from channel_env import checks, limits, markov_chains
 from channel_env.checks import InputError, read_only
+from channel_env.probabilities import checked_rows
 from channel_env.wording import counted
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_KEPT_ROUNDING = 1e-6  # in a row's sum. Stored sweeps know a chain by its rows as they were given
 _ITERATIONS = 30  # that find the slowest change
 _CHANNELS_PER_BLOCK = 1024  # of `good` at a time, as the whole may take gigabytes as floats
 
@@ -38,7 +40,7 @@ class Chain:
     def __init__(self, transitions: "ArrayLike | csr_array", good: ArrayLike) -> None:
         from scipy import sparse
 
-        moves = _table("transitions", transitions).astype(float)
+        moves = _table("transitions", transitions)
         good = _table("good", good)
         states = len(moves)
         if moves.shape != (states, states):
@@ -49,12 +51,7 @@ class Chain:
         checks.whole_number("the number of channels in good", n, 1, limits.MAX_CHANNELS)
         if not all(((row == 0) | (row == 1)).all() for row in good):
             raise InputError("good must hold only 0 and 1")
-        if not (moves >= 0).all():
-            raise InputError("transitions must hold probabilities, with none negative or NaN")
-        for row, total in enumerate(moves.sum(axis=1)):
-            if abs(total - 1) > 1e-6:
-                raise InputError(f"row {row} of transitions sums to {total:.8g}, not 1")
-        self._given = sparse.csr_array(moves)
+        self._given = sparse.csr_array(checked_rows("transitions", moves, _KEPT_ROUNDING))
         self._good = good.astype(np.int8)
         self._label = f"a chain of {states} states on {counted(n, 'channel')}"
         self._recurrent = _recurrent_states(self.moves)

@@ -1,11 +1,17 @@
 """Facts about one Markov chain, from its square matrix of probabilities."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from channel_env.checks import InputError
+
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+_STATES_PER_BLOCK = 64  # that one matrix product takes out of a chain
+_SMALLEST = np.finfo(float).tiny
 
 
 def reachable(edges: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -51,12 +57,53 @@ def steady_state(moves: np.ndarray) -> np.ndarray:
 
 
 def steady_state_on(kept: np.ndarray, their_moves: np.ndarray, states: int) -> np.ndarray:
-    """Of a chain of so many `states`, from its one closed class and the moves within that."""
-    balance = rates(their_moves).T
-    balance[0] = 1  # one equation is spare, and makes way for the sum
+    """Of a chain of so many `states`, from its one closed class and the moves within that.
+
+    This is the algorithm of Grassmann, Taksar and Heyman. It never subtracts, so it keeps its
+    digits however seldom the chain passes between two sets of states.
+    """
     shares = np.zeros(states)
-    shares[kept] = np.maximum(np.linalg.solve(balance, np.eye(1, len(kept))[0]), 0)
+    shares[kept] = _visits(_reduced(their_moves))
     return shares / shares.sum()
+
+
+def _reduced(moves: np.ndarray) -> np.ndarray:
+    """Take the states out from the last one down, and pass each one's moves on to those before it.
+
+    Then `[s, t]`, for s < t, is the mean number of visits to t from s until a state before t.
+    """
+    table = moves.astype(float)
+    for end in range(len(table), 1, -_STATES_PER_BLOCK):
+        first = max(end - _STATES_PER_BLOCK, 0)
+        for state in range(end - 1, max(first - 1, 0), -1):
+            done = slice(state + 1, end)  # of this block, and not yet passed on
+            table[state, :state] += table[state, done] @ table[done, :state]
+            table[:state, state] += table[:state, done] @ table[done, state]
+            leaving = table[state, :state].sum()
+            if leaving < _SMALLEST:
+                raise InputError(
+                    "the steady state cannot be computed, as some states are left with a "
+                    f"probability below {_SMALLEST:.0e}: give them a likelier way out"
+                )
+            table[:state, state] /= leaving
+        table[:first, :first] += table[:first, first:end] @ table[first:end, :first]
+    return table
+
+
+def _visits(reduced: np.ndarray) -> np.ndarray:
+    """Numbers in proportion to the steady state.
+
+    Each has an exponent of its own, as a state too rare for a float may lead to a common one.
+    """
+    mantissas = np.ones(len(reduced))
+    exponents = np.zeros(len(reduced), np.int64)
+    for state in range(1, len(reduced)):
+        (sources,) = reduced[:state, state].nonzero()
+        scale = max(exponents[sources].tolist(), default=0)
+        earlier = np.ldexp(mantissas[sources], exponents[sources] - scale)
+        mantissas[state], exponent = math.frexp(earlier @ reduced[sources, state])
+        exponents[state] = scale + exponent
+    return np.ldexp(mantissas, exponents - exponents.max())
 
 
 def rates(moves: np.ndarray) -> np.ndarray:

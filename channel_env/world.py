@@ -277,6 +277,8 @@ def make_world(
 
     channels = model.create(dt, **given)
     if dt is None:
+        if timing != "timed":  # which has no ticks
+            check_default_dt(channels)
         dt = checks.time("dt", channels.default_dt)
     if isinstance(horizon, str) and horizon == DEFAULT_HORIZON:
         horizon = channels.default_horizon
@@ -297,6 +299,18 @@ def make_world(
         )
     check_batch_size(world, 1)
     return world
+
+
+def check_default_dt(channels: ChannelModel) -> None:
+    """The default is made for a recovery rate near 1. On quick channels it is another task."""
+    spell = channels.time_scale
+    has_its_own = channels.holds_for_slot or channels.replayed
+    if not has_its_own and channels.default_dt > spell / 2 * (1 + 1e-12):
+        raise InputError(
+            f"the default dt of {channels.default_dt:g} is too long for this recovery_rate, at "
+            f"which a bad spell lasts {spell:.3g}. Give dt={spell / 10:.3g} and "
+            f"horizon={spell * 100:.3g}, or dt={channels.default_dt:g} if you mean that"
+        )
 
 
 def _check_observation(model: type[ChannelModel], observation: str) -> None:

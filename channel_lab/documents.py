@@ -20,13 +20,16 @@ _JSON_START = re.compile(r"\s*(\{|\[\s*[{\]])")  # a TOML file may start with [n
 Read = TypeVar("Read")
 
 
-def read_text(path: Path, limit: int) -> str:
+def read_text(path: Path, limit: int, formats: str) -> str:
     if not path.is_file():
         raise InputError("there is no such file")
     if path.stat().st_size > limit:
         raise InputError(f"it is past the limit of {limit // 2**20} MB")
     content = path.read_bytes()
-    *strict, last = likely_encodings(content[:4096])
+    try:
+        *strict, last = likely_encodings(content[:4096])
+    except InputError:  # whose advice is for recordings
+        raise InputError(f"it must be a text file in {formats}") from None
     for encoding in strict:
         try:
             return content.decode(encoding)
@@ -64,7 +67,7 @@ def _as_arguments_with_arms(content: object) -> Arguments:
 def _read(path: Path, convert: Callable[[object], Read]) -> Read:
     """A JSON or a TOML file."""
     try:
-        text = read_text(path, _MAX_TABLE_BYTES)
+        text = read_text(path, _MAX_TABLE_BYTES, "JSON or TOML")
         is_json = _JSON_START.match(text)
         return convert(json.loads(text) if is_json else tomllib.loads(text))
     except (json.JSONDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:

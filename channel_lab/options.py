@@ -115,7 +115,9 @@ class SpecError(InputError):
 
 
 # A hint in a message, such as sort_times=True, or threshold= with no value. It starts a word.
-_HINTED_NAMES = "|".join([*ReadingOptions.__annotations__, "overwrite"])
+_HINTED_NAMES = "|".join(
+    [*ReadingOptions.__annotations__, "overwrite", "dt", "horizon", "duration"]
+)
 _HINTED_VALUE = r"True|False|[^\s,]*[^\s,.):]|"  # less the punctuation that follows it
 _HINT = re.compile(rf"(?<![^\s(])({_HINTED_NAMES})=({_HINTED_VALUE})")
 _NEGATIONS = {"high_is_good": "--low-is-good", "transpose": "--no-transpose"}

@@ -71,7 +71,10 @@ def episode_start(
     if options.get("start") is None:
         return None
     if not world.model.replayed:
-        raise InputError("the reset option 'start' needs an env with a trace")
+        raise InputError(
+            f"the reset option 'start' is not for these {world.kind}, which always start in their "
+            "steady state: it is the time at which to enter a recording"
+        )
     start = checks.number("start", options["start"])
     if start >= world.model.duration:
         raise InputError(f"start must be before the trace's end at {world.model.duration:g}")

@@ -11,17 +11,19 @@ from numpy.typing import ArrayLike
 from channel_env import checks, limits, markov_chains
 from channel_env.checks import InputError, read_only
 from channel_env.restless import tables
-from channel_env.restless.tables import ACTIVE, PASSIVE
+from channel_env.restless.tables import ACTION_NAMES, ACTIVE, PASSIVE
 from channel_env.wording import counted
 
 NOTHING, SILENT, SUCCESS, COLLISION = range(4)  # the signals of a Gilbert–Elliott arm
 _BAD, _GOOD = range(2)
+_STATES_SHOWN = 10  # when an arm is printed
 
 
 class Arm:
     """One arm of a restless bandit. Its tables are copied, and cannot be changed.
 
-    In each table the first index is the action: 0 for passive, and 1 for active.
+    In each table the first index is the action: 0 for passive, and 1 for active. `print(arm)` shows
+    each row with its action and state. A row of probabilities must sum to within 0.001 of 1.
 
     Args:
         transitions: `[a, s, t]` is the probability of moving from state s to t.
@@ -206,15 +208,37 @@ class Arm:
     def __deepcopy__(self, memo: object) -> Self:
         return self  # Gymnasium copies an env's arguments often, and an arm never changes
 
-    def __repr__(self) -> str:
-        return f"<{self}>"
-
-    def __str__(self) -> str:
+    @property
+    def name(self) -> str:
         if self._recipe is None:
             hidden = "an arm" if self._signals is None else "a hidden arm"
             return f"{hidden} of {counted(self.n_states, 'state')}"
         kind, arguments = self._recipe
         return f"{kind}({', '.join(map(_as_text, arguments.values()))})"
+
+    def __repr__(self) -> str:
+        return f"<{self.name}>"
+
+    def __str__(self) -> str:
+        """Each row with its action and state, as the tables alone do not tell their order."""
+        lines = [self.name]
+        rewards = self.mean_rewards
+        shown = min(self.n_states, _STATES_SHOWN)
+        for action, action_name in enumerate(ACTION_NAMES):
+            for state in range(shown):
+                line = f"{action_name + ',':8} state {state}: pays {rewards[action, state]:.4g}"
+                line += f", moves by {_as_row(self._transitions[action, state])}"
+                if self._signals is not None:
+                    line += f", signals by {_as_row(self._signals[action, state])}"
+                lines.append(line)
+            if shown < self.n_states:
+                lines.append(f"and {counted(self.n_states - shown, 'more state')}")
+        return "\n".join(lines)
+
+
+def _as_row(chances: np.ndarray) -> str:
+    more = ", ..." if len(chances) > _STATES_SHOWN else ""
+    return f"[{', '.join(map(_as_text, chances[:_STATES_SHOWN]))}{more}]"
 
 
 def _as_text(value: object) -> str:

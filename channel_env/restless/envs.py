@@ -27,15 +27,17 @@ class _Restless(Base):
     _viewer_class = ArmsViewer
     _batch: RestlessBatch
 
-    def _name_instance(self, family: str | None, instance: int | None) -> None:
+    def _name_instance(self, family: str | None, arguments: Arguments) -> None:
         if family is not None:
-            self._arguments |= {"family": family, "instance": instance or 0}
+            self._arguments |= {"family": family, "instance": arguments.get("instance", 0)}
 
 
-def _world_of(family: str | None, instance: int | None, arguments: Arguments) -> RestlessWorld:
+def _world_of(family: str | None, given: Arguments) -> RestlessWorld:
+    arguments = dict(given)
     if family is not None:
-        arguments = instance_arguments(family, 0 if instance is None else instance, arguments)
-    elif instance is not None:
+        instance = arguments.pop("instance", 0)
+        arguments = instance_arguments(family, instance, arguments)
+    elif "instance" in arguments:
         raise InputError("instance needs a family")
     return make_restless_world(**arguments)
 
@@ -45,8 +47,9 @@ class RestlessEnv(_Restless, SingleBase):
 
     ## Action space
     With a budget of 1, `Discrete(n)`: the active arm. Otherwise a `Box(-1, 1, (n,))` of priorities.
-    The arms with the highest are active, and a tie goes to the lower number. Any finite numbers
-    are accepted, such as a 0/1 mask or Whittle indices.
+    The arms with the highest are active, and a tie goes to the lower number. Exactly `budget`
+    arms are always active, so the lowest-numbered ones fill up a 0/1 mask with fewer ones. Numbers
+    outside the box are accepted, but a wrapper that clips them to it makes ties.
 
     ## Observation space
     A `MultiDiscrete` of 2n numbers. The first n are each arm's present state, or for an arm with
@@ -79,11 +82,10 @@ class RestlessEnv(_Restless, SingleBase):
         self,
         render_mode: str | None = None,
         family: str | None = None,
-        instance: int | None = None,
         **arguments: Any,
     ) -> None:
-        super().__init__(_world_of(family, instance, arguments), render_mode)
-        self._name_instance(family, instance)
+        super().__init__(_world_of(family, arguments), render_mode)
+        self._name_instance(family, arguments)
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, Info]:
         if not self._running:
@@ -121,14 +123,13 @@ class RestlessVectorEnv(_Restless, VectorBase):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         family: str | None = None,
-        instance: int | None = None,
         **arguments: Any,
     ) -> None:
-        world = _world_of(family, instance, arguments)
+        world = _world_of(family, arguments)
         count = checks.whole_number("num_envs", num_envs, 1, limits.MAX_ENVS)
         checks.whole_number("num_envs × arms", count * world.n, 1, limits.MAX_CHANNELS_IN_BATCH)
         super().__init__(world, count, max_episode_steps, autoreset_mode, render_mode)
-        self._name_instance(family, instance)
+        self._name_instance(family, arguments)
         self._masks = np.ones((4, count), bool)  # Gymnasium's, of the envs that have each key
 
     def step(

@@ -109,7 +109,7 @@ class ArmsModel(AnyModel):
 
     def __str__(self) -> str:
         counts = collections.Counter(self.arms).items()
-        listing = ", ".join(str(arm) if count == 1 else f"{count} × {arm}" for arm, count in counts)
+        listing = ", ".join(arm.name if n == 1 else f"{n} × {arm.name}" for arm, n in counts)
         have_names = all("kind" in arm.as_table() for arm in self.different)
         if have_names and len(listing) <= _LONGEST_LISTING:
             return listing

@@ -5,11 +5,10 @@ from numpy.typing import ArrayLike
 
 from channel_env import checks, limits, markov_chains
 from channel_env.checks import InputError
+from channel_env.probabilities import checked_rows, refuse_entries
 
 PASSIVE, ACTIVE = range(2)  # the actions
-_ACTION_NAMES = ("passive", "active")
-_ALLOWED_ROUNDING = 1e-6  # in the sum of a row, as from float32
-_OWN_ROUNDING = 1e-12  # what is left in a row that has been divided by its sum
+ACTION_NAMES = ("passive", "active")
 
 
 def checked_transitions(given: ArrayLike) -> np.ndarray:
@@ -19,8 +18,8 @@ def checked_transitions(given: ArrayLike) -> np.ndarray:
             "transitions", "(2, states, states), with the passive action first", table
         )
     check_states(table.shape[1])
-    transitions = _probabilities("transitions", table)
-    for action, name in enumerate(_ACTION_NAMES):
+    transitions = checked_rows("transitions", table)
+    for action, name in enumerate(ACTION_NAMES):
         separate = markov_chains.separate_states(transitions[action])
         if separate is not None:
             raise InputError(
@@ -35,7 +34,7 @@ def checked_signals(given: ArrayLike, states: int) -> np.ndarray:
     if table.ndim != 3 or table.shape[:2] != (2, states) or not table.size:
         raise _wrong_shape("signals", f"(2, {states}, signals)", table)
     checks.whole_number("the arm's number of signals", table.shape[2], 1, limits.MAX_ARM_STATES)
-    return _probabilities("signals", table)
+    return checked_rows("signals", table)
 
 
 def checked_rewards(given: ArrayLike, states: int, signals: np.ndarray | None) -> np.ndarray:
@@ -45,7 +44,7 @@ def checked_rewards(given: ArrayLike, states: int, signals: np.ndarray | None) -
         raise _wrong_shape("rewards", " or ".join(map(str, shapes)), table)
     rewards = table.astype(float, order="C")
     wanted = f"a finite number, at most {limits.MAX_COST:g} in size"
-    _refuse("rewards", rewards, ~(np.abs(rewards) <= limits.MAX_COST), wanted)
+    refuse_entries("rewards", rewards, ~(np.abs(rewards) <= limits.MAX_COST), wanted)
     return rewards
 
 
@@ -54,6 +53,8 @@ def check_states(count: object, name: str = "the arm's number of states") -> int
 
 
 def _numbers(name: str, given: ArrayLike) -> np.ndarray:
+    if _is_or_holds_sparse(given):
+        raise InputError(f"the arm's {name} must be dense: call .toarray() on each sparse matrix")
     try:
         table = np.asarray(given)
     except ValueError:
@@ -63,29 +64,9 @@ def _numbers(name: str, given: ArrayLike) -> np.ndarray:
     return table
 
 
-def _probabilities(name: str, table: np.ndarray) -> np.ndarray:
-    """A copy, with the rounding taken out of its rows' sums."""
-    chances = table.astype(float, order="C")
-    _refuse(name, chances, ~(chances >= 0), "a probability")
-    sums = chances.sum(axis=2)
-    errors = np.abs(sums - 1)
-    if errors.max() > _ALLOWED_ROUNDING:
-        action, state = np.argwhere(errors > _ALLOWED_ROUNDING)[0]
-        raise InputError(
-            f"the arm's row {name}[{action}, {state}] sums to {sums[action, state]:.8g}, not 1"
-        )
-    # The other rows stay as they are, so that an arm which is stored comes back the same.
-    rounded = errors > _OWN_ROUNDING
-    chances[rounded] /= sums[rounded, None]
-    return chances
-
-
-def _refuse(name: str, table: np.ndarray, bad: np.ndarray, wanted: str) -> None:
-    if bad.any():
-        place = np.argwhere(bad)[0].tolist()
-        value = table[tuple(place)]
-        shown = "NaN" if np.isnan(value) else f"{value:g}"
-        raise InputError(f"the arm's {name}{place} must be {wanted}, not {shown}")
+def _is_or_holds_sparse(given: object) -> bool:
+    parts = given if checks.is_list(given) else [given]
+    return any(hasattr(part, "toarray") for part in parts)
 
 
 def _wrong_shape(name: str, wanted: str, table: np.ndarray) -> InputError:

@@ -87,6 +87,8 @@ def compare(
     contenders = Contenders(policies, saved, env.timing or "event", steps, seed)
     first_saved = next(iter(saved.values()), None)
     base = _base_case(env, reading, first_saved, as_json)
+    if policies and not saved and "dt" not in env.arguments():
+        _check_learners_tick(base.world)
     cases = _views(base, observation)
     contenders.check(cases)
     if out is not None:
@@ -153,6 +155,14 @@ def _base_case(
     if any(one is not None for one in (env.p01, env.p11, env.arms)):  # these are in slots
         return env.case(reading, aside)
     return env.case(reading, aside, timing="timed")
+
+
+def _check_learners_tick(world: "AnyWorld") -> None:
+    """Timed mode has no ticks, but the learners play beside it with the default one."""
+    from channel_env.world import World, check_default_dt
+
+    if isinstance(world, World):
+        check_default_dt(world.channels)
 
 
 def _views(base: "Case", observation: str) -> list["Case"]:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from baselines.optima.bracket import Optimum
 from channel_env.storage import write_atomically
+from channel_lab.plots.fonts import add_missing_fonts
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
@@ -32,10 +33,11 @@ def save(figure: Figure, path: Path, dpi: int = 150) -> None:
     """As a PNG, or as a PDF if the path ends so."""
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
+    add_missing_fonts(figure)
     buffer = io.BytesIO()
     # Publishers refuse Matplotlib's default, which is fonts of Type 3.
     with warnings.catch_warnings(), matplotlib.rc_context({"pdf.fonttype": 42}):
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # which was said once for each text
         if path.suffix == ".pdf":
             figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
         else:

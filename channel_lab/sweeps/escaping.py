@@ -1,4 +1,4 @@
-"""Any text, such as a user's label, written so that Markdown or pdflatex shows it as it is."""
+"""Any text, such as a user's label, written so that Markdown or LaTeX shows it as it is."""
 
 import re
 import unicodedata
@@ -48,7 +48,7 @@ def _escape_last(start: re.Match[str]) -> str:
 
 
 def as_latex(text: str) -> str:
-    """It needs no package, and no font but the default one."""
+    """Latin, Greek and symbols need no package or font. Other scripts stay as they are."""
     text = unicodedata.normalize("NFC", printable(text))
     parts = ("".join(map(_in_latex, part)) for part in re.split("(?<=-)(?=-)", text))
     return "{}".join(parts)  # two hyphens would make a dash
@@ -62,4 +62,19 @@ def _in_latex(character: str) -> str:
         return f"\\{_ACCENTS[plain[1]]}{{{plain[0]}}}"
     if all(part in _LATEX or part.isascii() for part in plain):  # such as µ or a subscript
         return "".join(map(_in_latex, plain))
-    return f"(U+{ord(character):04X})"
+    return character
+
+
+def stand_ins(latex: list[str]) -> list[str]:
+    """pdflatex stops at a character that no loaded font has. These lines make it print "?" instead.
+
+    Where the document has a font for the character, they do nothing.
+    """
+    others = sorted({character for character in "".join(latex) if not character.isascii()})
+    if not others:
+        return []
+    lines = [f"% To show {''.join(others)}, use XeLaTeX or LuaLaTeX with a font that has them."]
+    for character in others:
+        name = rf"u8:\detokenize{{{character}}}\endcsname"
+        lines.append(rf"\ifcsname {name}\else\expandafter\def\csname {name}{{?}}\fi")
+    return lines

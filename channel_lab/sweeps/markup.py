@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from channel_lab.sweeps import captions, tables
-from channel_lab.sweeps.escaping import as_latex, as_markdown, as_markdown_paragraph
+from channel_lab.sweeps.escaping import as_latex, as_markdown, as_markdown_paragraph, stand_ins
 from channel_lab.sweeps.suite import Suite
 from channel_lab.sweeps.tables import Line, Table
 
@@ -47,16 +47,19 @@ def _markdown_line(line: Line, emphasis: str = "") -> str:
 def latex(suite: Suite) -> str:
     """Every table of the report, each with its caption."""
     notes = [*captions.leads(suite), captions.caption(suite), *captions.remarks(suite)]
-    lines = ["% Needs the packages booktabs and adjustbox."]
-    lines += _with_caption(tables.ranking(suite, suite.heading), notes)
+    lines = _with_caption(tables.ranking(suite, suite.heading), notes)
     for table in (tables.by_task(suite, suite.heading), *tables.details(suite)):
         lines += _with_caption(table)
-    return "\n".join(lines) + "\n"
+    return _file("% Needs the packages booktabs and adjustbox.", lines)
 
 
 def for_a_paper(table: Table) -> str:
     """A bare tabular, around which an author puts their own caption."""
-    return "\n".join(["% Needs the package booktabs.", *_tabular(table)]) + "\n"
+    return _file("% Needs the package booktabs.", _tabular(table))
+
+
+def _file(heading: str, lines: list[str]) -> str:
+    return "\n".join([heading, *stand_ins(lines), *lines]) + "\n"
 
 
 def _with_caption(table: Table, notes: Sequence[str] = ()) -> list[str]:

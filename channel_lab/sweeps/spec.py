@@ -74,7 +74,7 @@ def is_suite(path: Path) -> bool:
 def _text(path: Path) -> str:
     if is_suite(path):
         return (references.FOLDER / f"{path}.toml").read_text("utf-8")
-    return read_text(path, _MAX_BYTES)
+    return read_text(path, _MAX_BYTES, "TOML")
 
 
 def _checked(table: Mapping[str, object], policies: Policies, folder: Path) -> _Spec:
