@@ -10,6 +10,6 @@ fingerprints.record(__name__)  # before any module that compiles
 # ruff: noqa: E402
 from agents.agent import Agent
 from agents.saving import load
-from agents.training import make_vec_env, train
+from agents.training import make_vec_env, train, true_reward_callback
 
-__all__ = ["Agent", "load", "make_vec_env", "train"]
+__all__ = ["Agent", "load", "make_vec_env", "train", "true_reward_callback"]

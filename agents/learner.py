@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.metadata
+import os
 from collections.abc import Callable, Iterator
 from typing import Any, cast
 
@@ -10,16 +11,21 @@ import stable_baselines3 as sb3
 import torch
 from gymnasium.wrappers.vector import TransformReward
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.type_aliases import MaybeCallback
+from stable_baselines3.common.utils import configure_logger
 from stable_baselines3.common.vec_env import VecEnv, VecFrameStack
 
 from agents.agent import Agent, CurvePoint, Layer, Run
 from agents.job import ONE_AT_A_TIME, Job, Progress, Recipe
-from agents.vec_env import TrainingVecEnv, for_network, wrapped_envs
+from agents.true_reward import TrueReward
+from agents.vec_env import NativeVecEnv, TrainingVecEnv, for_network, wrapped_envs
 from baselines.evaluation import control_variates
+from baselines.evaluation.errors import TooShort
 from baselines.evaluation.evaluate import evaluate, rough_estimate
 from channel_env.any_world import AnyWorld
+from channel_env.checks import InputError
 from channel_env.world import World
 
 _LIBRARIES = ("channel-select", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
@@ -93,25 +99,51 @@ def _algorithm(algo: str) -> Callable[..., BaseAlgorithm]:
     return sb3.DQN if algo == "dqn" else sb3.PPO
 
 
+def _as_list(callback: MaybeCallback) -> list[BaseCallback]:
+    if callback is None:
+        return []
+    if isinstance(callback, list):
+        return [one for given in callback for one in _as_list(given)]
+    if not isinstance(callback, BaseCallback) and not callable(callback):
+        raise InputError(f"callback must be a BaseCallback or a list of them, not {callback!r:.60}")
+    return [callback if isinstance(callback, BaseCallback) else ConvertCallback(callback)]
+
+
 class Learner(BaseCallback):
-    def __init__(self, job: Job, progress: Progress | None = None) -> None:
+    def __init__(
+        self,
+        job: Job,
+        progress: Progress | None = None,
+        callback: MaybeCallback = None,
+        tensorboard_log: str | os.PathLike[str] | None = None,
+    ) -> None:
         super().__init__()
         self._job = job
         self._progress = progress
+        self._users_callbacks = _as_list(callback)
+        self._tensorboard_log = tensorboard_log
         self._settings = job.settings()
         self._world = job.world
         counts_steps = not job.ordered or job.recurrent or job.stack > 1
         if not counts_steps:
             self._world = learning_world(cast(World, job.world), self._settings["shortest_tick"])
         self._curve: list[CurvePoint] = []
+        self._points_tried = 0
         self._finished = False
         self.steps = 0
 
     def learn(self) -> None:
-        with one_thread():
-            self._new_model().learn(self._settings["steps"], callback=self)
+        callbacks = [self, *self._users_callbacks]
+        with one_thread(), contextlib.ExitStack() as stack:
+            model = self._new_model()
+            if self._tensorboard_log is not None:
+                folder = os.fspath(self._tensorboard_log)
+                model.set_logger(configure_logger(0, folder, self._job.algo))
+                stack.callback(model.logger.close)
+                callbacks.append(TrueReward())
+            model.learn(self._settings["steps"], callback=callbacks)
         self._add_to_curve()
-        self._finished = True
+        self._finished = self.steps >= self._settings["steps"]  # a callback may have stopped it
 
     def _new_model(self) -> BaseAlgorithm:
         job = self._job
@@ -134,20 +166,21 @@ class Learner(BaseCallback):
         )
         factor = self._settings["reward_scale"] / world.reward_unit
         scaled = TransformReward(envs, lambda rewards: rewards.astype(np.float32) * factor)
-        return for_network(TrainingVecEnv(scaled))
+        vec_env = NativeVecEnv if self._users_callbacks else TrainingVecEnv  # they may read infos
+        return for_network(vec_env(scaled))
 
     def _on_step(self) -> bool:
         total = self._settings["steps"]
         self.steps = self.num_timesteps
         points = min(_CURVE_POINTS, 1 + total // _STEPS_BETWEEN_POINTS)
-        measured = len(self._curve)
-        if measured < points and self.steps >= measured * total / points:
+        if self._points_tried < points and self.steps >= self._points_tried * total / points:
             self._add_to_curve()
         if self._progress is not None:
             self._progress(min(self.steps, total), total)
         return True
 
     def _add_to_curve(self) -> None:
+        self._points_tried += 1
         agent = self.agent()
         world = self._world
         if control_variates.applies(world) and not agent.remembers:
@@ -157,7 +190,10 @@ class Learner(BaseCallback):
             duration = _CURVE_STEPS * step_length
             if world.model.replayed:  # a replay is one env, and so is slow to step
                 duration *= 0.025
-            result = evaluate(agent, world, duration, _CURVE_SEED)
+            try:
+                result = evaluate(agent, world, duration, _CURVE_SEED)
+            except TooShort:  # no point is better than a false one
+                return
         point = CurvePoint(steps=self.steps, reward=result.reward, half_width=result.half_width)
         self._curve.append(point)
 

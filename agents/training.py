@@ -15,6 +15,8 @@ from channel_env.checks import InputError
 from channel_env.wrappers.layers import EnvLike
 
 if TYPE_CHECKING:
+    from stable_baselines3.common.callbacks import BaseCallback
+    from stable_baselines3.common.type_aliases import MaybeCallback
     from stable_baselines3.common.vec_env import VecEnv
 
 
@@ -27,6 +29,8 @@ def train(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     stack: int = 1,
+    callback: "MaybeCallback" = None,
+    tensorboard_log: str | os.PathLike[str] | None = None,
 ) -> Agent:
     """Train an agent with a tuned recipe, on copies of an env.
 
@@ -38,6 +42,8 @@ def train(
         out: A folder in which to save the run, also when Ctrl-C cuts it short.
         overwrite: Whether to replace a run that is saved there.
         stack: How many of the last observations PPO or DQN sees.
+        callback: As Stable-Baselines3's `learn` takes it. Its model sees the recipe's wrappers.
+        tensorboard_log: A folder in which to log the true reward per unit of time, and the losses.
 
     Returns:
         A policy for the plain env, which needs no torch.
@@ -53,18 +59,26 @@ def train(
             "pass the env without it, or train with Stable-Baselines3 itself"
         )
     job = Job(given.world, algo, steps, seed, max_episode_steps=given.max_steps, stack=stack)
-    return run_job(job, None if out is None else Path(out), overwrite)
+    folder = None if out is None else Path(out)
+    return run_job(job, folder, overwrite, callback=callback, tensorboard_log=tensorboard_log)
 
 
 def run_job(
-    job: Job, out: Path | None = None, overwrite: bool = False, progress: Progress | None = None
+    job: Job,
+    out: Path | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    callback: "MaybeCallback" = None,
+    tensorboard_log: str | os.PathLike[str] | None = None,
 ) -> Agent:
     require_extra(job.package)
+    if tensorboard_log is not None:
+        require_extra("tensorboard")
     if out is not None:
         saving.check_free(out, overwrite)
     from agents.learner import Learner
 
-    learner = Learner(job, progress)
+    learner = Learner(job, progress, callback, tensorboard_log)
     try:
         learner.learn()
     except KeyboardInterrupt:
@@ -108,6 +122,21 @@ def make_vec_env(
     if seed is not None:
         vec_env.seed(seed)
     return vec_env
+
+
+def true_reward_callback() -> "BaseCallback":
+    """Make a Stable-Baselines3 callback that logs the true reward per unit of time.
+
+    After each rollout it records `rollout/true_reward_rate`, as counted beneath all wrappers. That
+    takes the place of `ep_rew_mean` and `ep_len_mean`, which favour the episodes that end first.
+
+    Raises:
+        ModuleNotFoundError: The `agents` extra is not installed.
+    """
+    require_extra()
+    from agents.true_reward import TrueReward
+
+    return TrueReward()
 
 
 def require_extra(package: str = "stable_baselines3") -> None:

@@ -161,6 +161,8 @@ class _ForNetwork(VecEnvWrapper):
     """Observations are one-hot, so that they can be stacked. Priorities get wide bounds, as
     Stable-Baselines3 clips an action to its space, which would make ties."""
 
+    layer_role = "view"
+
     def __init__(self, venv: VecEnv, inputs: Inputs) -> None:
         self._inputs = inputs
         actions = venv.action_space

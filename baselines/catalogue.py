@@ -2,7 +2,6 @@
 
 import importlib
 import pkgutil
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -17,7 +16,7 @@ from channel_env.any_world import AnyWorld
 from channel_env.checks import InputError
 from channel_env.restless.world import RestlessWorld
 from channel_env.world import World
-from channel_env.wrappers.layers import EnvLike, differences, layers, role, worlds_of
+from channel_env.wrappers.layers import EnvLike, layers, role, world_of
 
 
 def _discover() -> dict[str, Baseline]:
@@ -57,16 +56,11 @@ def make(
         A policy. Call it with an observation or a batch, or use its `predict`.
 
     Raises:
-        ValueError: The name is unknown, or this baseline cannot run in this env.
+        ValueError: The name is unknown, this baseline cannot run in this env, or the envs of a
+            vector env differ.
     """
     checks.choice("policy", name, NAMES)
-    world, *others = worlds_of(env)
-    for other in others:
-        difference = differences(world, other)
-        if difference:
-            message = f"the envs differ in {difference}: {name} is made for the first"
-            warnings.warn(message, stacklevel=2)
-            break
+    world = world_of(env)
     reason = refusal(name, world)
     if reason:
         raise InputError(reason)

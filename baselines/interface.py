@@ -33,8 +33,6 @@ class Policy:
     work = 0.0  # of a decision, in channels observed, beyond that of a step
     vectorised = True  # whether a large batch costs little more than one row
     is_network = False  # whether a row costs enough for control variates to pay
-    max_envs: int | None = None  # that it can drive at once
-    may_learn = False  # whether its memory is unknown, so that it may gain with a run's length
 
     def __init__(self, world: AnyWorld) -> None:
         self.world = world

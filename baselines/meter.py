@@ -1,11 +1,10 @@
 """`Meter`: the env keeps the score, so any agent can be measured, in any loop."""
 
+import collections
 import contextlib
 import math
 import os
-import re
 import tempfile
-import warnings
 import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -13,16 +12,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.evaluation.plans import cycle
+from baselines.optima import starts
 from baselines.optima.scales import above_the_bound
 from baselines.optima.solve import solve
 from channel_env.any_world import AnyWorld
 from channel_env.checks import InputError
 from channel_env.envs.base import Base
 from channel_env.envs.counting import (
+    ENVS,
+    EPISODES,
     FIRST_POINT,
     NOTES,
     POINTS,
     REWARD,
+    STARTS,
     STEPS,
     STOPPED,
     TABLE_SHAPE,
@@ -37,13 +40,14 @@ from channel_env.wrappers.layers import (
     inside,
     layers,
     refuse_sealed,
-    stray_arguments,
+    refuse_stray_arguments,
     worker_call,
     worlds_of,
 )
 
 _BATCHES = 20  # whose means tell the noise of a reward
 _STANDARD_ERRORS = 4  # by which noise all but never strays
+_SHARE_OF_RESETS = 0.1  # of a regret: so much matters, if it is also beyond the noise
 
 
 class Curve(NamedTuple):
@@ -58,14 +62,14 @@ class Meter:
     """From now on, count what an env pays, beneath all its wrappers.
 
     Copies of the env, such as those of `evaluate`, are not counted. The figures can still be read
-    after the env is closed. A wrapper that runs your own code gets a warning, as it may change the
-    rules. Pass `env.unwrapped` if you mean the env beneath.
+    after the env is closed.
 
     Args:
         env: A single, vector or parallel env, or a `VecEnv`, with any wrappers and workers.
 
     Raises:
-        ValueError: One of its layers hides what is beneath it.
+        ValueError: One of its layers hides what is beneath it, or has been given an argument
+            that was meant for the env.
     """
 
     def __init__(self, env: Steppable) -> None:
@@ -92,23 +96,15 @@ class Meter:
 
         wrappers = (layer for layer in layers(env) if inside(layer))
         self._wrappers = [(weakref.ref(layer), worlds_of(layer)[0]) for layer in wrappers]
-        self._plain_bounds = [one.most_reward for one in self._worlds]
-        self._warned_of: set[str] = set()
-        self._warn_once(users_code.doubts_about(env) + self._stray_arguments())
+        self._unknown_wrappers = users_code.unknown_wrappers(env)
+        self._refuse_stray_arguments()
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_wrappers": []}  # a weak reference cannot be pickled
 
-    def _stray_arguments(self) -> list[str]:
-        return [text for ref, world in self._wrappers for text in stray_arguments(ref(), world)]
-
-    def _warn_once(self, doubts: list[str]) -> None:
-        """A doubt is the same one when only its figures have moved."""
-        for doubt in doubts:
-            without_figures = re.sub(r"-?\d[\d.e+-]*", "", doubt)
-            if without_figures not in self._warned_of:
-                self._warned_of.add(without_figures)
-                warnings.warn(doubt, stacklevel=3)
+    def _refuse_stray_arguments(self) -> None:
+        for wrapper, world in self._wrappers:
+            refuse_stray_arguments(wrapper(), world)
 
     def _count_in_workers(self, call: Callable[..., list[Any]]) -> None:
         """They write to a mapped file, so that reading needs no call of theirs."""
@@ -139,60 +135,71 @@ class Meter:
     @property
     def reward(self) -> float:
         """The true reward per unit of time, of all users together. NaN until time has passed."""
-        self._warn_once(self._stray_arguments() + self._doubts_about_reward())
+        self._refuse_stray_arguments()
         return self._total(REWARD) / (self.time or math.nan)
 
     def regret(self) -> float:
         """`optimum(env).high` × `time` − the total true reward.
 
-        It warns if the reward is above the optimum's upper bound beyond its noise, or if the
-        regret is mostly the luck of the draws from `gamma_range`.
-
         Raises:
-            ValueError: The switch cost was changed, so that there is no one optimum.
+            ValueError: The figure would not be the agent's regret. A wrapper may change the rules,
+                the switch cost was changed, the reward is above the upper bound beyond its noise,
+                or the figure owes much to the resets or to the draws from `gamma_range`.
         """
+        self._refuse_stray_arguments()
+        users_code.refuse_unknown(self._unknown_wrappers)
         if any(table[NOTES, WORLD_CHANGED] for table in self._tables):
             raise InputError("switch_cost has changed since this Meter was made: make a new one")
         best = {world: solve(world).optimum.high for world in set(self._worlds)}
-        regret = self._shortfall([best[world] for world in self._worlds])
-        self._warn_once(self._stray_arguments() + self._doubts_about_regret(regret))
+        pairs = zip(self._worlds, self._tables, strict=True)
+        most = math.fsum(best[world] * table[TOTALS, TIME] for world, table in pairs)
+        regret = most - self._total(REWARD)
+        self._check_draws(regret)
+        self._check_bound(regret)
+        self._check_resets(regret)
         return regret
 
-    def _shortfall(self, rates: list[float]) -> float:
-        """What the envs would have earned at these rates, less what they did."""
-        pairs = zip(rates, self._tables, strict=True)
-        return math.fsum(rate * table[TOTALS, TIME] for rate, table in pairs) - self._total(REWARD)
-
-    def _doubts_about_reward(self) -> list[str]:
-        """By a bound that needs no solver, so that reading the reward stays quick."""
-        excess = self._above_the_bound(self._shortfall(self._plain_bounds))
-        return [f"{text}. No channel or arm pays so much" for text in excess]
-
-    def _doubts_about_regret(self, regret: float) -> list[str]:
+    def _check_draws(self, regret: float) -> None:
         luck = self._luck_of_the_draws()
-        if abs(regret) >= _STANDARD_ERRORS * luck:
-            return self._above_the_bound(regret)
-        return [
-            f"this regret is mostly the draw of γ, which moves it by about {luck:.3g} either "
-            "way: the optimum is a mean over all draws from gamma_range. Count more episodes"
-        ]
+        if abs(regret) < _STANDARD_ERRORS * luck:
+            raise InputError(
+                f"the regret is still mostly the draw of γ, which moves it by about {luck:.3g} "
+                "either way: the optimum is a mean over all draws from gamma_range. Count more "
+                "episodes, or give the env one gamma"
+            )
 
-    def _above_the_bound(self, shortfall: float) -> list[str]:
-        if shortfall >= 0:
-            return []
-        chance = _STANDARD_ERRORS * max(self._noise(), self._luck_of_the_draws())
-        if -shortfall <= chance + self._start_effects():
-            return []
-        reward = self._total(REWARD) / self.time
-        return [above_the_bound(reward, reward + shortfall / self.time)]
-
-    def _start_effects(self) -> float:
-        """What the starts of the episodes so far may have added to the total reward."""
-        total = 0.0
+    def _check_bound(self, regret: float) -> None:
+        if regret >= 0:
+            return
+        allowed = _STANDARD_ERRORS * max(self._noise(), self._luck_of_the_draws())
         for world, table in zip(self._worlds, self._tables, strict=True):
-            episodes = 1 + table[TOTALS, TIME] / (world.horizon or math.inf)
-            total += episodes * world.start_effect
-        return total
+            episodes = table[EPISODES, ENVS] + table[TOTALS, TIME] / (world.horizon or math.inf)
+            allowed += episodes * world.start_effect
+        if -regret > allowed:
+            reward = self._total(REWARD)
+            raise above_the_bound(reward / self.time, (reward + regret) / self.time)
+
+    def _check_resets(self, regret: float) -> None:
+        """The optimum is that of the long run. An env's first start is a part of any regret."""
+        resets: collections.Counter[AnyWorld] = collections.Counter()
+        episodes = 0
+        for world, table in zip(self._worlds, self._tables, strict=True):
+            episodes += int(table[EPISODES, STARTS])
+            if not (world.model.episodic or world.model.replayed):  # whose optima count the starts
+                resets[world] += int(max(table[EPISODES, STARTS] - table[EPISODES, ENVS], 0))
+        if not resets.total():
+            return
+        harmless = max(_SHARE_OF_RESETS * abs(regret), self._noise())
+        if sum(count * world.start_effect for world, count in resets.items()) <= harmless:
+            return
+        length = self.time / episodes
+        effect = sum(count * starts.effect(world, length) for world, count in resets.items())
+        if effect > harmless:
+            raise InputError(
+                f"the {resets.total():,} resets move this regret by {effect:.3g} or more, even "
+                "for the best policy, as the optimum is that of the long run. Give the env "
+                "horizon=None, and reset it only once"
+            )
 
     def _luck_of_the_draws(self) -> float:
         """The standard deviation that each episode's own channels give to the total reward."""
@@ -220,7 +227,7 @@ class Meter:
         It has a point after each of the first 1,000 calls of `step`, then after every tenth up to
         10,000, and so on. The last point is now.
         """
-        self._warn_once(self._stray_arguments())
+        self._refuse_stray_arguments()
         end = FIRST_POINT + int(min(table[NOTES, POINTS] for table in self._tables))
         points = sum(table[FIRST_POINT:end] for table in self._tables)
         rows = np.vstack([np.zeros(3), points, [self.steps, self.time, self._total(REWARD)]])
@@ -228,7 +235,8 @@ class Meter:
         return Curve(steps.astype(np.int64), time, reward)
 
     def __repr__(self) -> str:
-        return f"<Meter: {self.steps:,} steps, reward {self.reward:.4f} per unit of time>"
+        reward = self._total(REWARD) / (self.time or math.nan)
+        return f"<Meter: {self.steps:,} steps, reward {reward:.4f} per unit of time>"
 
 
 def _count(env: Base, table: np.ndarray) -> AnyWorld:

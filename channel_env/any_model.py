@@ -35,6 +35,11 @@ class AnyModel(abc.ABC):
         """How much time a rendering shows."""
 
     @property
+    def reacts(self) -> bool:
+        """Whether the actions move the states. If not, the states start in their steady state."""
+        return False
+
+    @property
     def spread_of_draws(self) -> float:
         """The standard deviation of a channel's share from one episode's law to the next."""
         return 0.0

@@ -158,14 +158,19 @@ class AnyWorld(abc.ABC):
         """An upper bound on the reward per unit of time, which needs no solver."""
 
     @property
+    @abc.abstractmethod
     def start_effect(self) -> float:
-        """How much an episode may earn by its start, beyond the long-run rate."""
-        return 0.0
+        """Roughly the most that an episode gains or loses by its start, against the long run."""
 
     @property
     @abc.abstractmethod
     def reward_span(self) -> float:
         """How far apart the best and the worst reward of one channel or arm are."""
+
+    @property
+    def usual_reward_span(self) -> float:
+        """The same without the costs that are so large that they forbid an action."""
+        return self.reward_span
 
     @property
     @abc.abstractmethod

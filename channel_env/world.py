@@ -27,6 +27,9 @@ RAW_ARGUMENTS = (
     *(name for name, model in registry.MODELS.items() if model.observations[0] == "raw"),
     "n_users",
 )
+# The attribute of an action space that tells whether it is that of `order_by_belief`. A saved model
+# keeps its action space, and wrappers of the observation pass that on as it is.
+ORDER_MARK = "ordered_by_belief"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -115,6 +118,12 @@ class World(AnyWorld):
         return self.users * self.channels.max_good_fraction
 
     @property
+    def start_effect(self) -> float:
+        """An agent starts on channel 0, and has to find its way to a better one."""
+        search = self.settling_time * (1 + (self.penalty or 0.0))
+        return self.users * (search + self.switch_cost)
+
+    @property
     def reward_span(self) -> float:
         return 1.0
 
@@ -134,10 +143,11 @@ class World(AnyWorld):
         return spaces.Box(0.0, 1.0, (self.observation_size,), np.float32)
 
     def action_space(self) -> spaces.Space[Any]:
-        channel: spaces.Space[Any] = spaces.Discrete(self.n_actions)
+        space: spaces.Space[Any] = spaces.Discrete(self.n_actions)
         if self.timing == "timed":
-            return spaces.Tuple((channel, spaces.Box(0.0, 1.0, (1,), np.float64)))
-        return channel
+            space = spaces.Tuple((space, spaces.Box(0.0, 1.0, (1,), np.float64)))
+        vars(space)[ORDER_MARK] = False
+        return space
 
     def checked_observations(self, given: object) -> np.ndarray:
         try:

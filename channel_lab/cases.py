@@ -103,10 +103,7 @@ class Case:
     def measure(self, policy: Policy, duration: float | None, seed: int) -> Row:
         request = Request(Wrapping.of(self.world), self.world, duration, seed)
         result = measure(policy, request)
-        row = self.row(policy.name, result, exact_reward(policy), policy.threshold)
-        if request.warnings:
-            row["warnings"] = request.warnings
-        return row
+        return self.row(policy.name, result, exact_reward(policy), policy.threshold)
 
     def row(
         self,
@@ -124,7 +121,8 @@ class Case:
             "threshold": threshold,
             "timing": self.world.timing,
         }
-        return cast(Row, columns | dataclasses.asdict(result))
+        figures = {name: value for name, value in vars(result).items() if name != "origin"}
+        return cast(Row, columns | figures)
 
     def describe(self) -> str:
         return self.world.describe()

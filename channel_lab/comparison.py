@@ -7,6 +7,7 @@ import numpy as np
 
 import baselines
 from baselines import catalogue
+from baselines.evaluation.errors import TooShort
 from baselines.evaluation.evaluate import lead
 from baselines.interface import Policy
 from baselines.optima.solvers import clairvoyant
@@ -91,8 +92,14 @@ def _measure_baselines(
     for done, name in enumerate(names):
         advance(done, len(names))
         policy = baselines.make(name, case.practice, seed=seed)
+        try:
+            rows.append(case.measure(policy, duration, seed))
+        except TooShort as error:
+            if name == "stay":  # which every table needs
+                raise
+            output.note(as_flags(f"{name} is left out: {error}."))
+            continue
         policies.append(policy)
-        rows.append(case.measure(policy, duration, seed))
     return policies, rows
 
 

@@ -40,9 +40,9 @@ def _train_and_measure(
     else:
         wrapping = Wrapping.of(env)
 
-    request = Request(wrapping, case.world, duration, seed)
+    # An agent may shape its rewards, and is judged by the task's.
+    request = Request(wrapping, case.world, duration, seed, count="env")
     row = case.row(label, measure(cast(AnyPolicy, policy), request))
     row["steps_taken"] = training.steps
     row["all_steps_counted"] = not started_processes
-    row["warnings"] = request.warnings
     return row

@@ -6,6 +6,7 @@ channel-select sweep challenge --policy examples/tabular.py:train --out out/tabu
 
 import numpy as np
 
+from baselines import per_run
 from channel_env import centre_reward, order_by_belief
 
 LEVELS, DISCOUNT, EXPLORATION = 20, 0.9, 0.1
@@ -41,4 +42,5 @@ def train(env, *, seed, steps):
         values[entry] += (target - values[entry]) / visits[entry] ** 0.7
         if truncated:
             observation, _ = env.reset()
-    return policy, env  # the policy may need the ordered view, so its env goes with it
+    # It plays one observation at a time, and may need the ordered view, so its env goes with it.
+    return per_run(lambda _: policy), env

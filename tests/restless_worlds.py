@@ -42,3 +42,13 @@ def random_arm(generator, states, signals=0, sparse=False):
 def random_arms(n, states, seed=0):
     generator = np.random.default_rng(seed)
     return [random_arm(generator, states) for _ in range(n)]
+
+
+def two_wells(states, drift=0.95):
+    """A lazy walk that drifts to its nearer end."""
+    moves = np.eye(states) / 2
+    for state in range(states):
+        outwards = -1 if state < states // 2 else 1
+        moves[state, np.clip(state + outwards, 0, states - 1)] += drift / 2
+        moves[state, state - outwards] += (1 - drift) / 2
+    return moves

@@ -3,12 +3,13 @@
 import copy
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import NamedTuple, Self, cast
 
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from baselines.evaluation import control_variates, plans
+from baselines.evaluation import control_variates
 from baselines.evaluation.control_variates import Outcome
 from baselines.evaluation.plans import (
     GOOD_TIME,
@@ -75,28 +76,15 @@ class Totals:
         part.share = len(part.spans) / len(self.spans)
         return part
 
-    def halves(self) -> np.ndarray | None:
-        """The reward's error in the first and the last half of each run, indexed [half, run]."""
-        spans = self.sums[:, self.plan.counts.all(axis=0)]
-        half = spans.shape[1] // 2 if self.plan.by_run else 0
-        halves = np.stack([spans[:, :half].sum(axis=1), spans[:, ::-1][:, :half].sum(axis=1)])
-        return plans.errors_of(halves, self._cost) if halves[..., TIME].any() else None
-
-    def has_trend(self) -> bool:
-        halves = self.halves()
-        runs = len(self.spans)
-        if halves is None or runs < 2:
-            return False
-        change = halves[1] - halves[0]
-        error = change.std(ddof=1) / runs**0.5
-        return bool(abs(change.mean()) > plans.significant(runs) * error + 1e-9)
-
     def hook(self, base: Base, first_run: int) -> StepHook:
         ledger = compiled.pack(_Ledger(self.sums, self.plan.ends, self.spans, self._cost))
         if isinstance(base, VectorEnv):
             return functools.partial(_count_steps, ledger, first_run)
         count = compiled.bind(_count_step, ledger, 0, 0.0, 0.0, 0.0, 0.0)
         return functools.partial(count, int(first_run))
+
+    def note_paid(self, paid: Callable[[], np.ndarray]) -> None:
+        """After each step, with a way to what the wrappers paid each run."""
 
     def waive_first_switch(self) -> None:
         self.sums[:, 0, SWITCHES] = np.maximum(self.sums[:, 0, SWITCHES] - 1, 0)
@@ -109,11 +97,37 @@ class Totals:
         return self.plan.summarise(sums, self._cost)
 
 
+class PaidTotals(Totals):
+    """What the outermost wrapper pays. Whatever it keeps back counts as a penalty."""
+
+    def __init__(self, plan: Plan, world: AnyWorld) -> None:
+        super().__init__(plan, world)
+        self._received = np.zeros(len(plan.seeds))  # from the env, in this step of the wrappers
+        self._first_spans = self.spans.copy()  # in which that step began
+
+    def hook(self, base: Base, first_run: int) -> StepHook:
+        count = super().hook(base, first_run)
+
+        def add(rewards: np.ndarray, *others: np.ndarray) -> None:
+            received = self._received[first_run : first_run + np.size(rewards)]
+            received += np.ravel(rewards)[: len(received)]
+            count(rewards, *others)
+
+        return add
+
+    def note_paid(self, paid: Callable[[], np.ndarray]) -> None:
+        (runs,) = np.nonzero(self._first_spans < self.plan.ends.shape[1])
+        self.sums[runs, self._first_spans[runs], PENALTIES] += (self._received - paid())[runs]
+        self._received[:] = 0
+        self._first_spans[:] = self.spans
+
+
 class ControlledTotals(Totals):
     """With control variates, in one native vector env."""
 
     def __init__(self, plan: Plan, world: World) -> None:
-        super().__init__(plan, world, control_variates.columns(world, plan))
+        by_run, _ = plan.joined(plan.new_counts().sums)
+        super().__init__(plan, world, control_variates.columns(world, by_run))
         # The first step finds zeros here, but it belongs to the warm-up.
         self._seen = np.zeros((len(plan.seeds), world.observation_size), np.float32)
 
@@ -131,7 +145,8 @@ class ControlledTotals(Totals):
         return add
 
     def result(self) -> Result:
-        return self.plan.summarise(control_variates.adjusted(self.sums, self.plan), self._cost)
+        by_run, sums = self.plan.joined(self.sums)
+        return by_run.summarise(control_variates.adjusted(sums, by_run), self._cost)
 
     def plain_half_width(self) -> float:
         return super().result().half_width
@@ -178,15 +193,11 @@ class UserTotals(Totals):
         jain = np.divide(means**2, squares, out=np.ones(len(shares)), where=squares > 0)
         by_user = counted.sum(axis=(0, 1)) / self.sums[counts][:, TIME].sum()
         return SharedResult(
-            **dataclasses.asdict(total),
+            **vars(total),
             collision_rate=float(self._collisions.sum() / (self._sends.sum() or 1)),
             user_rewards=tuple(by_user.tolist()),
             fairness=float(jain.mean()),
         )
-
-
-def new_totals(plan: Plan, world: AnyWorld) -> Totals:
-    return UserTotals(plan, world) if world.n_users else Totals(plan, world)
 
 
 @brief_kernel

@@ -8,9 +8,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.evaluation.copies import normalises, spaces_of
+from baselines.evaluation import models
+from baselines.evaluation.copies import spaces_of
 from baselines.evaluation.declared import Batched
-from baselines.evaluation.errors import USE_A_METER, cannot_measure
+from baselines.evaluation.errors import cannot_measure
 from baselines.evaluation.request import Request
 from baselines.evaluation.rows import as_batch, as_rows, leaves
 from baselines.evaluation.wrapping import Wrapping
@@ -43,59 +44,51 @@ class Adapted(Policy):
         return self._ask(observation, state, episode_start)
 
 
-# It stands for such a policy in a plan, before there is one.
-ONE_ENV_AT_A_TIME = Adapted(lambda *_: (None, None), vectorised=False, max_envs=1)
-
-
-def takes_batches(policy: object) -> bool:
-    """Whether it is ours or Stable-Baselines3's: it keeps each row's memory in `state`."""
-    predict = getattr(type(policy), "predict", None)
-    library = getattr(predict, "__module__", "").partition(".")[0]
-    known = predict is Policy.predict or library in ("stable_baselines3", "sb3_contrib")
-    return known and "predict" not in vars(policy)
+def is_ours(policy: object) -> bool:
+    """Whether it is a `Policy` that keeps each row's memory in `state`."""
+    return getattr(type(policy), "predict", None) is Policy.predict and "predict" not in vars(
+        policy
+    )
 
 
 def for_batches(declared: Batched, request: Request) -> Policy:
-    return Adapted(in_batches(asker(declared, action_space_of(request), None)))
+    return Adapted(in_batches(asker(declared, request)))
+
+
+def for_model(model: object, request: Request) -> Policy:
+    ask = asker(model, request)
+    if request.world.n_users:
+        return Adapted(ask)
+    recurrent = models.is_recurrent(model)
+    return Adapted(in_batches(ask), vectorised=not recurrent, is_network=not recurrent)
 
 
 def for_one_run(given: object, request: Request) -> Policy:
-    """A policy of `per_run`, which is shown the observations of one env."""
+    """A policy that is shown the observations of one env, as in a plain loop."""
     if isinstance(given, Batched):
         return for_batches(given, request)
     if isinstance(given, Policy):
-        check_fit(given, Wrapping.of(request.wrapping.env), request.world)
+        check_fit(given, request.wrapping, request.world)
         policy = given.acting(bool(request.deterministic))
         policy.seed(np.random.randint(2**31))  # so that each run has its own random choices
         return policy
-    refuse_masks(given, request)
-    return in_order(given, request, by_rows)
-
-
-def in_order(given: Any, request: Request, show: Callable[[Ask], Ask], width: int = 1) -> Policy:
-    """A policy that is shown the observations of the same `width` envs, as in a plain loop."""
-    if request.world.n_users:
-        act = _by_dicts(given, request.world)
-    else:
-        ask = asker(given, action_space_of(request), request.deterministic)
-        act = show(with_its_statistics(ask, given, request))
-    reset = reset_of(given, request.wrapping)
-    if reset is not None and _needs_arguments(reset):
-        request.warn(f"the policy's reset takes arguments, so it is not called: {USE_A_METER}")
-        reset = None
+    act = (
+        _by_dicts(given, request.world) if request.world.n_users else _by_row(asker(given, request))
+    )
+    reset = _reset_of(given, request)
+    if reset is None:
+        return Adapted(act)
 
     def act_after_reset(observations: Any, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
-        if reset is not None and np.count_nonzero(starts):
-            if not starts.all():
-                raise cannot_measure("the policy has one reset() for envs that end apart: pass one")
+        if starts[0]:
             reset()
         return act(observations, state, starts)
 
-    return Adapted(act_after_reset, vectorised=width > 1, max_envs=width)
+    return Adapted(act_after_reset)
 
 
-def refuse_masks(given: Any, request: Request) -> None:
-    wants_masks = hasattr(given, "predict") and "action_masks" in parameters_of(given.predict)
+def _refuse_masks(given: Any, request: Request) -> None:
+    wants_masks = "action_masks" in _parameters_of(given.predict)
     if wants_masks and any(hasattr(one, "action_masks") for one in layers(request.wrapping.env)):
         raise cannot_measure(
             "the policy would get none of the env's action_masks: pass lambda observation: "
@@ -103,7 +96,7 @@ def refuse_masks(given: Any, request: Request) -> None:
         )
 
 
-def parameters_of(function: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
+def _parameters_of(function: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
     """Python 3.14 would evaluate the annotations, whose names may exist only for type checkers."""
     if sys.version_info >= (3, 14):
         from annotationlib import Format
@@ -112,33 +105,45 @@ def parameters_of(function: Callable[..., object]) -> Mapping[str, inspect.Param
     return inspect.signature(function).parameters
 
 
-def action_space_of(request: Request) -> gym.Space:
+def _action_space_of(request: Request) -> gym.Space:
     plain = request.wrapping.plain or request.world.n_users
     return request.world.action_space() if plain else spaces_of(request.wrapping.env)[1]
 
 
-def reset_of(given: Any, wrapping: Wrapping) -> Callable[..., Any] | None:
+def _reset_of(given: Any, request: Request) -> Callable[[], object] | None:
     owner = getattr(given, "__self__", given)
-    if any(owner is layer for layer in layers(wrapping.given)):
+    if any(owner is layer for layer in layers(request.wrapping.given)):
         return None  # that is the env's reset
     reset = getattr(owner, "reset", None)
-    return reset if callable(reset) else None
+    if not callable(reset):
+        return None
+    if not _needs_arguments(reset):
+        return reset
+    if request.episodic:
+        raise cannot_measure(
+            "the policy's reset takes arguments, so it cannot be called when an episode begins: "
+            "give them defaults"
+        )
+    return None  # in the long run, no other episode begins
 
 
 def _needs_arguments(function: Callable[..., Any]) -> bool:
     try:
-        inspect.Signature(list(parameters_of(function).values())).bind()
+        inspect.Signature(list(_parameters_of(function).values())).bind()
     except (TypeError, ValueError) as error:  # the second says that it has no signature
         return isinstance(error, TypeError)
     return False
 
 
-def asker(given: Any, action_space: gym.Space, deterministic: bool | None) -> Ask:
+def asker(given: Any, request: Request) -> Ask:
     if not hasattr(given, "predict"):
         if not callable(given):
             raise InputError(f"policy must be callable or have a predict method, not {given!r:.60}")
         return lambda observation, state, starts: (given(observation), None)
-    names, spare = keywords(given.predict)
+    _refuse_masks(given, request)
+    action_space = _action_space_of(request)
+    deterministic = request.deterministic
+    names, spare = _keywords(given.predict)
 
     def ask(observation: Any, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
         values = {"state": state, "episode_start": starts, "deterministic": deterministic}
@@ -152,13 +157,13 @@ def asker(given: Any, action_space: gym.Space, deterministic: bool | None) -> As
             )
         return answer
 
-    return ask
+    return _for_its_view(ask, given, request) if models.is_model(given) else ask
 
 
-def keywords(predict: Any) -> tuple[dict[str, str], list[str]]:
+def _keywords(predict: Any) -> tuple[dict[str, str], list[str]]:
     """What each parameter stands for in Stable-Baselines3's signature, and those left over."""
     roles = ("state", "episode_start", "deterministic")
-    parameters = list(parameters_of(predict).values())
+    parameters = list(_parameters_of(predict).values())
     named = [p.name for p in parameters[1:] if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters)
     found = {role: role for role in roles if role in named or takes_any}
@@ -178,19 +183,19 @@ def _has_state(answer: Any, action_space: gym.Space) -> bool:
     return isinstance(first, tuple) or (isinstance(first, list) and not np.isscalar(first[0]))
 
 
-def with_its_statistics(ask: Ask, given: Any, request: Request) -> Ask:
-    """A Stable-Baselines3 model knows the `VecNormalize` that it was trained under."""
-    normaliser = getattr(given, "get_vec_normalize_env", lambda: None)()
-    wrapping = request.wrapping
-    if normaliser is None or not normaliser.norm_obs or normalises(wrapping.env):
+def _for_its_view(ask: Ask, model: Any, request: Request) -> Ask:
+    """A model that still holds its `VecNormalize` gets that, if the env has none."""
+    models.check_view(model, request)
+    normaliser = models.missing_normaliser(model, request)
+    if normaliser is None:
+        models.check_space(model, request)
         return ask
     if request.world.n_users:
         raise cannot_measure("several users are measured only without VecNormalize")
-    if not wrapping.plain or normaliser.observation_space != given.observation_space:
+    if request.wrapping.changes_view or normaliser.observation_space != model.observation_space:
         raise InputError(
             "the model was trained under VecNormalize, which this env lacks: pass model.get_env()"
         )
-    request.warn("the model's own VecNormalize is applied, as the env has none")
     return lambda seen, state, starts: ask(normaliser.normalize_obs(seen), state, starts)
 
 
@@ -207,14 +212,10 @@ def in_batches(ask: Ask) -> Ask:
     return act
 
 
-def by_rows(ask: Ask) -> Ask:
-    def act(observations: Any, states: Any, starts: np.ndarray) -> tuple[Any, Any]:
-        actions = []
-        states = states or [None] * len(starts)
-        for row in range(len(starts)):
-            action, states[row] = ask(observations[row], states[row], starts[row : row + 1])
-            actions.append(action)
-        return actions, states
+def _by_row(ask: Ask) -> Ask:
+    def act(observations: Any, state: Any, starts: np.ndarray) -> tuple[Any, Any]:
+        action, state = ask(observations[0], state, starts)
+        return [action], state
 
     return act
 
@@ -232,13 +233,13 @@ def _by_dicts(given: Any, world: AnyWorld) -> Ask:
 
 def check_fit(policy: Policy, wrapping: Wrapping, world: AnyWorld) -> None:
     """Refuse one of our policies in an env that it would misread."""
-    if policy.world.kind != world.kind and wrapping.plain:
+    if policy.world.kind != world.kind and not wrapping.changes_view:
         raise InputError(
             f"the policy was made for {policy.world.kind}, but the env has {world.kind}"
         )
     if wrapping.ordered and isinstance(policy, RulePolicy):
         check_ordering(policy)
-    if not wrapping.plain:  # a wrapper may make up for a difference
+    if wrapping.changes_view:  # a wrapper may make up for a difference
         return
     needed = policy.needs(policy.world)
     for name, found in policy.needs(world).items():

@@ -10,11 +10,12 @@ from gymnasium.vector import AutoresetMode
 
 from baselines.evaluation import plans
 from baselines.evaluation.accumulators import Totals
-from baselines.evaluation.copying import copier
+from baselines.evaluation.copying import Copier
 from baselines.evaluation.errors import cannot_measure
-from baselines.evaluation.reward_watch import RewardWatch
+from baselines.evaluation.reward_watch import watch_rewards
 from baselines.evaluation.rows import as_batch, as_rows, numbers
 from baselines.evaluation.wrapping import Wrapping
+from channel_env import checks
 from channel_env.any_world import AnyWorld
 from channel_env.checks import InputError
 from channel_env.envs.base import Base
@@ -31,13 +32,14 @@ class _Single:
 
     def __init__(self, env: Any) -> None:
         self.env = env
+        self.paid: Any = 0.0  # in the last step
 
     def reset(self, seeds: list[int]) -> Any:
         return [self.env.reset(seed=seeds[0])[0]]
 
     def step(self, actions: Any) -> tuple[Any, Any, Any]:
         """The observations, the episodes that ended, and those that start with the observation."""
-        observation, _, terminated, truncated, _ = self.env.step(actions[0])
+        observation, self.paid, terminated, truncated, _ = self.env.step(actions[0])
         ended = bool(terminated or truncated)
         if ended:
             observation, _ = self.env.reset()
@@ -53,7 +55,7 @@ class _GymnasiumVector(_Single):
         return as_rows(self.env.reset(seed=seeds)[0])
 
     def step(self, actions: Any) -> tuple[Any, Any, Any]:
-        observations, _, terminated, truncated, _ = self.env.step(as_batch(actions))
+        observations, self.paid, terminated, truncated, _ = self.env.step(as_batch(actions))
         before = self._ended
         self._ended = np.logical_or(terminated, truncated)
         if self._mode is AutoresetMode.DISABLED and self._ended.any():
@@ -69,7 +71,8 @@ class _StableBaselinesVector(_Single):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any]:
         batch = as_batch(actions)
-        observations, _, ended, _ = self.env.step(list(actions) if type(batch) is tuple else batch)
+        taken = list(actions) if type(batch) is tuple else batch
+        observations, self.paid, ended, _ = self.env.step(taken)
         return as_rows(observations), ended, ended
 
 
@@ -104,7 +107,7 @@ class EnvCopies:
             self._width = runs
             envs = [_native(wrapping, world, runs)]
         else:
-            make = copier(wrapping.env, () if plan.episodic else ("time limit",))
+            make = Copier(wrapping.env, () if plan.episodic else ("time limit",))
             self._width = width_of(wrapping.env)
             envs = [_frozen(make(int(seed))) for seed in plan.seeds[:: self._width]]
         self._bases: list[Any] = [one for e in envs for one in layers(e) if isinstance(one, Base)]
@@ -119,7 +122,6 @@ class EnvCopies:
             seeds = self._seeds[first : first + size]
             # Seeded here too, as a wrapper may not pass a seed on.
             base.reset(seed=seeds[0] if isinstance(base, gym.Env) else seeds)
-        self.reward_watch = RewardWatch(envs)
         self._copies = [_adapted(env) for env in envs]
         self.observation_space = spaces_of(envs[0])[0]
 
@@ -130,6 +132,17 @@ class EnvCopies:
     @property
     def switch_costs(self) -> set[float]:
         return {base.world.switch_cost for base in self._bases}
+
+    def watch_rewards(self) -> None:
+        for one in self._copies:
+            watch_rewards(one.env)
+
+    def paid(self) -> np.ndarray:
+        """What the wrappers paid each run in the last step."""
+        paid = checks.as_array([one.paid for one in self._copies])
+        if paid.dtype.kind not in "biuf" or paid.size != len(self._seeds):
+            raise InputError('count="wrappers" needs a reward that is one number')
+        return paid.ravel()[: self._runs]
 
     def reset(self) -> tuple[Any, np.ndarray]:
         observations = self._join(one.reset(seeds) for one, seeds in self._share(self._seeds))
@@ -181,15 +194,15 @@ def check_envs_alike(wrapping: Wrapping, world: AnyWorld) -> None:
     members = wrapping.members
     if wrapping.plain or len(members) <= 1:
         return
-    if len({play_at_random(Wrapping.of(member), world)[1] for member in members}) > 1:
+    if len({_shown_at_random(Wrapping.of(member), world) for member in members}) > 1:
         raise cannot_measure(
             f"the envs' {' or '.join(wrapping.extras)} do not act alike, and this policy "
             "is shown only one env: pass one of them at a time"
         )
 
 
-def play_at_random(wrapping: Wrapping, world: AnyWorld) -> tuple[EnvCopies, bytes]:
-    """A copy of the env after fixed random actions from a fixed seed, and all that it showed."""
+def _shown_at_random(wrapping: Wrapping, world: AnyWorld) -> bytes:
+    """All that a copy of the env shows, for fixed random actions from a fixed seed."""
     envs = EnvCopies(wrapping, world, Totals(plans.whole_episodes(1, 0, 1), world))
     space = copy.deepcopy(spaces_of(wrapping.env)[1])
     space.seed(0)
@@ -198,7 +211,7 @@ def play_at_random(wrapping: Wrapping, world: AnyWorld) -> tuple[EnvCopies, byte
     for _ in range(_RANDOM_STEPS):
         observations, _, _ = envs.step([space.sample()])
         seen.append(numbers(observations[0]))
-    return envs, np.concatenate(seen).tobytes()
+    return np.concatenate(seen).tobytes()
 
 
 def _users_beneath(env: Any) -> Any:
@@ -211,7 +224,7 @@ def normalises(env: object) -> bool:
     return any(getattr(layer, "__dict__", {}).get("norm_obs") for layer in layers(env))
 
 
-def is_blank(normaliser: Any) -> bool:
+def _is_blank(normaliser: Any) -> bool:
     found = normaliser.obs_rms
     return min(part.count for part in (found.values() if isinstance(found, dict) else [found])) < 1
 
@@ -220,9 +233,9 @@ def _frozen(env: Any) -> Any:
     """The env, with the statistics of its normalisers held where training left them."""
     for layer in layers(env):
         flag = "training" if "norm_obs" in vars(layer) else "update_running_mean"
-        if "obs_rms" not in vars(layer) or not getattr(layer, flag, False):
+        if "obs_rms" not in vars(layer) or not vars(layer).get("norm_obs", True):
             continue
-        if is_blank(layer):
+        if _is_blank(layer):
             raise InputError(
                 f"the env's {type(layer).__name__} has seen no observation, so it has no "
                 "statistics to hold: pass the env that the agent was trained in"

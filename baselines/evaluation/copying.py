@@ -8,83 +8,110 @@ import functools
 import inspect
 import io
 import pickle
-import random
 import types
-from collections.abc import Callable
 from typing import Any
 
 import cloudpickle
 import gymnasium as gym
-import numpy as np
 
+from baselines.evaluation import seeding
 from baselines.evaluation.errors import cannot_measure
 from channel_env.any_world import AnyWorld
+from channel_env.checks import InputError
 from channel_env.wrappers.layers import in_workers, inside, layers, role, worker_call
 
 # What built a vector env's members, and Stable-Baselines3's list of a wrapper's methods.
 _NOT_COPIED = ("env_fns", "class_attributes")
-_GENERATORS: dict[type, Callable[[int], Any]] = {
-    np.random.Generator: np.random.default_rng,
-    np.random.RandomState: np.random.RandomState,
-    random.Random: random.Random,
-}
 
 
-def copier(env: Any, without: tuple[str, ...] = ()) -> Callable[[int], Any]:
-    """A function that makes copies of `env` in this process, each from a seed for its wrappers.
+class _LayerPickler(cloudpickle.Pickler):
+    """Recorders are left out, so that a copy writes no file, and so are the roles in `without`."""
 
-    Recorders are left out, so that a copy writes no file, and so are the roles in `without`.
-    """
-    shared: dict[int, Any] = {}
-    content = _dump(env, without, shared)
+    def __init__(self, env: Any, without: tuple[str, ...]) -> None:
+        self._buffer = io.BytesIO()
+        super().__init__(self._buffer)
+        self._env = env
+        self._without = without
+        self._layers = {id(layer) for layer in layers(env)}
+        self._cells: dict[int, types.CellType] = {}
+        self.reached: list[object] = []  # the layers of the env, in the order of pickling
 
-    def copy(seed: int) -> Any:
-        seeds = np.random.SeedSequence(seed).generate_state(len(shared)).tolist()
-        own = {
-            key: _GENERATORS[type(item)](word) if type(item) in _GENERATORS else item
-            for (key, item), word in zip(shared.items(), seeds, strict=True)
-        }
+    def reducer_override(self, item: Any) -> Any:
+        if id(item) in self._layers:
+            self.reached.append(item)
+            return _reduce_layer(item, self._without)
+        recipe = super().reducer_override(item)
+        if recipe is NotImplemented or not isinstance(item, types.FunctionType):
+            return recipe
+        return self._with_common_cells(recipe, item)
+
+    def _with_common_cells(self, recipe: Any, function: types.FunctionType) -> Any:
+        """cloudpickle would give two closures each a copy of a variable that they share."""
+        create, (*arguments, _own_cells), *rest = recipe
+        originals = function.__closure__ or ()
+        cells = tuple(self._cells.setdefault(id(cell), types.CellType()) for cell in originals)
+        return create, (*arguments, cells), *rest
+
+    def dumps(self, root: object) -> bytes:
+        try:
+            self.dump(root)
+        except Exception as error:  # a class's own way to be pickled may raise anything
+            raise self.refusal(error) from None
+        return self._buffer.getvalue()
+
+    def stuck_layer(self) -> object:
+        """A wrapper's attributes come after its inside, so the innermost that fails is at fault."""
+        return next((layer for layer in self.reached[::-1] if _is_stuck(layer)), None)
+
+    def refusal(self, error: Exception) -> InputError:
+        culprit = self.stuck_layer() or self._env
+        return cannot_measure(
+            f"the env's {type(culprit).__name__} cannot be copied to be measured: {error}"
+        )
+
+
+class Copier(_LayerPickler):
+    """Call it with a seed for a copy of `env` in this process, with random numbers of its own."""
+
+    def __init__(self, env: Any, without: tuple[str, ...] = ()) -> None:
+        super().__init__(env, without)
+        self.shared: dict[int, Any] = {}
+        self._random: dict[int, Any] = {}
+        self._content = self.dumps(self.root())
+
+    def root(self) -> object:
+        """What is copied."""
+        return self._env
+
+    def shares(self, item: object) -> bool:
+        """Whether all copies may use the original."""
+        return issubclass(type(item), type | types.ModuleType | AnyWorld)
+
+    def persistent_id(self, item: object) -> int | None:
+        if seeding.draws_numbers(item):
+            self._random[id(item)] = item
+        elif self.shares(item):
+            self.shared[id(item)] = item
+        else:
+            return None
+        return id(item)
+
+    def __call__(self, seed: int) -> Any:
+        fresh = seeding.seeded_copies(list(self._random.values()), seed)
+        own = self.shared | dict(zip(self._random, fresh, strict=True))
 
         class Unpickler(pickle.Unpickler):
             def persistent_load(self, key: int) -> Any:
                 return own[key]
 
-        return Unpickler(io.BytesIO(content)).load()
+        try:
+            return Unpickler(io.BytesIO(self._content)).load()
+        except Exception as error:
+            raise self.refusal(error) from None
 
-    return copy
 
-
-def _dump(env: Any, without: tuple[str, ...], shared: dict[int, Any] | None) -> bytes:
-    """`shared` collects what stays out of the bytes. It is None if they go to another process."""
-    stack = {id(layer) for layer in layers(env)}
-    reached = [env]
-
-    class Pickler(cloudpickle.Pickler):
-        def persistent_id(self, item: Any) -> int | None:
-            if shared is None:
-                return None
-            never_changes = issubclass(type(item), type | types.ModuleType | AnyWorld)
-            if never_changes or type(item) in _GENERATORS:
-                shared[id(item)] = item
-                return id(item)
-            return None
-
-        def reducer_override(self, item: Any) -> Any:
-            if id(item) not in stack:
-                return super().reducer_override(item)
-            reached.append(item)
-            return reduce_layer(item, without)
-
-    buffer = io.BytesIO()
-    try:
-        Pickler(buffer).dump(env)
-    except (TypeError, RuntimeError, NotImplementedError, pickle.PicklingError) as error:
-        # A wrapper's own attributes come after its inside, so the innermost that fails is at fault.
-        culprit = next((layer for layer in reached[::-1] if _is_stuck(layer)), env)
-        raise cannot_measure(
-            f"the env's {type(culprit).__name__} cannot be copied to be measured: {error}"
-        ) from None
-    return buffer.getvalue()
+def _for_another_process(env: gym.Env, without: tuple[str, ...]) -> bytes:
+    return _LayerPickler(env, without).dumps(env)
 
 
 def _is_stuck(layer: Any) -> bool:
@@ -95,14 +122,14 @@ def _is_stuck(layer: Any) -> bool:
     return False
 
 
-def reduce_layer(layer: Any, without: tuple[str, ...]) -> Any:
+def _reduce_layer(layer: Any, without: tuple[str, ...]) -> Any:
     """How to pickle a layer of the env, or else `NotImplemented`."""
     if role(layer) in ("recorder", *without):
         return _same, (inside(layer)[0],)
     if call := worker_call(layer):
         if role(layer) is None:
             raise TypeError("it keeps its envs in other processes, and is of a class of its own")
-        found = in_workers(call, functools.partial(_dump, without=without, shared=None))
+        found = in_workers(call, functools.partial(_for_another_process, without=without))
         mode = getattr(layer, "autoreset_mode", None)
         return _gather, ([pickle.loads(one) for one in found], mode)
     has_own_way = type(layer).__getstate__ is not object.__getstate__ and "venv" not in vars(layer)

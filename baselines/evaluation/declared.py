@@ -26,8 +26,7 @@ def batched(function: Callable[[Any], object]) -> Batched:
 
     Args:
         function: It maps a batch of observations to a batch of actions, with a row for each env.
-            With several users there is a row for each user of each env. It is never inspected or
-            copied.
+            With several users there is a row for each user of each env. It is never copied.
 
     Raises:
         ValueError: `function` cannot be called.
@@ -43,7 +42,7 @@ def per_run(make: Callable[[Any], object]) -> PerRun:
     Args:
         make: It is called once for each independent run, with that run's env and its wrappers.
             It returns a function of one observation, or an object with `predict`. If that has a
-            `reset()`, it is called when an episode begins. Neither is inspected or copied.
+            `reset()`, it is called when an episode begins. Neither is copied.
 
     Raises:
         ValueError: `make` cannot be called.

@@ -1,4 +1,4 @@
-"""What `evaluate` cannot measure, a `Meter` in the user's own loop can."""
+"""The refusals of `evaluate`. What it cannot measure, a `Meter` in the user's own loop can."""
 
 from channel_env.checks import InputError
 
@@ -9,5 +9,5 @@ def cannot_measure(why: str) -> InputError:
     return InputError(f"{why}. Or {USE_A_METER}")
 
 
-class SameSeed(InputError):
-    """A wrapper gives several runs one seed, so that they are not independent."""
+class TooShort(InputError):
+    """The runs are too short for a true long-run rate, and longer ones were not asked for."""

@@ -1,7 +1,7 @@
 """How long to run, and how what was earned becomes a rate with a 95% half-width.
 
-The long run is measured by at least 32 batch means. Each batch follows a warm-up of random length,
-so that neither the start nor a policy's period leaves a bias. A span is a batch or a warm-up.
+The long run is measured by independent runs, as a rule 32 or more. Each has a warm-up of random
+length, so that neither the start nor a policy's period leaves a bias. A run is cut into spans.
 A step counts in the span in which it began. Spans therefore start and end alike, at the first step
 to pass a fixed time, and in the steady state the two edges cancel.
 
@@ -29,6 +29,8 @@ _MOST_CHANNELS_IN_RUNS = 2**20  # which bounds the memory
 _WARM_UPS_PER_RUN = 50  # a run is at least this long, where the duration allows
 _TRACE_SPANS = 64
 _COSINES = 6
+PARTS = 8  # of a run, which the test for a trend compares
+LENGTHENING = 3
 
 Seed = int | tuple[int, ...]  # as `np.random.SeedSequence` takes it
 
@@ -40,15 +42,8 @@ class Origin(NamedTuple):
     off_scale: str | None  # why it is not that env's long-run rate
 
 
-class _WithOrigin:
-    __slots__ = ("_origin",)  # so that it is no field, and not in `vars`
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self)
-
-
 @dataclasses.dataclass(frozen=True)
-class Result(_WithOrigin):
+class Result:
     """What a policy earned, per unit of time.
 
     Attributes:
@@ -57,12 +52,14 @@ class Result(_WithOrigin):
         good_fraction: The share of time spent sending on a good channel. With arms, it is what
             they paid per slot.
         switch_rate: Switches per unit of time. With arms, each that turns active is one.
+        origin: What was measured, so that `optimality` and `score` can refuse another env.
     """
 
     reward: float
     half_width: float
     good_fraction: float
     switch_rate: float
+    origin: Origin | None = dataclasses.field(default=None, compare=False, repr=False, kw_only=True)
 
 
 class Counts(NamedTuple):
@@ -87,21 +84,42 @@ class Plan:
     ends: np.ndarray  # [run, span]; ∞ for a span that lasts as long as an episode
     counts: np.ndarray  # [run, span]: whether the span is measured
     in_order: bool = False  # whether the measured spans follow each other, and so correlate
-    by_run: bool = False  # whether only whole runs are independent, as the policy may learn
+    # [run, span]: its part in the test for a trend, or −1. Only whole runs are then independent.
+    parts: np.ndarray | None = None
 
     @property
     def episodic(self) -> bool:
         return bool(self.ends[0, 0] == math.inf)
 
-    def halved(self) -> "Plan":
-        """With its error taken from whole runs, whose halves can be compared."""
+    def in_parts(self) -> "Plan":
+        """The same runs, cut so that they can be tested for a trend.
+
+        The test covers all that is measured, and at least the last half of a run.
+        """
         if self.in_order:
             return self
-        if self.episodic or self.ends.shape[1] > 2:
-            return Plan(self.seeds, self.ends, self.counts, by_run=True)
-        # Each run is a warm-up and one batch, which is cut in two.
-        ends = np.insert(self.ends, 1, self.ends.mean(axis=1), axis=1)
-        return Plan(self.seeds, ends, self.counts[:, [0, 1, 1]], by_run=True)
+        if self.episodic:
+            rounds = int(self.counts.all(axis=0).sum())
+            numbers = np.arange(self.ends.shape[1])
+            parts = np.where(numbers < rounds, numbers * min(PARTS, rounds) // rounds, -1)
+            return dataclasses.replace(self, parts=np.broadcast_to(parts, self.ends.shape))
+        warm_ups, lengths = self.ends.T
+        edges = np.linspace(np.minimum(warm_ups, lengths / 2), lengths, PARTS + 1, axis=1)
+        ends = np.sort(np.column_stack([edges, warm_ups]), axis=1)
+        starts = np.column_stack([np.zeros(len(ends)), ends[:, :-1]])
+        parts = (starts[:, :, None] >= edges[:, None, :-1]).sum(axis=2) - 1
+        return Plan(self.seeds, ends, counts=starts >= warm_ups[:, None], parts=parts)
+
+    def lengthened(self) -> "Plan":
+        """Long runs that measure as much, after warm-ups of several times their whole length."""
+        warm_ups, lengths = self.ends.T
+        longer = LENGTHENING * lengths
+        return Plan(self.seeds, np.column_stack([longer, longer + lengths - warm_ups]), self.counts)
+
+    def joined(self, totals: np.ndarray) -> tuple["Plan", np.ndarray]:
+        """The plan and the sums, with all that a run measures as one span."""
+        sums = (totals * self.counts[..., None]).sum(axis=1, keepdims=True)
+        return Plan(self.seeds, self.ends[:, -1:], np.ones((len(sums), 1), bool)), sums
 
     @property
     def total_time(self) -> float:
@@ -129,8 +147,9 @@ class Plan:
 
     def errors(self, totals: np.ndarray, switch_cost: float) -> np.ndarray:
         """Each span's share in the reward's error."""
-        if self.by_run:
-            return errors_of((totals * self.counts[..., None]).sum(axis=1), switch_cost)
+        if self.parts is not None:
+            by_run, sums = self.joined(totals)
+            return by_run.errors(sums, switch_cost)
         return errors_of(totals[self.counts], switch_cost)
 
     def lead(self, first: np.ndarray, second: np.ndarray, cost: float) -> tuple[float, float]:
@@ -182,7 +201,7 @@ def long_run(
     seed: Seed,
     period: float = 0.0,
     runs: int | None = None,
-    warm_up_cycles: int = WARM_UP_CYCLES,
+    warm_up_cycles: float = WARM_UP_CYCLES,
 ) -> Plan:
     """Runs that last `duration` in all. `period` is the policy's own, if it has one."""
     sequence = np.random.SeedSequence(seed)
@@ -193,15 +212,12 @@ def long_run(
         wanted = duration / (_WARM_UPS_PER_RUN * warm_up)
         runs = int(np.clip(wanted, FEWEST_RUNS, most_runs(world)))
 
-    # In each run, warm-ups and batches take turns.
-    batches = math.ceil(FEWEST_RUNS / runs)
-    lengths = np.full((runs, 2 * batches), duration / (runs * batches))
     generator = np.random.default_rng(sequence.spawn(1)[0])
-    lengths[:, ::2] = warm_up * (1 + generator.random((runs, batches)) / 2)
+    warm_ups = warm_up * (1 + generator.random(runs) / 2)
     return Plan(
         seeds=sequence.generate_state(runs, np.uint64),
-        ends=lengths.cumsum(axis=1),
-        counts=np.tile([False, True], (runs, batches)),
+        ends=np.column_stack([warm_ups, warm_ups + duration / runs]),
+        counts=np.tile([False, True], (runs, 1)),
     )
 
 

@@ -7,15 +7,17 @@ import math
 import numpy as np
 
 from baselines.evaluation import plans
+from baselines.evaluation.accumulators import PaidTotals, Totals, UserTotals
 from baselines.evaluation.copies import width_of
-from baselines.evaluation.errors import cannot_measure
+from baselines.evaluation.errors import TooShort, cannot_measure
 from baselines.evaluation.plans import Plan
 from baselines.evaluation.wrapping import Wrapping
 from baselines.interface import Policy
 from channel_env import checks
 from channel_env.any_world import AnyWorld
 from channel_env.checks import InputError
-from channel_env.wrappers.layers import worlds_of
+from channel_env.wrappers.layers import layers, role, worlds_of
+from channel_env.wrappers.users_code import runs_users_code
 
 MAX_EPISODES = 10_000_000
 _MAX_SHARED_SLOTS = 1e9
@@ -24,11 +26,18 @@ _MAX_SHARED_SLOTS = 1e9
 _CYCLES = 600_000
 _WORK = 1.5e9
 _PYTHON_STEPS = 500_000  # where each step is a call of Python code
+_MOST_IDLE_ENVS = 8  # as more of them add little to the cost of a step
 # The same with several users.
 _USER_STEPS = 4_000_000
 _PYTHON_SLOTS = 60_000
 _SHARED_RUNS = 256
-# Runs that expect to meet a rare state fewer times than this get a warning.
+_FEWEST_SHARED_RUNS = 4
+_LEARNERS_WARM_UP = 0.1  # of the duration, so that a longer one leaves more time to learn
+# Warm-ups may take this many times the duration, or else as much work as the default one.
+_WARM_UPS_PER_DURATION = 10
+_WORK_PER_CALL = 3000  # of a step and a policy in Python
+_WORK_PER_VECTOR_CALL = 20_000
+# Runs must expect to meet a rare state this many times.
 _FEWEST_SIGHTINGS = 3
 _NEGLIGIBLE_SHARE = 1e-4
 _LASTING = 0.1  # of a batch. A briefer state that is missed moves the result little
@@ -48,7 +57,7 @@ class Request:
     seed: int = 0
     episodes: int | None = None
     deterministic: bool | None = None
-    warnings: list[str] = dataclasses.field(default_factory=list)
+    count: str | None = None
 
     def __post_init__(self) -> None:
         wrapping = self.wrapping
@@ -72,63 +81,70 @@ class Request:
         ends = world.horizon or world.model.replayed or wrapping.max_steps or not wrapping.plain
         if self.episodic and not ends:
             raise InputError("episodes= needs episodes that end: give the env a horizon")
+        self._settle_count()
+
+    def _settle_count(self) -> None:
+        """A wrapper whose rewards are counted or watched must be stepped, and not left out."""
+        if self.count is not None:
+            checks.choice("count", self.count, ("env", "wrappers"))
+        found = list(layers(self.wrapping.env))
+        centred = any(role(layer) == "reward centring" for layer in found)
+        if self.count == "wrappers" and not (self.wrapping.extras or centred):
+            self.count = "env"  # which they pass on
+        if self.count == "wrappers" and self.world.n_users:
+            raise InputError('several users are measured only with count="env"')
+        if self.count == "wrappers" or (self.count is None and any(map(runs_users_code, found))):
+            self.wrapping = dataclasses.replace(self.wrapping, plain=False)
 
     @property
     def episodic(self) -> bool:
         return self.episodes is not None or self.world.model.episodic
-
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
-
-    def _warn_if_short(self, plan: Plan) -> None:
-        """Where states change slowly and seldom, all the runs together may miss it."""
-        model = self.world.model
-        batches = np.count_nonzero(plan.counts)
-        if model.replayed or model.episodic or batches < plans.FEWEST_RUNS:
-            return
-        if plan.episodic:
-            length = self.world.horizon or math.inf
-        else:
-            length = np.diff(plan.ends, prepend=0)[plan.counts].mean()
-        memories, shares = model.slow_changes
-        # Each batch starts anew, and meets one more independent state for each memory that passes.
-        sightings = shares * batches * (1 + length / np.maximum(memories, self.world.dt))
-        lasts = memories > _LASTING * length
-        missed = lasts & (shares > _NEGLIGIBLE_SHARE) & (sightings < _FEWEST_SIGHTINGS)
-        if missed.any():
-            self.warn(
-                f"the runs are short for {model}: a rare state lasts for about "
-                f"{memories[missed].max():.3g} units of time, and all of them together may miss "
-                "it. The half-width is then too narrow: give a longer duration, or more episodes"
-            )
 
     def within(self, wrapping: Wrapping) -> "Request":
         other = copy.copy(self)
         other.wrapping = wrapping
         return other
 
-    def plan(self, policy: Policy, runs_in_turn: int | None = None) -> Plan:
-        """For the step loop, with as many runs as it steps at once, or else `runs_in_turn`."""
+    def new_totals(self, plan: Plan) -> Totals:
         if self.world.n_users:
-            return self._shared_plan(policy, runs_in_turn or policy.max_envs)
-        world = self.world
-        runs = policy.max_envs
-        width = 1
-        vectorised = policy.vectorised and (runs or math.inf) >= plans.FEWEST_RUNS
+            return UserTotals(plan, self.world)
+        kind = PaidTotals if self.count == "wrappers" else Totals
+        return kind(plan, self.world)
+
+    def plan(self, policy: Policy) -> Plan:
+        """For the step loop, which plays all the runs at once."""
+        if self.world.n_users:
+            return self._shared_plan(policy)
+        runs = None
+        vectorised = policy.vectorised
         if not self.wrapping.plain:  # copies cost Python calls, so they come in small numbers
             width = width_of(self.wrapping.env)
-            runs = runs or math.ceil(plans.FEWEST_RUNS / width) * width
+            runs = math.ceil(plans.FEWEST_RUNS / width) * width
             vectorised &= width >= plans.FEWEST_RUNS and not self.wrapping.members
-        duration = self.vectorised_duration(policy)
-        if not (vectorised or world.model.replayed):
-            idle = min(width, 8) if runs == 1 else 1  # envs that are stepped for nothing
-            duration = min(duration, _PYTHON_STEPS / idle / world.steps_per_time)
-        return self.plan_for(duration, runs_in_turn or runs, policy.threshold)
+        duration = self.vectorised_duration(policy.work) if vectorised else self._python_duration()
+        return self.plan_for(duration, runs, policy.threshold)
 
-    def vectorised_duration(self, policy: Policy) -> float:
-        work = 4 * self.world.step_work + policy.work
+    def plan_in_turn(self) -> Plan:
+        """For a policy that plays one env at a time, and may learn."""
+        world = self.world
+        if world.n_users:
+            default = world.model.duration if world.model.replayed else _PYTHON_SLOTS * world.dt
+        else:
+            default = self._python_duration(min(width_of(self.wrapping.env), _MOST_IDLE_ENVS))
+        to_learn = _LEARNERS_WARM_UP * (self.duration or default) / plans.FEWEST_RUNS
+        plan = self.plan_for(default, plans.FEWEST_RUNS, to_learn / plans.WARM_UP_CYCLES)
+        self.check_warm_ups(plan, self._steps_per_time * (_WORK_PER_CALL + self._step_work))
+        return plan
+
+    def vectorised_duration(self, policy_work: float) -> float:
+        work = self._step_work + policy_work
         return default_duration(self.world, work * self.world.steps_per_time)
+
+    def _python_duration(self, envs_per_run: int = 1) -> float:
+        duration = self.vectorised_duration(0.0)
+        if self.world.model.replayed:
+            return duration
+        return min(duration, _PYTHON_STEPS / envs_per_run / self.world.steps_per_time)
 
     def plan_for(self, default: float, runs: int | None, period: float | None = None) -> Plan:
         world = self.world
@@ -139,17 +155,81 @@ class Request:
             plan = plans.whole_episodes(count, self.seed, runs or plans.most_runs(world))
         else:
             plan = plans.long_run(world, duration, self.seed, period or 0.0, runs)
-        self._warn_if_short(plan)
+        if world.n_users and not plan.episodic and plan.total_time / world.dt > _MAX_SHARED_SLOTS:
+            limit = f"more than {_MAX_SHARED_SLOTS:g} slots"
+            raise InputError(f"this needs {limit}: ask for less, or lengthen dt")
+        self._check_rare_states(plan)
         return plan
 
-    def _shared_plan(self, policy: Policy, runs: int | None) -> Plan:
+    def _shared_plan(self, policy: Policy) -> Plan:
         world = self.world
-        runs = runs or max(1, min(_SHARED_RUNS, 2**20 // (world.users * world.n)))
+        runs = max(_FEWEST_SHARED_RUNS, min(_SHARED_RUNS, 2**20 // (world.users * world.n)))
         slots = _USER_STEPS / world.users / (1 + world.n / 32)
         slots = min(slots, _WORK / world.users / (policy.work or 1))
         duration = (slots if policy.vectorised else _PYTHON_SLOTS) * world.dt
-        plan = self.plan_for(world.model.duration if world.model.replayed else duration, runs)
-        if not plan.episodic and plan.total_time / world.dt > _MAX_SHARED_SLOTS:
-            limit = f"more than {_MAX_SHARED_SLOTS:g} slots"
-            raise InputError(f"this needs {limit}: ask for less, or lengthen dt")
-        return plan
+        return self.plan_for(world.model.duration if world.model.replayed else duration, runs)
+
+    @property
+    def _step_work(self) -> float:
+        return 4 * self.world.step_work
+
+    @property
+    def _steps_per_time(self) -> float:
+        """At the least, as timed mode has no ticks."""
+        world = self.world
+        return (
+            world.steps_per_time - 1 / world.dt if world.timing == "timed" else world.steps_per_time
+        )
+
+    def work_per_time(self, policy: Policy, runs: int) -> float:
+        """Of one of so many runs that the step loop plays at once."""
+        calls = _WORK_PER_VECTOR_CALL / runs if self.wrapping.plain else _WORK_PER_CALL
+        return self._steps_per_time * (calls + self._step_work + policy.work)
+
+    def check_warm_ups(self, plan: Plan, work_per_time: float) -> None:
+        """Refuse a long wait that the duration gives no hint of."""
+        if plan.episodic or plan.in_order:
+            return
+        warm_ups = float(plan.ends[:, 0].sum())
+        duration = plan.total_time - warm_ups
+        if warm_ups > _WARM_UPS_PER_DURATION * duration and warm_ups * work_per_time > _WORK:
+            raise TooShort(
+                f"the runs need warm-ups of {warm_ups:.2g} units of time in all to forget their "
+                f"start, which would take long. To wait for that, give "
+                f"duration={_rounded_up(warm_ups / _WARM_UPS_PER_DURATION):g} or more. To measure "
+                "whole episodes with their start, give episodes="
+            )
+
+    def _check_rare_states(self, plan: Plan) -> None:
+        """Where states change slowly and seldom, all the runs together may miss it."""
+        model = self.world.model
+        batches = np.count_nonzero(plan.counts)
+        if model.replayed or model.episodic or batches < plans.FEWEST_RUNS:
+            return
+        horizon = self.world.horizon or math.inf
+        length = horizon if plan.episodic else np.diff(plan.ends).mean()
+        memories, shares = model.slow_changes
+        # Each batch starts anew, and meets one more independent state for each memory that passes.
+        waits = np.maximum(memories, self.world.dt)
+        sightings = shares * batches * (1 + length / waits)
+        lasts = memories > _LASTING * length
+        missed = lasts & (shares > _NEGLIGIBLE_SHARE) & (sightings < _FEWEST_SIGHTINGS)
+        if not missed.any():
+            return
+        if plan.episodic:
+            episodes = batches * _FEWEST_SIGHTINGS / sightings[missed].min()
+            advice = f"episodes={_rounded_up(episodes):.0f}"
+        else:
+            duration = _FEWEST_SIGHTINGS * (waits[missed] / shares[missed]).max()
+            advice = f"duration={_rounded_up(duration):g}"
+        raise TooShort(
+            f"the runs are too short for {model}: a rare state lasts for about "
+            f"{memories[missed].max():.3g} units of time, and all of them together may miss it. "
+            f"Give {advice} or more"
+        )
+
+
+def _rounded_up(value: float) -> float:
+    """To one significant digit."""
+    unit = 10 ** math.floor(math.log10(value))
+    return math.ceil(value / unit) * unit

@@ -6,6 +6,7 @@ An array is such a sequence already. A batch of a Dict or Tuple space is not.
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 
@@ -42,6 +43,19 @@ def numbers(value: Any) -> np.ndarray:
     """All the numbers in one observation or action."""
     parts = leaves(tuple(value) if isinstance(value, list) else value)
     return np.concatenate([np.ravel(np.asarray(part, dtype=float)) for part in parts])
+
+
+def is_within(space: gym.Space, observation: Any) -> bool:
+    if isinstance(space, gym.spaces.Dict | gym.spaces.Tuple):
+        keys = space.keys() if isinstance(space, gym.spaces.Dict) else range(len(space))
+        return all(is_within(space[key], observation[key]) for key in keys)  # type: ignore[index]
+    if not isinstance(space, gym.spaces.Box) or np.shape(observation) != space.shape:
+        return True
+    low = numbers(space.low)
+    high = numbers(space.high)
+    values = numbers(observation)
+    rounding = 1e-3 * (high - low)
+    return bool(((low - rounding <= values) & (values <= high + rounding)).all())
 
 
 def _each(function: Callable[..., Any], *values: Any) -> Any:

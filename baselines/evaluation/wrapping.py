@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from baselines.evaluation.copying import copier
+from baselines.evaluation.copying import Copier
 from baselines.evaluation.errors import cannot_measure
 from channel_env.any_world import AnyWorld
 from channel_env.envs.base import Base
@@ -18,7 +18,8 @@ class Wrapping:
     env: Any  # the env itself, or a copy of it if it has workers
     world: AnyWorld
     extras: tuple[str, ...]  # the wrappers that a native vector env lacks
-    plain: bool  # whether those change only the reward
+    changes_view: bool  # whether those may change more than the reward
+    plain: bool  # whether they may be left out
     ordered: bool
     max_steps: int | None
     given: EnvLike  # the env itself
@@ -30,7 +31,7 @@ class Wrapping:
         given = env
         _refuse_unknown(env)
         if any(map(worker_call, layers(env))):
-            env = copier(env)(0)
+            env = Copier(env)(0)
         found = list(layers(env))
         for layer in found:
             _refuse_unlike(inside(layer))
@@ -38,7 +39,7 @@ class Wrapping:
         plain = set(extras.values()) <= {"reward"}
         ordered = any(role(layer) == "ordering" for layer in found)
         max_steps = min(filter(None, map(_step_limit, found)), default=None)
-        return cls(env, world, tuple(extras), plain, ordered, max_steps, given)
+        return cls(env, world, tuple(extras), not plain, plain, ordered, max_steps, given)
 
     @classmethod
     def of_copy(cls, env: EnvLike) -> "Wrapping":

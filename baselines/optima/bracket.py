@@ -11,7 +11,8 @@ from channel_env.any_world import AnyWorld
 from channel_env.world import World
 
 CLOSED = 0.005  # of the gain
-TOLERANCE = 2.5e-7  # of the solvers
+TOLERANCE = 2.5e-7  # of the solvers for channels
+ROUNDING = 1e-15  # of a sum, relative to the size of its terms
 # Counts of work and not of seconds, so that every machine finds the same bracket.
 TOTAL_WORK = 6e9
 SIMULATION_WORK = 2e9  # for one policy
@@ -29,6 +30,9 @@ class Budget:
     """The work that is left for one solve, in the units of `compiled_loop`."""
 
     left: float = TOTAL_WORK
+
+    def __post_init__(self) -> None:
+        self.total = self.left
 
     def spend(self, work: float) -> None:
         self.left = max(self.left - work, 0.0)
@@ -88,10 +92,17 @@ def exceeds(best: Optimum, reward: float, half_width: float) -> bool:
 
 
 class Bracket:
-    """The best findings so far. `stay` earns `value`, and `unit` is the size of a reward."""
+    """The best findings so far.
 
-    def __init__(self, stay: Policy, value: float, unit: float = 1.0) -> None:
+    `stay` earns `value`, and `unit` is the size of a reward. A gain up to `negligible` cannot be
+    told from none.
+    """
+
+    def __init__(
+        self, stay: Policy, value: float, unit: float = 1.0, negligible: float = 0.0
+    ) -> None:
         self._unit = unit
+        self.negligible = negligible
         self.zero = stay.name  # the policy at optimality's 0
         self.stay = value
         self.best = Candidate(stay, value)
@@ -104,8 +115,8 @@ class Bracket:
         self._conversions: tuple[Callable[[Policy], Policy], ...] = ()  # see `played_as`
 
     def add_bound(self, bound: UpperBound, method: str) -> None:
-        if bound.value < self._bound.value + 1e-12 * self._unit:
-            self._bound = bound
+        if bound.value <= self._bound.value + 1e-12 * abs(self._bound.value):
+            self._bound = min(bound, self._bound)
             self._bound_method = method
 
     def add_policy(self, found: Candidate, method: str) -> None:
@@ -140,9 +151,7 @@ class Bracket:
         rounding = TOLERANCE * max(self._unit, abs(low))
         if low - high > self._bound.error + self.best.error + rounding:
             raise RuntimeError(f"a bound is wrong: {method} gives {low:.9g} to {high:.9g}")
-        size = min(abs(self.stay) or 0.1 * self._unit, self._unit)
-        nothing_beats_staying = high <= self.stay + TOLERANCE * size
-        if nothing_beats_staying:
+        if high <= self.stay + self.negligible:
             return Optimum(self.stay, self.stay, self.stay, method)
         return Optimum(self.stay, float(low), float(max(low, high)), method)
 

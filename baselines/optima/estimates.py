@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.evaluation import compiled_loop, plans
+from baselines.evaluation.errors import TooShort
 from baselines.evaluation.evaluate import evaluate
 from baselines.interface import Policy
 from baselines.optima.bracket import CLOSED, Budget, Candidate, Problem
@@ -140,7 +141,7 @@ def from_residuals(
                 return found
             spent += cost
         work -= spent
-        value, error = mean_of_runs(means, weights, slots, world)
+        value, error = mean_of_runs(means, weights, slots, world.reward_span)
         found = Estimate(value, error)
 
         best = problem.bracket.optimum
@@ -153,15 +154,19 @@ def from_residuals(
 
 
 def mean_of_runs(
-    means: np.ndarray, weights: np.ndarray, slots: int, world: AnyWorld
+    means: np.ndarray, weights: np.ndarray, slots: int, reward_span: float
 ) -> tuple[float, float]:
     """The weighted mean of runs of so many slots, and its error."""
     count = len(means)
     value = math.fsum(weights * means)
     spread = math.hypot(*(weights * (means - value)))
     noise = plans.significant(count) * spread * math.sqrt(count / (count - 1))
-    rare_events = 10 * world.reward_span / (count * slots)  # which no run may have met
-    return value, noise + rare_events
+    return value, noise + rare_events(reward_span, count * slots)
+
+
+def rare_events(reward_span: float, samples: float) -> float:
+    """What those may be worth that none of so many samples has met."""
+    return 10 * reward_span / samples
 
 
 def runs_within(world: World, cost: float, work: float) -> int:
@@ -177,7 +182,10 @@ def _of_users(policy: Policy, world: World, work: float) -> Estimate:
         return _over_episodes(policy, world, work / cost, None)
     if runs_within(world, cost, 4 * work) < 8 * plans.FEWEST_RUNS:
         return _UNKNOWN
-    result = evaluate(policy, world, seed=_USERS_SEED)
+    try:
+        result = evaluate(policy, world, seed=_USERS_SEED)
+    except TooShort:
+        return _UNKNOWN
     return Estimate(result.reward, 2 * result.half_width)
 
 

@@ -18,7 +18,17 @@ from baselines.optima import (
     restless,
     several_users,
 )
-from baselines.optima.bracket import AnyProblem, Candidate, Findings, Kind, Problem, UpperBound
+from baselines.optima.bracket import (
+    CLOSED,
+    ROUNDING,
+    TOLERANCE,
+    AnyProblem,
+    Candidate,
+    Findings,
+    Kind,
+    Problem,
+    UpperBound,
+)
 from baselines.optima.solvers import full_observation, markov_relaxation, slot_relaxation
 from baselines.policies.stay import STAY
 from baselines.restless import formulas as restless_formulas
@@ -43,7 +53,8 @@ class Method(Generic[Kind]):
     run: Callable[[AnyProblem[Kind]], Findings]
     # What a baseline earns, from its name, the world and its threshold.
     exact: Callable[[str, Kind, float | None], float | None] | None = None
-    # The policy at optimality's 0 with its value, from the world and its practice.
+    # The policy at optimality's 0 with its value, from the world and its practice. Its error is
+    # the gain that cannot be told from none.
     zero: Callable[[Kind, Kind], Candidate] | None = None
     reference: Callable[[Kind], Candidate] | None = None  # the score's 1, if not the best policy
     bayesian: bool = False  # whether its policies keep the exact belief about a hidden state
@@ -103,9 +114,11 @@ def _has_arms(world: AnyWorld) -> bool:
 
 def _staying(world: World, practice: World) -> Candidate:
     stay = STAY(practice)
-    if world.channels.replayed:
-        return Candidate(stay, evaluate(stay, world).reward)
-    return Candidate(stay, formulas.stay_reward(world))
+    value = evaluate(stay, world).reward if world.channels.replayed else formulas.stay_reward(world)
+    tolerance = TOLERANCE * min(abs(value) or 0.1 * world.users, world.users)
+    # On channels that are nearly always good, that may be all that there is to gain.
+    room = max(world.most_reward - value, 0.0)
+    return Candidate(stay, value, min(tolerance, CLOSED * room) + ROUNDING * abs(value))
 
 
 PAPERS = (MarkovChannels,)
@@ -209,6 +222,7 @@ METHODS: tuple[Method[Any], ...] = (
     Method("value iteration", _has_arms, restless.first_value_iteration),
     Method("value iteration", _has_arms, restless.second_value_iteration),
     Method("the linear programme", _has_arms, restless.linear_programme),
+    Method("a baseline", _has_arms, restless.remaining_baselines),
 )
 
 

@@ -4,13 +4,19 @@ An agent sees each arm's reward in the info, so the bounds count that as a part 
 policies see observations alone. Where that makes a difference, each has a solution of its own.
 """
 
-from baselines.optima.bracket import TOLERANCE, AnyProblem, Candidate, Findings, UpperBound
-from baselines.optima.restless_estimates import simulated
+import functools
+import math
+
+import numpy as np
+
+from baselines.optima.bracket import ROUNDING, AnyProblem, Candidate, Findings, UpperBound
+from baselines.optima.restless_estimates import simulated, simulated_plainly, with_restarts
 from baselines.restless import catalogue, finite, formulas, joint, priorities, relaxation
 from baselines.restless.finite import FiniteArm
 from baselines.restless.locating import Locator
-from baselines.restless.policies import ByPriority, ByTable, Random
+from baselines.restless.policies import ByPriority, ByTable, Random, RoundRobin
 from baselines.restless.residuals import JointValues, SumOfValues
+from channel_env.checks import InputError
 from channel_env.restless.world import RestlessWorld
 
 Problem = AnyProblem[RestlessWorld]
@@ -23,23 +29,30 @@ _FEWEST_ITERATIONS = 20
 _ITERATIONS_PER_MIXING_TIME = 15  # that are planned for
 _FEWEST_BELIEFS = 6
 _MOST_BELIEFS = 512
-_EXACT = 1e-9  # of the span of the rewards: its tolerance where it needs no simulation
+# Its tolerances, as shares of the gain.
+_EXACT = 1e-9
+_BEFORE_SIMULATION = 5e-7
 
 _PROGRAMME_SHARE = 0.6  # of the work that is left
-_ROUNDING = 1e-14  # of a sum of rewards, relative
+_SLOW = 50  # slots of mixing, from which long runs tell little within the budget
+
+# The most that a solver's own rounding is taken to be, in usual spans of the rewards.
+_MOST_ROUNDING = 1e-11
 
 
 def zero(world: RestlessWorld, practice: RestlessWorld) -> Candidate:
     """The better of the best fixed set and `random`."""
     staying, _ = formulas.best_fixed_set(world)
     by_chance = formulas.random_reward(world)
-    if by_chance > staying:
-        return Candidate(Random(world), by_chance)
-    return Candidate(catalogue.stay(world), staying)
+    policy = Random(world) if by_chance > staying else catalogue.stay(world)
+    value = max(by_chance, staying)
+    best_rewards = np.array([arm.rewards.max() for arm in world.model.different])
+    size = np.abs(best_rewards)[world.model.kinds].sum() + world.n * world.usual_reward_span
+    return Candidate(policy, value, ROUNDING * max(size, abs(value)))
 
 
 def best_states(problem: Problem) -> Findings:
-    yield _bound(problem, problem.world.most_reward)
+    yield UpperBound(problem.world.most_reward)
 
 
 def first_value_iteration(problem: Problem) -> Findings:
@@ -66,7 +79,7 @@ def _value_iteration(problem: Problem, work: float) -> Findings:
     if found is None:
         return
     arms, solution = found
-    yield _bound(problem, solution.high)
+    yield _bound(problem, solution.high, solution.rounding)
 
     if informed is not world:
         found = _solve_jointly(problem, world, work)
@@ -88,7 +101,7 @@ def _solve_jointly(
     if count is None:
         return None
     arms = _finite_arms(problem, world, count)
-    tolerance = _tolerance(world, TOLERANCE if count else _EXACT)
+    tolerance = functools.partial(_tolerance, problem, _BEFORE_SIMULATION if count else _EXACT)
     attained = problem.bracket.optimum.low
     solution = joint.solve(world, arms, work, tolerance, attained, problem.progress)
     problem.budget.spend(solution.work)
@@ -122,7 +135,7 @@ def linear_programme(problem: Problem) -> Findings:
     if found is None:
         return
     arms, relaxed = found
-    yield _bound(problem, relaxed.high)
+    yield _bound(problem, relaxed.high, math.inf)
 
     if informed is not world:
         found = _relax(problem, world)
@@ -131,14 +144,37 @@ def linear_programme(problem: Problem) -> Findings:
         arms, relaxed = found
     values = SumOfValues(world, arms, relaxed.values)
 
-    index_work = priorities.index_work(world, [arm.size for arm in arms])
-    if index_work <= problem.budget.left / 2:
-        problem.budget.spend(index_work)
-        whittle, _ = priorities.whittle(world, arms, relaxed)
+    whittle = _whittle(problem, arms, relaxed)
+    myopic = priorities.myopic(world)
+    if not world.model.reacts and world.model.settling_time >= _SLOW:
+        yield with_restarts(problem, whittle if whittle and world.switch_cost else myopic)
+    if whittle:
         yield simulated(problem, whittle, values)
     name = "the programme's priorities"
     yield simulated(problem, ByPriority(name, world, values.locator, relaxed.priorities), values)
-    yield simulated(problem, priorities.myopic(world), values)
+    yield simulated(problem, myopic, values)
+
+
+def _whittle(
+    problem: Problem, arms: list[FiniteArm], relaxed: relaxation.Relaxation
+) -> ByPriority | None:
+    """None if its indices take too much work, or cannot be computed."""
+    work = priorities.index_work(problem.world, [arm.size for arm in arms])
+    if work > problem.budget.left / 2:
+        return None
+    problem.budget.spend(work)
+    try:
+        return priorities.whittle(problem.world, arms, relaxed)[0]
+    except InputError:
+        return None
+
+
+def remaining_baselines(problem: Problem) -> Findings:
+    """Those that the programme has not tried, so that `low` is not below what they earn."""
+    world = problem.world
+    yield simulated_plainly(problem, RoundRobin(world))
+    if problem.bracket.optimum.low == problem.bracket.stay:
+        yield simulated_plainly(problem, priorities.myopic(world))
 
 
 def _relax(
@@ -158,14 +194,16 @@ def _finite_arms(problem: Problem, world: RestlessWorld, count: int) -> list[Fin
     return finite.finite_arms(world.model, count)
 
 
-def _tolerance(world: RestlessWorld, share: float) -> float:
-    """This share of the span of an arm's rewards, and the rounding in a slot's whole reward."""
-    rounding = _ROUNDING * (abs(world.most_reward) + world.switch_cost)
-    return share * world.model.reward_span + rounding
+def _tolerance(problem: Problem, share: float, high: float) -> float:
+    """This share of the gain. If staying pays a forbidding cost, the gain says too little."""
+    bracket = problem.bracket
+    gain = min(high - bracket.stay, problem.world.n * problem.world.usual_reward_span)
+    return share * gain + bracket.negligible
 
 
-def _bound(problem: Problem, high: float) -> UpperBound:
-    """A gain within the solvers' tolerance is none."""
+def _bound(problem: Problem, high: float, rounding: float) -> UpperBound:
+    """A gain within a solver's rounding is none."""
+    world = problem.world
     stay = problem.bracket.stay
-    has_gain = abs(high - stay) > _tolerance(problem.world, TOLERANCE)
-    return UpperBound(high if has_gain else stay)
+    rounding = min(rounding, _MOST_ROUNDING * world.n * world.usual_reward_span)
+    return UpperBound(high if abs(high - stay) > rounding + problem.bracket.negligible else stay)

@@ -1,10 +1,13 @@
 """What a policy for restless arms earns, by as much simulation as the budget allows."""
 
+import dataclasses
 import math
 
 import numpy as np
 
 from baselines.evaluation import plans
+from baselines.evaluation.errors import TooShort
+from baselines.evaluation.evaluate import evaluate
 from baselines.optima import estimates
 from baselines.optima.bracket import CLOSED, SIMULATION_WORK, AnyProblem, Candidate, Optimum
 from baselines.restless import residuals
@@ -16,6 +19,11 @@ _SEED = (0, 0, 0, 0, 3)  # apart from the seeds that users pick
 _PILOT_SLOTS = 200
 _GAP_PER_ERROR = 50
 _PILOT_SHARE = 1 / 4  # of the work
+_EVALUATION_SEED = 2**128 + 12
+_PLAIN_PILOT_WORK = 5e7
+_WORK_PER_CALL = 30_000  # from Python
+_MOST_EPISODES = 1_000_000
+_SLOTS_BETWEEN_RESTARTS = 256  # enough to find the best hidden arms, and to earn a switch back
 
 
 def simulated(
@@ -33,22 +41,33 @@ def simulated(
     found = Candidate(policy, work=0, method=f"{policy.name} (simulated)")
     if best.closed:
         return found
-    work = min(work, problem.budget.left / 2)
     warm_up = math.ceil(plans.WARM_UP_CYCLES * world.settling_time)
     uncounted = residuals.LONGEST_WARM_UP * warm_up
     slots = _PILOT_SLOTS
+    work = min(work, problem.budget.left / 2)
+    if best.low == best.stay:  # slow arms need long warm-ups, and without them there is no policy
+        one_warm_up = residuals.slot_work(policy, values, residuals.runs_within(policy, values, 0))
+        work = min(max(work, 3 * one_warm_up * uncounted), problem.budget.left)
     runs = residuals.runs_within(policy, values, _PILOT_SHARE * work / (uncounted + slots))
     if residuals.slot_work(policy, values, runs) * (uncounted + slots) > work:
         return found
 
     while True:
         seeds = np.random.SeedSequence((*_SEED, slots)).generate_state(runs, np.uint64)
-        means, spent = residuals.mean_residuals(policy, values, seeds, warm_up, slots, work)
+        played, spent = residuals.mean_residuals(policy, values, seeds, warm_up, slots, work)
         problem.budget.spend(spent)
         work -= spent
-        if means is None:
+        if played is None:
             return found
-        value, error = estimates.mean_of_runs(means, np.full(runs, 1 / runs), slots, world)
+        if played.has_trend:  # which spoils any earlier estimate too
+            found = found._replace(value=None, error=0.0)
+            warm_up = plans.LENGTHENING * (warm_up + slots)
+            uncounted = residuals.LONGEST_WARM_UP * warm_up
+            if residuals.slot_work(policy, values, runs) * (uncounted + slots) > work:
+                return found
+            continue
+        weights = np.full(runs, 1 / runs)
+        value, error = estimates.mean_of_runs(played.means, weights, slots, _reward_span(policy))
         found = found._replace(value=value, error=error)
 
         margin = _small_error(best, value)
@@ -57,6 +76,79 @@ def simulated(
         if error <= margin or value + error < best.low or affordable < 2 * slots:
             return found
         slots = int(min(affordable, slots * max(2, 1.2 * error / margin)))
+
+
+def simulated_plainly(problem: AnyProblem[RestlessWorld], policy: ArmsPolicy) -> Candidate:
+    """With no values to take the noise out. A longer run follows if the policy may be the best."""
+    world = problem.world
+    found = Candidate(policy, work=0, fallback=False, method=f"{policy.name} (simulated)")
+    warm_ups = (
+        residuals.LONGEST_WARM_UP * plans.FEWEST_RUNS * plans.WARM_UP_CYCLES * world.settling_time
+    )
+    slot_work = _slot_work(policy, plans.FEWEST_RUNS)
+    has_nothing = problem.bracket.optimum.low == problem.bracket.stay
+    most = SIMULATION_WORK if has_nothing else SIMULATION_WORK / 4
+    for work in (_PLAIN_PILOT_WORK, most / 2):
+        slots = max(work / slot_work, warm_ups / 4)
+        spent = (slots + warm_ups) * slot_work
+        if spent > min(problem.budget.left, most):
+            break
+        problem.budget.spend(spent)
+        try:
+            result = evaluate(policy, world, slots, _EVALUATION_SEED)
+        except TooShort:
+            break
+        error = _error(result, slots, policy)
+        found = found._replace(value=result.reward, error=error)
+        if result.reward + error <= problem.bracket.optimum.low:
+            break
+    return found
+
+
+def with_restarts(problem: AnyProblem[RestlessWorld], policy: ArmsPolicy) -> Candidate:
+    """What the policy earns if it now and then forgets all, and goes back to the first arms.
+
+    Arms that ignore the agent are always in their steady state. So each stretch earns what an
+    episode does, less the cost of going back, and no warm-up is needed however slow they are.
+    """
+    world = problem.world
+    found = Candidate(policy, work=0, method=f"{policy.name} (simulated, with restarts)")
+    slots = _SLOTS_BETWEEN_RESTARTS if policy.remembers or world.switch_cost else 1
+    work = min(SIMULATION_WORK, problem.budget.total / 3)
+    episodes = min(int(work / _slot_work(policy, plans.most_runs(world)) / slots), _MOST_EPISODES)
+    if episodes < plans.FEWEST_RUNS:
+        return found
+    short = dataclasses.replace(world, horizon=slots)
+    try:
+        result = evaluate(policy, short, seed=_EVALUATION_SEED, episodes=episodes)
+    except TooShort:
+        return found
+    going_back = world.budget * world.switch_cost / slots
+    return found._replace(value=result.reward - going_back, error=_error(result, episodes, policy))
+
+
+def _slot_work(policy: ArmsPolicy, runs: int) -> float:
+    """Of one run's slot in `evaluate`."""
+    return 2 * (policy.world.step_work + policy.work) + _WORK_PER_CALL / runs
+
+
+def _error(result: plans.Result, samples: float, policy: ArmsPolicy) -> float:
+    noise = plans.significant(plans.FEWEST_RUNS) * result.half_width / 2
+    return noise + estimates.rare_events(_reward_span(policy), samples)
+
+
+def _reward_span(policy: ArmsPolicy) -> float:
+    """Without the forbidding costs, if the policy is sure never to pay one."""
+    world = policy.world
+    model = world.model
+    if model.usual_reward_span == model.reward_span:
+        return world.reward_span
+    for number, arm in enumerate(world.arms):
+        chances, rewards = arm.outcomes
+        forbidden = ((chances > 0) & (rewards < model.lowest_usual_reward)).any(axis=2)
+        if forbidden.any() and (forbidden & policy.possible_actions(number)).any():
+            return world.reward_span
+    return model.usual_reward_span + world.switch_cost
 
 
 def _small_error(best: Optimum, value: float) -> float:

@@ -7,22 +7,20 @@ continuous-time policy with the same information.
 import dataclasses
 import functools
 import math
-import warnings
 from typing import cast
 
 from baselines.evaluation.evaluate import evaluate, lead, scale_of
-from baselines.evaluation.plans import Origin, Result
+from baselines.evaluation.plans import Result
 from baselines.optima.bracket import Optimum, Progress, exceeds, ignore
 from baselines.optima.estimates import HALF_WIDTHS
 from baselines.optima.solve import formula, methods_for, solve
 from baselines.policies.stay import STAY
 from channel_env import checks
 from channel_env.any_world import AnyWorld
+from channel_env.checks import InputError
 from channel_env.world import World
 from channel_env.wrappers import users_code
 from channel_env.wrappers.layers import EnvLike, world_of
-
-_BARE_NOISE = 0.01  # the half-width that a bare number is taken to have, as a share of the bound
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,15 +48,15 @@ def optimum(env: EnvLike) -> Optimum:
     """Bracket the best long-run reward of any policy in this env, with its timing and observation.
 
     Args:
-        env: Any env of this package. Its wrappers do not count, so one that runs your own code
-            gets a warning. Pass `env.unwrapped` if you mean the env beneath.
+        env: Any env of this package. A wrapper that is not known to leave the rules alone is
+            refused. Pass `env.unwrapped` to say that it does.
 
     Returns:
         `low`, which a known policy attains, and an upper bound `high`. That is proved, but for a
         solver's small error in continuous time. On a recording it is the clairvoyant's reward.
 
     Raises:
-        ValueError: `env` is not one of ours, or holds envs that differ.
+        ValueError: `env` is not one of ours, holds envs that differ, or has such a wrapper.
     """
     return solve(_world_beneath(env)).optimum
 
@@ -68,54 +66,34 @@ def optimality(result: Result | float, env: EnvLike) -> float | None:
 
     Args:
         result: From `evaluate`, or a reward per unit of time.
-        env: Where it was earned. Under wrappers, the optimum is that of the env beneath.
+        env: Where it was earned.
 
     Returns:
-        The optimality, or None if nothing beats staying. A result that is above the bound beyond
-        its noise, or is not this env's long-run rate, gets a warning.
+        The optimality, or None if nothing beats staying.
 
     Raises:
-        ValueError: `result` is no finite number, or `optimum` refuses the env.
+        ValueError: `result` is no finite number, or `optimum` refuses the env. Or the result is not
+            this env's long-run rate, or is above the upper bound beyond its noise.
     """
-    reward = _reward_of(result)
     world = _world_beneath(env)
+    reward = _reward_in(world, result)
     best = solve(world).optimum
-    # A bare number does not tell its noise.
-    bare_noise = _BARE_NOISE * max(abs(best.high), best.high - best.stay)
-    half_width = result.half_width if isinstance(result, Result) else bare_noise
-    origin = getattr(result, "_origin", None)
-    doubts = [] if origin is None else _doubts_about(origin, world)
-    if exceeds(best, reward, half_width):
-        doubts.append(above_the_bound(reward, best.high))
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
+    if isinstance(result, Result) and exceeds(best, reward, result.half_width):
+        raise above_the_bound(reward, best.high)
     return best.optimality(reward)
 
 
-def above_the_bound(reward: float, bound: float) -> str:
-    return (
-        f"the reward {reward:.4f} is above the upper bound {bound:.4f}: a wrapper or the policy "
-        "sees more than the env shows, or changes its rules"
+def above_the_bound(reward: float, bound: float) -> InputError:
+    return InputError(
+        f"the reward {reward:.4f} is above the upper bound {bound:.4f}, so it is not of this env: "
+        "a wrapper or the policy sees more than the env shows, or changes its rules"
     )
 
 
 def _world_beneath(env: EnvLike) -> AnyWorld:
-    """With a warning where a wrapper may make the experiment another than this world."""
     world = world_of(env)
-    for doubt in users_code.doubts_about(env):
-        warnings.warn(doubt, stacklevel=3)
+    users_code.refuse_unknown(users_code.unknown_wrappers(env))
     return world
-
-
-def _doubts_about(origin: Origin, world: AnyWorld) -> list[str]:
-    """Why a result from there may not be on this world's scale."""
-    doubts = [origin.off_scale] if origin.off_scale else []
-    ours = scale_of(world)
-    theirs = origin.arguments
-    differing = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
-    if differing:
-        doubts.append(f"the result is from an env with another {', '.join(differing)}")
-    return doubts
 
 
 def reference(env: EnvLike) -> Reference:
@@ -125,7 +103,7 @@ def reference(env: EnvLike) -> Reference:
         env: Any env of this package. Without a continuous-time form, its own timing counts.
 
     Raises:
-        ValueError: `env` is not one of ours, or holds envs that differ.
+        ValueError: `optimum` refuses the env.
     """
     world = _world_beneath(env)
     return held_out_reference(world, world)
@@ -142,16 +120,28 @@ def score(result: Result | float, env: EnvLike) -> float | None:
         The score, or None where the best is to stay.
 
     Raises:
-        ValueError: `result` is no finite number, or `reference` refuses the env.
+        ValueError: `result` is no finite number, `reference` refuses the env, or the result is
+            not this env's long-run rate.
     """
-    reward = _reward_of(result)
     world = _world_beneath(env)
+    reward = _reward_in(world, result)
     return held_out_reference(world, world).score(reward)
 
 
-def _reward_of(result: Result | float) -> float:
-    reward = result.reward if isinstance(result, Result) else result
-    return checks.number("reward", reward, -math.inf)
+def _reward_in(world: AnyWorld, result: Result | float) -> float:
+    """A result must be on this world's scale. A bare number is taken to be."""
+    if not isinstance(result, Result):
+        return checks.number("reward", result, -math.inf)
+    if result.origin is not None:
+        theirs, off_scale = result.origin
+        ours = scale_of(world)
+        differing = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+        if differing:
+            names = ", ".join(differing)
+            off_scale = f"the result is from an env with another {names}: pass that env"
+        if off_scale:
+            raise InputError(f"{off_scale}. To use this scale anyway, pass result.reward")
+    return _reward_in(world, result.reward)
 
 
 def held_out_reference(
@@ -189,7 +179,7 @@ def _solved_reference(practice: AnyWorld, world: AnyWorld) -> Reference:
         _, noise = lead(policy, STAY(cast(World, practice)), world)
     else:
         half_width = noise = found.error / HALF_WIDTHS
-    if best - ends.stay <= max(noise, 1e-9 * abs(ends.stay)):
+    if best - ends.stay <= max(noise, bracket.negligible):
         return staying
     name = policy.name if policy.threshold is None else f"the best {policy.name}"
     return Reference(ends.stay, best, half_width, name)

@@ -81,7 +81,7 @@ def _solve_anew(world: Kind, practice: Kind, work: float, progress: Progress) ->
     find_zero = next(method.zero for method in methods_for(world) if method.zero)
     zero = find_zero(world, practice)
     assert zero.value is not None
-    bracket = Bracket(zero.policy, zero.value, world.users * world.reward_span)
+    bracket = Bracket(zero.policy, zero.value, world.users * world.reward_span, zero.error)
     budget = Budget(work)
     _run_methods(AnyProblem(world, practice, bracket, budget, progress, solve))
     bracket.work = work - budget.left
@@ -138,6 +138,6 @@ def exact_reward(policy: Policy) -> float | None:
     """What a baseline earns in its own world, where a formula or a solver tells."""
     if policy.name in ("optimal", "bayes") and not policy.world.model.replayed:
         best = solve(policy.world).optimum
-        if best.high - best.low < 1e-6 * policy.world.reward_span:
+        if best.high - best.low < 1e-6 * policy.world.usual_reward_span:
             return best.high
     return formula(policy.name, policy.world, policy.threshold)

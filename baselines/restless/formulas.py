@@ -42,4 +42,5 @@ def _rewards(model: ArmsModel, share: float) -> np.ndarray:
 def _reward(arm: Arm, share: float) -> float:
     moves = (1 - share) * arm.transitions[PASSIVE] + share * arm.transitions[ACTIVE]
     rewards = (1 - share) * arm.mean_rewards[PASSIVE] + share * arm.mean_rewards[ACTIVE]
-    return float(markov_chains.steady_state(moves) @ rewards)
+    best = rewards.max()  # so that a shift of all rewards adds no rounding
+    return float(best + markov_chains.steady_state(moves) @ (rewards - best))

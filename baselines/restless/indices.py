@@ -14,16 +14,24 @@ import scipy
 
 from baselines.restless.finite import FiniteArm
 from channel_env import markov_chains
+from channel_env.checks import InputError
 from channel_env.restless.tables import ACTIVE, PASSIVE
 
 # The discount's horizon, in mixing times. A shorter one leaves a bias, and a longer one rounding.
 _HORIZON = 1e5
-_TIE = 1e-6  # of the span of the rewards: so small an advantage is no reason to turn active
+_STIFFEST = 1e12  # the slowest change of an arm, in times the quickest
+_TIE = 1e-6  # of the rewards at stake: so small an advantage is no reason to turn active
 _WORK_PER_POINT = 15_000  # of the calls from Python
 
 
 def whittle_indices(arm: FiniteArm, mixing_time: float) -> np.ndarray | None:
     """None if the arm is not indexable on its reachable points."""
+    leaving = 1 - arm.moves.diagonal(axis1=1, axis2=2)
+    if mixing_time * leaving.max() > _STIFFEST:
+        raise InputError(
+            "the arm's Whittle indices cannot be computed in float64, as it passes between some "
+            f"of its states only once in {mixing_time:.0e} slots"
+        )
     rate = 1 / (_HORIZON * mixing_time)
     near = discounted_indices(arm, rate)
     far = discounted_indices(arm, 2 * rate)
@@ -49,23 +57,25 @@ def _effects_while_active(arm: FiniteArm, rate: float) -> np.ndarray:
 
 def discounted_indices(arm: FiniteArm, rate: float) -> np.ndarray | None:
     """With the discount 1 / (1 + rate). None if the arm is not indexable."""
-    rewards = arm.rewards - arm.rewards.mean()
-    tie = _TIE * np.ptp(rewards)
+    rewards = arm.rewards - arm.rewards.max()
     effects = _effects_while_active(arm, rate)
     # At a price w, being active once is worth `extra_reward` − w × `extra_work`.
-    extra_reward = rewards[ACTIVE] - rewards[PASSIVE] + effects @ rewards[ACTIVE]
     extra_work = np.ones(arm.size)
 
     indices = np.full(arm.size, np.nan)
     price = -np.inf
     for _ in range(arm.size):
         is_active = np.isnan(indices)
+        # Worked out anew, as a forbidding cost that is no longer paid would leave its rounding.
+        paid = np.where(is_active, rewards[ACTIVE], rewards[PASSIVE])
+        extra_reward = rewards[ACTIVE] - rewards[PASSIVE] + effects @ paid
         candidates = np.flatnonzero(is_active & (extra_work > 0))
         if not len(candidates):
             return None
         prices = extra_reward[candidates] / extra_work[candidates]
         point = candidates[prices.argmin()]
         price = max(price, prices.min())
+        tie = _TIE * max(-paid.min(), abs(price))
         turns_active = extra_reward - price * extra_work > tie * (1 + np.abs(extra_work))
         if (turns_active & ~is_active & arm.reachable).any():
             return None
@@ -73,7 +83,6 @@ def discounted_indices(arm: FiniteArm, rate: float) -> np.ndarray | None:
 
         # Under the next policy this point is passive.
         column = effects[:, point] / (1 + effects[point, point])
-        extra_reward -= extra_reward[point] * column
         extra_work -= extra_work[point] * column
         effects = scipy.linalg.blas.dger(
             -1.0, column, effects[point].copy(), a=effects, overwrite_a=True

@@ -21,6 +21,8 @@ from channel_env.restless.world import RestlessWorld
 _MAX_ACTIONS = 2048
 _MAX_ENTRIES = 11_000_000  # actions × joint points. Up to five such tables are held
 _STEP = 0.8  # the share of the way that an iteration moves, so that periodic arms settle too
+_ROUNDING = 2e-15  # of TV − V, relative to the largest value
+_ITERATIONS_PER_ROUNDING = 8  # as finding the largest value takes a pass over all
 _WORK_PER_CALL = 1000  # from Python
 _DENSE_POINTS = 64  # up to which a dense product is quicker, however many entries are 0
 
@@ -32,6 +34,7 @@ class Solution(NamedTuple):
 
     low: float
     high: float
+    rounding: float  # in those two
     actions: np.ndarray  # [action, arm]: which arms it makes active
     sizes: list[int]  # [arm]: its points. The joint points are in C order
     values: np.ndarray  # [last action, joint point]
@@ -62,11 +65,11 @@ def solve(
     world: RestlessWorld,
     kinds: list[FiniteArm],
     work: float,
-    tolerance: float,
+    tolerance: Callable[[float], float],
     attained: float,
     progress: Callable[[float], None],
 ) -> Solution:
-    """Iterate until `high` is within `tolerance` of `low` or of `attained`, or the work is done."""
+    """Iterate until `high` is within `tolerance(high)` of `low` or `attained`, or the work ends."""
     arms = [kinds[kind] for kind in world.model.kinds]
     actions = _all_actions(world.n, world.budget)
     moves = [[_as_matrix(table) for table in kind.moves] for kind in kinds]
@@ -83,6 +86,7 @@ def solve(
     values = np.zeros((len(costs), rewards.shape[1]))
     gains = np.empty(values.shape)
     action_values = np.empty(rewards.shape)
+    rounding = 0.0
     for iteration in range(1, most + 1):
         progress(iteration / most)
         for action, its_matrices in enumerate(matrices):
@@ -92,7 +96,9 @@ def solve(
         gains -= values
         low = float(gains.min(where=reachable, initial=math.inf))
         high = float(gains.max(where=reachable, initial=-math.inf))
-        if high - max(low, attained) <= tolerance or iteration == most:
+        if iteration % _ITERATIONS_PER_ROUNDING == 0:
+            rounding = _ROUNDING * float(-values.min(where=reachable, initial=0.0))
+        if high - max(low, attained) <= tolerance(high) + rounding or iteration == most:
             break
         gains -= high
         gains *= _STEP
@@ -101,7 +107,7 @@ def solve(
     choices = np.zeros(values.shape, np.int16)
     _greedy(action_values, costs, choices)
     sizes = [arm.size for arm in arms]
-    return Solution(low, high, actions, sizes, values, choices, iteration * each_work)
+    return Solution(low, high, rounding, actions, sizes, values, choices, iteration * each_work)
 
 
 @kernel

@@ -26,10 +26,15 @@ class Locator:
         self.n = len(model.arms)
         self._visible = np.flatnonzero(~model.hidden)
         self._first_points = np.cumsum([0, *(arm.size for arm in arms)])[model.kinds]
+        self._sizes = np.array([arm.size for arm in arms])[model.kinds]
         self._point_sets = [
             PointSets([np.asarray(arms[kind].beliefs) for kind in group.kinds])
             for group in self.filter.groups
         ]
+
+    def points_of(self, arm: int) -> slice:
+        """Its rows in a table that has the points of all kinds in turn."""
+        return slice(self._first_points[arm], self._first_points[arm] + self._sizes[arm])
 
     def present(self, observations: np.ndarray, memory: np.ndarray) -> list[Spread]:
         spreads = self._of_visible(observations)

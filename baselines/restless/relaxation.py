@@ -22,7 +22,9 @@ _SWEEPS_PER_SEARCH_STEP = 4  # in work
 # As measured for its interior-point method.
 _HIGHS_WORK_PER_ENTRY = 1500.0
 _HIGHS_WORK_PER_POINT = 100_000.0
-_SETTLED = 1e-10  # of the span of the rewards
+_HIGHS_METHODS = ("highs-ipm", "highs-ds")  # the first is quicker, and the second fails less often
+_HIGHEST_COST = 1e9  # in units. A lower cost only raises the bound, and HiGHS fails at larger ones
+_SETTLED = 1e-10  # of a unit
 
 
 class Relaxation(NamedTuple):
@@ -56,7 +58,8 @@ class _Stack:
         self.points = len(self.kinds)
         self.counts = np.bincount(world.model.kinds)  # [kind]
         self.budget = world.budget
-        self.span = float(np.ptp(self.rewards)) or 1.0
+        # Against the whole span, a forbidding cost would put all gains below HiGHS's tolerance.
+        self.unit = world.usual_reward_span or 1.0
         self.entries = sum(moves.nnz for moves in self.moves)
         self.sweep_work = _WORK_PER_SWEEP + self.entries / 2 + 5 * self.points
 
@@ -122,16 +125,17 @@ def _solve_programme(stack: _Stack) -> tuple[float, np.ndarray] | None:
         ]
     )
     totals = np.concatenate([np.zeros(points), stack.counts, [stack.budget]])
-    costs = (stack.rewards.mean() - stack.rewards.ravel()) / stack.span
+    costs = np.minimum((stack.rewards.max() - stack.rewards.ravel()) / stack.unit, _HIGHEST_COST)
     most = np.tile(np.where(stack.reachable, np.inf, 0), 2)
     bounds = np.column_stack([np.zeros(2 * points), most])
-    found = scipy.optimize.linprog(
-        costs, A_eq=equations, b_eq=totals, bounds=bounds, method="highs-ipm"
-    )
-    if not found.success:
-        return None
-    duals = -stack.span * found.eqlin.marginals
-    return float(duals[-1]), duals[:points]
+    for method in _HIGHS_METHODS:
+        found = scipy.optimize.linprog(
+            costs, A_eq=equations, b_eq=totals, bounds=bounds, method=method
+        )
+        if found.success:
+            duals = -stack.unit * found.eqlin.marginals
+            return float(duals[-1]), duals[:points]
+    return None
 
 
 def _search_price(stack: _Stack, sweeps: int) -> tuple[float, np.ndarray]:
@@ -169,7 +173,7 @@ def _settle(stack: _Stack, price: float, values: np.ndarray, most: int) -> tuple
         gains = stack.gains(stack.action_values(values), price, values)
         values = values + _STEP * gains
         values -= values[stack.firsts][stack.kinds]
-        if np.abs(gains - before).max() <= _SETTLED * stack.span:
+        if np.abs(gains - before).max() <= _SETTLED * stack.unit:
             return values, sweep
         before = gains
     return values, most

@@ -5,14 +5,17 @@ function. So a solver's values take most of the noise out of a simulation.
 """
 
 import abc
+from typing import NamedTuple
 
 import numpy as np
 
+from baselines.evaluation import plans, trend
 from baselines.restless import joint
 from baselines.restless.finite import FiniteArm
 from baselines.restless.locating import Locator, Spread
 from baselines.restless.policies import ArmsPolicy
 from channel_env.restless.batch import RestlessBatch
+from channel_env.restless.kernel import REWARD
 from channel_env.restless.tables import ACTIVE, PASSIVE
 from channel_env.restless.world import RestlessWorld
 
@@ -131,10 +134,15 @@ class JointValues(Values):
         return np.bincount(rows, weights * table[actions[rows], points], len(active))
 
 
+class Runs(NamedTuple):
+    means: np.ndarray  # [run]: of the residuals
+    has_trend: bool  # in the rewards of the runs' last halves
+
+
 def mean_residuals(
     policy: ArmsPolicy, values: Values, seeds: np.ndarray, warm_up: int, slots: int, work: float
-) -> tuple[np.ndarray | None, float]:
-    """The mean of a run from each seed, or None if `work` does not suffice, and the work done.
+) -> tuple[Runs | None, float]:
+    """A run from each seed, or None if `work` does not suffice, and the work done.
 
     The runs' warm-ups differ in length, so that a policy's period leaves no bias.
     """
@@ -145,12 +153,14 @@ def mean_residuals(
     batch.reset()
     memory = policy.new_memory(runs)
     firsts = np.linspace(warm_up, LONGEST_WARM_UP * warm_up, runs).astype(np.int64)
+    last_half = _LastHalf(firsts + slots)
     sums = np.zeros(runs)
     spent = 0.0
     for slot in range(firsts[-1] + slots):
         observations = batch.observe()
         active = policy.choose(observations, memory)
-        batch.step(world.action_for(active))
+        numbers, _ = batch.step(world.action_for(active))
+        last_half.add(slot, numbers[REWARD])
         spent += slot_work(policy, values, runs)
         if slot < warm_up:
             continue
@@ -162,7 +172,26 @@ def mean_residuals(
         spent += needed
         counts = (firsts <= slot) & (slot < firsts + slots)
         sums += counts * values.residuals(observations, active, present, coming)
-    return sums / slots, spent
+    return Runs(sums / slots, world.model.reacts and last_half.has_trend(world)), spent
+
+
+class _LastHalf:
+    """The rewards in equal parts of the last half of each run."""
+
+    def __init__(self, ends: np.ndarray) -> None:
+        self._length = ends[0] // (2 * plans.PARTS)
+        self._starts = ends - plans.PARTS * self._length
+        self._runs = np.arange(len(ends))
+        self._sums = np.zeros((len(ends), plans.PARTS + 1))  # the last column takes other slots
+
+    def add(self, slot: int, rewards: np.ndarray) -> None:
+        if slot >= self._starts[0]:
+            parts = (slot - self._starts) // self._length
+            self._sums[self._runs, np.maximum(np.minimum(parts, plans.PARTS), -1)] += rewards
+
+    def has_trend(self, world: RestlessWorld) -> bool:
+        means = self._sums[:, :-1] / self._length
+        return trend.is_in(means, np.abs(means).mean(), world)
 
 
 def slot_work(policy: ArmsPolicy, values: Values, runs: int) -> float:

@@ -10,11 +10,12 @@ import numpy as np
 
 from channel_env.any_batch import AnyBatch
 
-# A counter's table has the totals now, two notes, and then the totals after each call of `step`
-# whose number has at most three significant digits.
-TOTALS, NOTES, FIRST_POINT = range(3)
+# A counter's table has the totals now, two rows of notes, and then the totals after each call of
+# `step` whose number has at most three significant digits.
+TOTALS, NOTES, EPISODES, FIRST_POINT = range(4)
 STEPS, TIME, REWARD = range(3)
 POINTS, STOPPED, WORLD_CHANGED = range(3)
+STARTS, ENVS = range(2)
 TABLE_SHAPE = (FIRST_POINT + 999 + 900 * 10, 3)  # enough for 10¹³ calls
 
 
@@ -54,6 +55,8 @@ class Counter:
         # Memory views are quicker than arrays, for one number at a time.
         self._totals: Any = table[TOTALS].data
         self._notes = table[NOTES].data
+        self._episodes: Any = table[EPISODES].data
+        self._episodes[ENVS] = len(env._batch.envs)
         self._calls = 0
         self._next_point = 1
 
@@ -67,6 +70,10 @@ class Counter:
         totals[STEPS] += steps_in(rewards, durations, switched)
         totals[TIME] += durations if single else durations.sum()
         totals[REWARD] += rewards if single else rewards.sum()
+        first_to_take_time = (times == durations) & (durations > 0)
+        self._episodes[STARTS] += (
+            first_to_take_time if single else np.count_nonzero(first_to_take_time)
+        )
         world = self._env._batch.world
         if world is not self._world and world != self._world:
             self._table[NOTES, WORLD_CHANGED] = 1

@@ -14,6 +14,8 @@ from channel_env.restless.arm import Arm
 from channel_env.wording import counted
 
 _LONGEST_LISTING = 50  # characters, so that a picture's title holds it
+_FORBIDDING = 1000  # a gap between two rewards, in spans of the rewards above it
+_ROUNDING = 1e-14
 
 
 class _Mixing(NamedTuple):
@@ -71,9 +73,30 @@ class ArmsModel(AnyModel):
         return np.array([arm.signals is not None for arm in self.different])[self.kinds]
 
     @functools.cached_property
+    def reacts(self) -> bool:
+        return not all(np.array_equal(*arm.transitions) for arm in self.different)
+
+    @functools.cached_property
     def reward_span(self) -> float:
         """That of the arm whose rewards are furthest apart."""
         return max(float(np.ptp(arm.rewards)) for arm in self.different)
+
+    @functools.cached_property
+    def lowest_usual_reward(self) -> float:
+        """Any below it lie so far below all the others that they are there to forbid an action."""
+        rewards = np.unique(np.concatenate([arm.rewards for arm in self.different], axis=None))[
+            ::-1
+        ]
+        above = rewards[0] - rewards[:-1]  # for each gap, the span of the rewards above it
+        gaps = -np.diff(rewards)
+        forbids = (above > _ROUNDING * abs(rewards[0])) & (gaps > _FORBIDDING * above)
+        return float(rewards[forbids.argmax() if forbids.any() else -1])
+
+    @functools.cached_property
+    def usual_reward_span(self) -> float:
+        """`reward_span` without those."""
+        highest = max(float(arm.rewards.max()) for arm in self.different)
+        return min(self.reward_span, highest - self.lowest_usual_reward)
 
     @functools.cached_property
     def _mixing(self) -> list[_Mixing]:

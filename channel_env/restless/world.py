@@ -170,6 +170,10 @@ class RestlessWorld(AnyWorld):
         return self.model.reward_span + self.switch_cost
 
     @property
+    def usual_reward_span(self) -> float:
+        return self.model.usual_reward_span or self.switch_cost
+
+    @property
     def reward_unit(self) -> float:
         return (self.reward_span or 1.0) * math.sqrt(self.n)
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import gc
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol, TypeVar
 
@@ -18,6 +17,12 @@ _CLASSES = {
     "members": "SyncVectorEnv AsyncVectorEnv DummyVecEnv SubprocVecEnv",
     "reward": "TransformReward ClipReward NormalizeReward",
     "time limit": "TimeLimit",
+    # These lose nothing of an observation or an action, and add nothing that the agent cannot know.
+    "view": "Wrapper VectorWrapper Autoreset DictInfoToList ArrayConversion NumpyToTorch "
+    "FlattenObservation ReshapeObservation RescaleObservation NormalizeObservation "
+    "FrameStackObservation TimeAwareObservation RescaleAction VecNormalize VecFrameStack "
+    "VecCheckNan BaseParallelWrapper parallel_to_aec_wrapper OrderEnforcingWrapper "
+    "AssertOutOfBoundsWrapper",
 }
 _ROLES = {name: role for role, names in _CLASSES.items() for name in names.split()}
 
@@ -36,7 +41,7 @@ EnvLike = Steppable | AnyWorld  # where only its arguments matter, a world stand
 def role(layer: object) -> str | None:
     """What this layer does, if we know its class. A subclass may do anything."""
     kind = type(layer)
-    if kind.__module__.partition(".")[0] in ("gymnasium", "stable_baselines3"):
+    if kind.__module__.partition(".")[0] in ("gymnasium", "stable_baselines3", "pettingzoo"):
         return _ROLES.get(kind.__name__, "other")
     return "env" if issubclass(kind, AnyWorld) else vars(kind).get("layer_role")
 
@@ -118,10 +123,7 @@ def world_of(env: EnvLike) -> AnyWorld:
         if difference := differences(first, other):
             raise InputError(f"the envs differ in {difference}: pass one of them at a time")
     for layer in layers(env):
-        for message in stray_arguments(layer, first):
-            if role(layer) is not None:
-                raise InputError(message)
-            warnings.warn(message, stacklevel=3)  # other code of the user's may read it
+        refuse_stray_arguments(layer, first)
     return first
 
 
@@ -136,21 +138,19 @@ def differences(first: AnyWorld, second: AnyWorld) -> str:
     return ", ".join(f"{name} ({ours[name]!s:.40} and {theirs.get(name)!s:.40})" for name in names)
 
 
-def stray_arguments(wrapper: object, world: AnyWorld) -> list[str]:
-    """A message for each argument of the env that was set on this wrapper, where nobody reads it.
+def refuse_stray_arguments(wrapper: object, world: AnyWorld) -> None:
+    """An argument of the env that was set on this wrapper, where nobody reads it.
 
     Stable-Baselines3's `set_attr` does so.
     """
     if not inside(wrapper):
-        return []
-    messages = []
+        return
     for name in sorted(vars(wrapper).keys() & set(world.argument_names)):
         true = world.arguments(observation=world.observation).get(name)
         members = (one for kind in type(wrapper).__mro__ for one in vars(kind).values())
         own = any(name in one.__code__.co_names for one in members if hasattr(one, "__code__"))
         if not own and repr(vars(wrapper)[name]) != repr(true):
-            messages.append(
+            raise InputError(
                 f"{name} was set on the env's {type(wrapper).__name__}, where it changes nothing: "
                 f"make the env with {name}=..., or set it through set_wrapper_attr"
             )
-    return messages

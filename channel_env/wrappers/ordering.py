@@ -1,5 +1,6 @@
 """Order the channels by belief, so that an agent learns one rule in place of n! copies of it."""
 
+import copy
 from typing import SupportsFloat, overload
 
 import gymnasium as gym
@@ -13,7 +14,7 @@ from channel_env.core import ordering
 from channel_env.envs import inputs
 from channel_env.envs.base import with_arguments
 from channel_env.envs.inputs import Action, Options
-from channel_env.world import World
+from channel_env.world import ORDER_MARK, World
 from channel_env.wrappers.layers import worlds_of
 
 
@@ -96,6 +97,12 @@ def _ordering_for(env: gym.Env | VectorEnv, space: gym.Space) -> Ordering:
     return Ordering(world)
 
 
+def _marked(actions: gym.Space) -> gym.Space:
+    actions = copy.deepcopy(actions)
+    vars(actions)[ORDER_MARK] = True
+    return actions
+
+
 def _reset_first(channels: np.ndarray | None) -> np.ndarray:
     if channels is None:
         raise gym.error.ResetNeeded("call reset() first: no episode has started")
@@ -111,6 +118,7 @@ class OrderByBelief(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.Wrapper.__init__(self, env)
         self._ordering = _ordering_for(env, env.observation_space)
         self.observation_space = self._ordering.space
+        self.action_space = _marked(env.action_space)
         self._channels: np.ndarray | None = None
 
     def reset(
@@ -143,6 +151,7 @@ class VectorOrderByBelief(VectorWrapper):
         super().__init__(env)
         self._ordering = _ordering_for(env, env.single_observation_space)
         self.single_observation_space = self._ordering.space
+        self.single_action_space = _marked(env.single_action_space)
         self.observation_space = batch_space(self._ordering.space, env.num_envs)
         self._channels: np.ndarray | None = None
 

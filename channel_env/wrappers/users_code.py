@@ -1,20 +1,21 @@
-"""Find the wrappers that run a user's own code, and so may change the rules of the env."""
+"""Find the wrappers that may change the rules of the env, such as those that run a user's code."""
 
 import functools
 
 import gymnasium as gym
 
+from channel_env.checks import InputError
 from channel_env.wrappers.layers import (
     in_workers,
     inside,
     layers,
+    refuse_stray_arguments,
     role,
-    stray_arguments,
     worker_call,
     worlds_of,
 )
 
-_KNOWN_PACKAGES = (
+KNOWN_PACKAGES = (
     *("gymnasium", "stable_baselines3", "pettingzoo", "numpy", "builtins"),
     *("channel_env", "baselines", "agents"),
 )
@@ -41,30 +42,34 @@ def _is_users(code: object) -> bool:
     if isinstance(code, functools.partial):
         return _is_users(code.func)
     module = getattr(code, "__module__", None) or type(code).__module__
-    return module.partition(".")[0] not in _KNOWN_PACKAGES
+    return module.partition(".")[0] not in KNOWN_PACKAGES
 
 
-def doubts_about(env: object) -> list[str]:
-    """Why the optimum of the env beneath these wrappers may not be that of the experiment."""
-    names = _names(env)
-    doubts = []
+def unknown_wrappers(env: object) -> list[str]:
+    """The names of those that are not known to leave the rules alone, in workers too."""
+    names = [type(layer).__name__ for layer in layers(env) if _may_change_rules(layer)]
     for call in filter(None, map(worker_call, layers(env))):
-        for names_there, stray_there in in_workers(call, _names_and_stray_arguments):
+        for names_there in in_workers(call, _unknown_in_worker):
             names += names_there
-            doubts += stray_there
-    if names:
-        doubts.append(
-            f"the env's {' and '.join(dict.fromkeys(names))} runs code of your own, which may "
-            "change the rules. The figure is for the env beneath the wrappers. If you mean that, "
-            "pass env.unwrapped"
+    return list(dict.fromkeys(names))
+
+
+def refuse_unknown(wrappers: list[str]) -> None:
+    if wrappers:
+        raise InputError(
+            f"the env's {' and '.join(wrappers)} may change its rules, and the optimum is known "
+            "only for the env itself. If the rules are unchanged, pass env.unwrapped, or for a "
+            "vector env one env without the wrapper"
         )
-    return list(dict.fromkeys(doubts))
 
 
-def _names(env: object) -> list[str]:
-    return [type(layer).__name__ for layer in layers(env) if runs_users_code(layer)]
+def _may_change_rules(layer: object) -> bool:
+    if not (inside(layer) or worker_call(layer)):
+        return False
+    return role(layer) in (None, "other") or runs_users_code(layer)
 
 
-def _names_and_stray_arguments(env: gym.Env) -> tuple[list[str], list[str]]:
-    world = worlds_of(env)[0]
-    return _names(env), [text for layer in layers(env) for text in stray_arguments(layer, world)]
+def _unknown_in_worker(env: gym.Env) -> list[str]:
+    for layer in layers(env):
+        refuse_stray_arguments(layer, worlds_of(env)[0])
+    return unknown_wrappers(env)

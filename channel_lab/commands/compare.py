@@ -176,14 +176,9 @@ def _all_rows(results: list["Comparison"]) -> list[Row]:
 
 
 def doubts(results: list["Comparison"]) -> list[str]:
-    """A sentence for each warning about a row."""
-    notes = []
-    for row in _all_rows(results):
-        warnings = list(row.get("warnings", []))
-        if row["above_bound"]:
-            warnings.insert(0, _ABOVE_THE_BOUND)
-        notes += [f"{row['policy']}, {row['observation']}: {warning}." for warning in warnings]
-    return notes
+    """A sentence for each row that is above the upper bound."""
+    rows = [row for row in _all_rows(results) if row["above_bound"]]
+    return [f"{row['policy']}, {row['observation']}: {_ABOVE_THE_BOUND}." for row in rows]
 
 
 def _print_json(results: list["Comparison"], notes: list[str]) -> None:

@@ -39,8 +39,6 @@ def report(agent: "Agent", duration: float | None, seed: int, as_json: bool) -> 
     case.rate(row)
     if not agent.run["finished"]:
         output.note(f"This run was interrupted after {agent.run['steps']} steps.")
-    for warning in row.get("warnings", ()):
-        output.note(f"note: {warning}")
     if as_json:
         output.print_json({key: value for key, value in row.items() if key not in _OF_BASELINES})
         return

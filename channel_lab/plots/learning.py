@@ -1,5 +1,6 @@
 """The pictures of `train`: how the reward grew, and what the agent learnt to do."""
 
+import contextlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 import baselines
 from agents import Agent
 from baselines import catalogue
+from baselines.evaluation.errors import TooShort
 from baselines.optima.bracket import Optimum
 from channel_env.any_world import AnyWorld
 from channel_env.envs.vector import ChannelSelectVectorEnv
@@ -53,9 +55,9 @@ def plot_curve(agent: Agent, path: Path) -> None:
     _draw_baselines(axes, world)
 
     # An untrained agent can lose so much that the rest would be a flat line.
-    top = max(best.high, float((rewards + errors).max()))
+    top = float((rewards + errors).max(initial=best.high))
     span = max(top - best.stay, 0.1 * top, 1e-9)
-    axes.set_ylim(min(best.stay, rewards[-1]) - 0.2 * span, top + 0.1 * span)
+    axes.set_ylim(min([best.stay, *rewards[-1:]]) - 0.2 * span, top + 0.1 * span)
     axes.set(xlabel="training steps", ylabel="true reward per unit of time, without exploring")
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     save(figure, path)
@@ -81,8 +83,9 @@ def _draw_baselines(axes: Axes, world: AnyWorld) -> None:
     if world.observation != "raw":
         without += ["round-robin", "adaptive"]
     for name, colour in zip(catalogue.names_for(world, without), COLOURS[1:], strict=False):
-        reward = baselines.evaluate(baselines.make(name, world), world).reward
-        axes.axhline(reward, color=colour, ls="--", lw=1, label=f"{name}, {reward:z.3f}")
+        with contextlib.suppress(TooShort):  # no line is better than a false one
+            reward = baselines.evaluate(baselines.make(name, world), world).reward
+            axes.axhline(reward, color=colour, ls="--", lw=1, label=f"{name}, {reward:z.3f}")
 
 
 def plot_switching(agent: Agent, path: Path) -> None:

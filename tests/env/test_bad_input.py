@@ -36,7 +36,7 @@ def test_a_bad_argument_is_named(make, name, value):
         (FULL, {"n_channels": math.inf}, "partial"),
         (PARTIAL, {"n_channels": math.inf, "gamma": [0.3, 0.4]}, "one gamma"),
         (PARTIAL, {"n_channels": 3, "gamma": [0.3, 0.4]}, "2 values"),
-        (PARTIAL, {"timing": "slotted", "recovery_rate": 1e12}, "flips per step.*limit"),
+        (PARTIAL, {"timing": "slotted", "recovery_rate": 1e12, "dt": 0.1}, "flips per step.*limit"),
         (PARTIAL, {"num_envs": 10**8}, "num_envs.*limit"),
         (PARTIAL, {"num_envs": 10**6, "n_channels": 1000}, "limit"),
         (PARTIAL, {"autoreset_mode": "never"}, "autoreset_mode"),
@@ -87,7 +87,7 @@ def test_one_bad_action_stops_the_whole_vector_step(actions):
     [
         ({"seed": -1}, "seed"),
         ({"options": {"strat": 1}}, "start"),
-        ({"options": {"start": 1}}, "trace"),
+        ({"options": {"start": 1}}, "'start' is not for these channels"),
     ],
 )
 def test_a_bad_reset_leaves_the_env_as_it_was(arguments, message):
@@ -160,3 +160,18 @@ def test_a_wide_chain_is_never_held_as_floats():
     tracemalloc.stop()
     assert shares == pytest.approx(np.full(16384, 1 / 64))
     assert peak < 4 * chain.good.size
+
+
+@pytest.mark.parametrize("timing", ["event", "slotted"])
+@pytest.mark.parametrize("others", [{}, {"gamma_range": (0.1, 0.9)}, {"n_channels": np.inf}])
+def test_a_default_tick_that_is_long_for_the_channels_is_refused(timing, others):
+    def make(**arguments):
+        return gym.make("ChannelSelect-Raw-v0", timing=timing, **others, **arguments)
+
+    with pytest.raises(ValueError, match=r"dt=0\.001 and horizon=1,"):
+        make(recovery_rate=100)
+    assert make(recovery_rate=5).dt == make(recovery_rate=100, dt=0.1).dt == 0.1
+
+
+def test_timed_mode_has_no_tick_to_refuse():
+    assert gym.make(PARTIAL, recovery_rate=100, timing="timed").recovery_rate == 100

@@ -118,9 +118,9 @@ def test_channels_may_be_always_good_or_always_bad():
     [
         (
             {"chain": {"transitions": [[0.5, 0.4], [0, 1]], "good": np.eye(2)}},
-            "row 0 .* sums to 0.9",
+            r"transitions\[0\] sums to 0.9",
         ),
-        ({"chain": {"transitions": [[1.5, -0.5], [0, 1]], "good": np.eye(2)}}, "negative"),
+        ({"chain": {"transitions": [[1.5, -0.5], [0, 1]], "good": np.eye(2)}}, "not -0.5"),
         ({"chain": {"transitions": [[1]], "good": np.eye(2)}}, "1 states, but good has 2 rows"),
         ({"chain": {"transitions": [[1, 0]], "good": [[0, 1]]}}, "square"),
         ({"chain": {"transitions": [[1]], "good": [[0, 0.5]]}}, "only 0 and 1"),

@@ -251,3 +251,9 @@ def test_a_bug_of_ours_is_not_shown_as_the_users_mistake(command, monkeypatch):
     monkeypatch.setattr("baselines.policies.stay.np.argmax", lambda *_, **__: int("a bug"))
     with pytest.raises(ValueError, match="a bug"):
         command("compare --observation full --policy stay")
+
+
+@pytest.mark.parametrize("line", ["compare --train", "compare --timing event", "train --out run"])
+def test_learners_get_no_default_tick_that_is_long_for_the_channels(command, line):
+    done = command(f"{line} --recovery-rate 100")
+    assert done.status == 2 and "--dt 0.001 and --horizon 1," in done.err

@@ -1,7 +1,9 @@
 """The figures and the tables that go into a paper."""
 
+import warnings
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
 from matplotlib.text import Text
@@ -10,6 +12,7 @@ from studies import ALWAYS_GOOD, report, rows, write
 from agents import reference
 from agents.job import ALGORITHMS
 from baselines import catalogue
+from channel_lab.plots import fonts, style
 from channel_lab.sweeps.figures.styles import reference_style
 from channel_lab.sweeps.spec import read_spec
 
@@ -126,3 +129,19 @@ def test_which_specs_get_a_line_plot(command, figures, varied, titles):
     assert command("sweep spec.toml --out out --policy stay").status == 0
     panels = figures["lines.png"].axes[::2] if "lines.png" in figures else []
     assert [axes.get_title("left") for axes in panels] == titles
+
+
+def test_a_character_that_the_default_font_lacks_comes_from_an_installed_one(monkeypatch, tmp_path):
+    other = str(Path(matplotlib.get_data_path(), "fonts/ttf/STIXGeneral.ttf"))
+    monkeypatch.setattr(fonts, "_installed_fonts", lambda: [other])
+    fonts._families_for.cache_clear()
+    figure = style.new_figure(2, 1)
+    label = figure.text(0, 0, "агент \U0001d49c")
+    with warnings.catch_warnings(action="error"):
+        fonts.add_missing_fonts(figure)
+        figure.savefig(tmp_path / "label.png")  # which warns of a glyph that is missing
+    assert label.get_fontfamily()[-1] == "STIXGeneral"
+    label.set_text("我")
+    with pytest.warns(UserWarning, match="no installed font has 我"):
+        style.save(figure, tmp_path / "label.png")
+    fonts._families_for.cache_clear()

@@ -68,16 +68,16 @@ def test_what_this_run_did_not_write_is_removed(command, sweep):
 
 
 @pytest.mark.parametrize("label", LABELS)
-def test_a_label_is_text_in_markdown_and_ascii_in_latex(label):
+def test_a_label_is_text_in_markdown_and_in_latex(label):
     markdown = MarkdownIt().enable("strikethrough")
     _, inline, _ = markdown.parse(escaping.as_markdown_paragraph(label))
     assert [(part.type, part.content) for part in inline.children] == [("text", label)]
-    assert escaping.as_latex(label).isascii()
+    assert escaping.as_latex(label).replace("中", "").isascii()
 
 
 def test_what_latex_gets():
     assert escaping.as_latex("ε-greedy α=0.1") == r"$\varepsilon$-greedy $\alpha$=0.1"
-    assert escaping.as_latex("é中 µ₂ --task") == r"\'{e}(U+4E2D) $\mu$2 -{}-task"
+    assert escaping.as_latex("é中 µ₂ --task") == r"\'{e}中 $\mu$2 -{}-task"
 
 
 @pytest.mark.exhaustive
@@ -150,3 +150,11 @@ def test_a_life_whose_reward_disagrees_with_its_curve_is_damaged(sweep):
     path.write_text(json.dumps(record))
     said = sweep("--policy random", ONLINE + ALWAYS_GOOD, status=2).err
     assert f"{path} is damaged: its reward disagrees with its curve" in said
+
+
+def test_a_label_in_another_script_stays_text_in_latex(sweep):
+    write("mine.py", "def train(env, **_): return lambda _: 1")
+    agent = '{agent = "mine.py:train", label = "我的 агент"}'
+    sweep("", f"policies = [{agent}]\nduration = 32\n{ALWAYS_GOOD}")
+    for name in ("report", "ranking", "tasks"):
+        assert "我的 агент" in Path(f"out/{name}.tex").read_text("utf-8")

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from restless_worlds import FOLLOWER
 from studies import ONLINE, report, rows, write
@@ -159,3 +160,11 @@ def test_train_saves_a_run_that_evaluate_and_compare_open(command):
         command("compare --agent run --json --duration 1e4").json[-1]["reward"] == again["reward"]
     )
     assert "is for arms, not channels" in command("compare --agent run --n-users 2").err
+
+
+@pytest.mark.parametrize("save", [np.save, np.savez])
+def test_a_file_of_arrays_is_told_to_be_json_or_toml(command, save):
+    with open("arms.npy", "wb") as file:
+        save(file, np.full((2, 2, 2), 0.5))
+    done = command("compare --arms arms.npy")
+    assert done.status == 2 and "JSON or TOML" in done.err and "dataframe" not in done.err

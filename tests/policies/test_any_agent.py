@@ -17,7 +17,6 @@ from support import FULL, PARTIAL, Z, assert_agrees, assert_covers_95, sampled
 import agents
 import baselines
 from baselines.evaluation.evaluate import rough_estimate
-from baselines.evaluation.inference.purity import is_memoryless
 from baselines.interface import Policy
 from channel_env import centre_reward, order_by_belief
 
@@ -138,7 +137,7 @@ class Peeks:
         if isinstance(self.env, gym.Env):
             return self.env.unwrapped.channel_states().argmax()
         ask = self.env.env_method if isinstance(self.env, sb3.VecEnv) else self.env.unwrapped.call
-        return np.argmax(ask("channel_states"), axis=1)
+        return np.argmax(ask("channel_states")[0])
 
 
 class Doubled(gym.Wrapper):
@@ -200,7 +199,7 @@ def test_a_function_is_shown_one_envs_observations_in_order():
         seen.append(observation.copy())
         return len(seen) % N
 
-    baselines.evaluate(wander, gym.make_vec(PARTIAL, 8), 100)
+    baselines.evaluate(baselines.per_run(lambda _: wander), gym.make_vec(PARTIAL, 8), episodes=1)
     assert np.array(seen)[:, N : 2 * N].argmax(axis=1).tolist() == [k % N for k in range(len(seen))]
 
 
@@ -269,8 +268,7 @@ def test_a_model_is_measured_under_the_statistics_that_it_learnt_with():
     model.learn(15_000)
     before = envs.obs_rms.mean.copy()
     assert_agrees(baselines.evaluate(model, envs, 1e4), 0.616)
-    with pytest.warns(UserWarning, match="own VecNormalize"):
-        assert_agrees(baselines.evaluate(model, gym.make(FULL, n_channels=2), 1e4), 0.616)
+    assert_agrees(baselines.evaluate(model, gym.make(FULL, n_channels=2), 1e4), 0.616)
     with pytest.raises(ValueError, match="trained under VecNormalize"):
         baselines.evaluate(model, Doubled(gym.make(FULL, n_channels=2)))
     assert envs.training and np.array_equal(before, envs.obs_rms.mean)
@@ -404,28 +402,15 @@ def test_a_bare_timed_action_is_not_taken_for_an_action_and_a_state(answer):
     assert_agrees(baselines.evaluate(Bare(), env, 2e4), 0.6009098254)
 
 
-COUNTS = [0]
-
-
-def test_only_what_cannot_remember_is_proved_memoryless():
-    turn, table = 0, np.zeros(3)
-
-    def counts(_):
-        nonlocal turn
-        turn += 1
-
-    def marks(_):
-        marks.seen = True
-
-    assert all(map(is_memoryless, [second_if_bad, halved, lambda x: int(np.argmax(x[:N]))]))
-    remembering = [counts, marks, Remembers(), RemembersInPredict(), lambda x, s=[]: s.append(x)]
-    remembering += [lambda x: table.fill(x), lambda _: COUNTS.pop(), lambda x: counts(x)]
-    remembering += [lambda _: globals(), functools.partial(next, iter(range(9)))]
-    assert not any(map(is_memoryless, remembering))
-
-
 def newest(stack):
     return np.asarray(stack)[..., -1, :]
+
+
+def clipping(envs):
+    """With statistics that change nothing."""
+    envs = sb3.VecNormalize(envs, training=False, clip_obs=0.45)
+    envs.obs_rms.count = 1
+    return envs
 
 
 # Each wrapper, with what undoes its change of view.
@@ -444,7 +429,7 @@ SINGLE = [
 ]
 SB3 = [
     (lambda envs: sb3.VecFrameStack(envs, 2), lambda seen: seen[..., seen.shape[-1] // 2 :]),
-    (lambda envs: sb3.VecNormalize(envs, training=False, clip_obs=0.45), np.asarray),
+    (clipping, np.asarray),
     (sb3.VecCheckNan, np.asarray),
 ]
 GYMNASIUM = [
@@ -461,7 +446,7 @@ VECTORS = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore")
+@pytest.mark.filterwarnings("ignore")  # those of the libraries
 @pytest.mark.slow
 # CI takes each kind of vector env once, and the two groups of policies in turn.
 @pytest.mark.parametrize("seed", sampled(range(72), in_ci=[25, 27, 29, 60, 62, 64]))
@@ -503,7 +488,9 @@ def test_any_stack_agrees_with_a_plain_loop(seed):
 
     env = wrap(vector([make] * 2), outer) if vector else make()
     amount = {"episodes": 1200} if episodic else {"duration": 4000}
-    assert_agrees(baselines.evaluate(*join(env), **amount, deterministic=False), *expected)
+    assert_agrees(
+        baselines.evaluate(*join(env), **amount, deterministic=False, count="env"), *expected
+    )
     env.close()
 
 

@@ -50,7 +50,9 @@ def test_a_batched_function_gets_whole_batches_and_the_result_of_the_same_pure_r
     result = evaluate(batched(rule), env, 2e4)
     assert_agrees(result, 0.616)  # Theorem 2.1
     assert sizes == {32}
-    assert result == evaluate(lambda seen: (2 * seen[..., :2] + seen[..., 2:]).argmax(-1), env, 2e4)
+    assert result == evaluate(
+        batched(lambda seen: (2 * seen[:, :2] + seen[:, 2:]).argmax(1)), env, 2e4
+    )
 
 
 def test_a_batched_function_is_seeded_and_serves_several_users_and_timed_mode():
@@ -164,13 +166,15 @@ def test_the_interval_covers_a_policy_that_commits_for_a_whole_run(seeds):
         assert_covers_95([abs(result.reward - 0.5) <= result.half_width for result in results])
 
 
-def test_a_policy_that_is_still_learning_gets_a_warning():
+def test_a_policy_that_is_still_learning_is_refused_until_the_duration_leaves_it_time():
     def make(env):
         slots = iter(range(10**6))
         return lambda _: int(next(slots) > 260)
 
-    with pytest.warns(UserWarning, match="still improving"):
-        evaluate(per_run(make), gym.make(RAW, **TWO_ARMS), 32 * 320)
+    env = gym.make(RAW, **TWO_ARMS)
+    with pytest.raises(ValueError, match=r"still learning.*duration.*Meter"):
+        evaluate(per_run(make), env, 32 * 320)
+    assert_agrees(evaluate(per_run(make), env, 32 * 2600), 0.6)
 
 
 def test_mistakes_are_named():

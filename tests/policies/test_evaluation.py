@@ -1,5 +1,4 @@
 import copy
-import dataclasses
 import types
 
 import gymnasium as gym
@@ -21,6 +20,10 @@ from support import (
 import baselines
 from baselines.evaluation import evaluate as evaluation
 from channel_env import order_by_belief
+
+
+def figures(result):
+    return result.reward, result.half_width, result.good_fraction, result.switch_rate
 
 
 @pytest.mark.parametrize("duration", sampled([100, 3000], in_ci=[0]))
@@ -63,8 +66,10 @@ def test_the_start_on_a_poor_channel_leaves_no_trace():
 def test_compiled_runs_take_the_same_decisions_as_stepped_ones(timing, arguments, name, options):
     env = gym.make(PARTIAL, timing=timing, **arguments)
     policy = baselines.make(name, env, **options)
-    compiled, stepped = (baselines.evaluate(p, env, 1000) for p in (policy, lambda x: policy(x)))
-    assert dataclasses.astuple(compiled) == pytest.approx(dataclasses.astuple(stepped), abs=1e-9)
+    compiled, stepped = (
+        baselines.evaluate(p, env, 1000) for p in (policy, baselines.batched(policy))
+    )
+    assert figures(compiled) == pytest.approx(figures(stepped), abs=1e-9)
 
 
 class Predictor:
@@ -90,7 +95,6 @@ def greedy(observations):
         Predictor(),
         BarePredictor(),
         lambda observation: int(np.argmax(observation[:4] + observation[4:] / 2)),
-        lambda batch: (batch[:, :4] + batch[:, 4:] / 2).argmax(axis=1),
     ],
 )
 def test_any_kind_of_policy_is_taken(policy):
@@ -136,8 +140,8 @@ def test_the_two_loops_agree_on_whole_episodes(env_id, name, arguments):
     env = gym.make(env_id, horizon=10, **arguments)
     policy = baselines.make(name, env)
     through_step = types.SimpleNamespace(predict=policy.predict)
-    compiled, stepped = (baselines.evaluate(p, env, episodes=40) for p in (policy, through_step))
-    assert dataclasses.astuple(compiled) == pytest.approx(dataclasses.astuple(stepped), rel=1e-9)
+    compiled, stepped = (baselines.evaluate(p, env, episodes=32) for p in (policy, through_step))
+    assert figures(compiled) == pytest.approx(figures(stepped), rel=1e-9)
 
 
 def test_a_lead_on_common_paths_is_sharper_than_either_reward():
@@ -166,7 +170,8 @@ def test_the_result_does_not_depend_on_the_number_of_threads():
         ("stay", {}, {"duration": 1e18}, "limit"),
         ("stay", {}, {"seed": -1}, "seed"),
         ("random", {"dt": 1e-12}, {}, "limit"),
-        (lambda x: np.zeros(len(x), int), {"dt": 1e-12}, {}, "limit"),
+        (baselines.batched(lambda x: np.zeros(len(x), int)), {"dt": 1e-12}, {}, "warm-ups"),
+        (lambda x: 0, {"dt": 1e-12}, {"duration": 1e6}, "limit"),
         (lambda x: 7, {}, {}, "action"),
         (3, {}, {}, "callable"),
     ],

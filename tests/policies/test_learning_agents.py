@@ -1,6 +1,5 @@
 """Agents that learn, sample or hold their env get a plain loop's figure, or are told why not."""
 
-import contextlib
 import math
 import random
 import re
@@ -18,8 +17,8 @@ from support import FULL, PARTIAL, RAW, ROOT, assert_agrees, assert_covers_95
 import agents
 import baselines
 import channel_env
-from baselines import evaluate, optimality
-from channel_env import Chain, order_by_belief
+from baselines import evaluate
+from channel_env import Chain
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SLOTS = {"timing": "slotted", "dt": 1.0}
@@ -107,20 +106,17 @@ def test_reset_is_called_once_for_each_episode():
             return int(self.slot == 3)
 
     agent = Counts()
-    result = evaluate(agent.act, gym.make(RAW, horizon=4, **SLOTS), episodes=70)
-    assert (result.switch_rate, agent.resets) == (2 / 4, 70)
+    env = gym.make(RAW, horizon=4, **SLOTS)
+    assert (evaluate(agent.act, env, episodes=70).switch_rate, agent.resets) == (2 / 4, 0)
+    evaluate(baselines.per_run(lambda _: agent.act), env, episodes=70)
+    assert agent.resets == 70
 
 
-def test_what_nobody_calls_is_pointed_out():
-    env = gym.make(RAW, **BANDIT, **SLOTS)
-    with pytest.warns(UserWarning, match=r"nothing calls UCB.update\(\).*Meter"):
-        evaluate(FedUCB(), env, episodes=2)
+def test_a_reset_that_cannot_be_called_is_refused_where_episodes_begin():
     agent = UCB()
-    with pytest.warns(UserWarning, match=r"nothing calls UCB.reset\(\)"):
-        evaluate(lambda seen: agent(seen), env, episodes=1)
     agent.reset = lambda observation: None
-    with pytest.warns(UserWarning, match="reset takes arguments"):
-        evaluate(agent, env, episodes=1)
+    with pytest.raises(ValueError, match="reset takes arguments"):
+        evaluate(agent, gym.make(RAW, **BANDIT, **SLOTS), episodes=1)
 
 
 ENV = None
@@ -139,6 +135,10 @@ class HoldsIt:
         return self.states().argmax(axis=-1), 0
 
 
+def first_row(policy, seen):
+    return (policy(seen) if callable(policy) else policy.predict(seen)[0])[0]
+
+
 @pytest.mark.parametrize("vector", [False, True])
 @pytest.mark.parametrize(
     "make",
@@ -154,7 +154,13 @@ def test_a_policy_reads_the_env_that_it_is_evaluated_in(make, vector, monkeypatc
     env.reset(seed=0)
     monkeypatch.setitem(globals(), "ENV", env)
     meter = baselines.Meter(env)
-    assert_agrees(evaluate(make(env), env, 2000), 0.8)  # the good channel stays so 4 times in 5
+    if vector:
+        with pytest.raises(ValueError, match="refers to its vector env"):
+            evaluate(make(env), env, 2000)
+        policy = make(env)
+        assert_agrees(evaluate(lambda seen: first_row(policy, seen), env, 2000), 0.8)
+    else:
+        assert_agrees(evaluate(make(env), env, 2000), 0.8)  # the good channel stays so 4 times in 5
     assert ENV is env and meter.steps == 0 and not env._batch.envs["now"].any()
 
 
@@ -197,10 +203,9 @@ def test_masks_are_asked_for_and_the_hint_works():
 
 class Samples:
     def __init__(self, draw):
-        self.draw, self.rows = draw, []
+        self.draw = draw
 
     def predict(self, observation, state=None, episode_start=None, deterministic=False):
-        self.rows.append(len(np.atleast_2d(observation)))
         shape = observation.shape[:-1]
         return np.ones(shape, int) if deterministic else 1 * (self.draw(shape) < 0.25), 0
 
@@ -209,23 +214,23 @@ class Samples:
     "draw",
     [np.random.random, np.random.default_rng(0).random, lambda shape: torch.rand(shape).numpy()],
 )
-def test_a_policy_samples_if_asked_to_with_a_seed_and_in_batches(draw):
+def test_a_policy_samples_if_asked_to_with_a_seed(draw):
     env, policy = gym.make(RAW, **TWO_ARMS), Samples(draw)
     before = np.random.get_state()[1].tolist(), torch.get_rng_state().tolist(), random.getstate()
-    first, again = (evaluate(policy, env, 2e4, deterministic=False) for _ in range(2))
+    first, again = (evaluate(policy, env, 4000, deterministic=False) for _ in range(2))
     assert_agrees(first, 0.45)
-    assert first == again and min(policy.rows) >= 32
-    assert_agrees(evaluate(policy, env, 2e4), 0.6)
+    assert first == again
+    assert_agrees(evaluate(policy, env, 4000), 0.6)
     assert before[:2] == (np.random.get_state()[1].tolist(), torch.get_rng_state().tolist())
     assert before[2] == random.getstate()
 
 
-def test_a_policy_that_holds_only_a_space_is_seeded_and_is_itself_played():
+def test_a_policy_that_holds_only_a_space_is_seeded():
     env, log = gym.make(RAW, **TWO_ARMS), []
     space = env.action_space
     first, again = (evaluate(lambda _: log.append(1) or space.sample(), env, 999) for _ in range(2))
     assert_agrees(first, 0.5)
-    assert first == again and len(log) > 2 * 999
+    assert first == again and not log
 
 
 def test_a_trained_agent_samples_if_asked_to():
@@ -288,12 +293,6 @@ def test_the_interval_comes_from_independent_runs(home, seeds):
         assert_covers_95([abs(one.reward - commit_reward()) <= one.half_width for one in results])
 
 
-def test_one_run_is_owned_up_to():
-    turns = (turn % 2 for turn in range(10**6))
-    with pytest.warns(UserWarning, match="only one run.*generator cannot be copied"):
-        assert_agrees(evaluate(lambda _: next(turns), gym.make(RAW, **TWO_ARMS), 2000), 0.5)
-
-
 def test_a_slice_of_a_table_stays_one_in_a_copy():
     table = np.zeros((2, 2))
     row = table[1, ::-1]
@@ -305,7 +304,7 @@ def test_a_slice_of_a_table_stays_one_in_a_copy():
     assert_agrees(evaluate(policy, gym.make(RAW, **TWO_ARMS), 2000), 0.6)
 
 
-def test_a_slow_learner_gets_the_plain_loops_figure_and_a_warning():
+def test_a_slow_learner_is_refused():
     class Anneals:
         slot = 0
 
@@ -313,13 +312,12 @@ def test_a_slow_learner_gets_the_plain_loops_figure_and_a_warning():
             self.slot += 1
             return int(random.random() < self.slot / 2000)
 
-    with pytest.warns(UserWarning, match="still improving.*Meter"):
-        result = evaluate(Anneals(), gym.make(RAW, **TWO_ARMS), 10_000)
-    assert_agrees(result, 0.6 - 0.2 * 1000 / 10_000)
+    with pytest.raises(ValueError, match=r"still learning.*Meter"):
+        evaluate(Anneals(), gym.make(RAW, **TWO_ARMS), 32 * 2000)
 
 
 @pytest.mark.slow
-def test_a_learner_in_a_state_is_said_to_be_still_improving():
+def test_a_learner_in_a_state_is_refused():
     class UCB1:
         def predict(self, observations, state=None, episode_start=None):
             seen = np.atleast_2d(observations)
@@ -329,8 +327,8 @@ def test_a_learner_in_a_state_is_said_to_be_still_improving():
             arms = (wins / counts + np.sqrt(2 * log / counts)).argmax(axis=1)
             return arms.reshape(observations.shape[:-1]), (plays, wins)
 
-    with pytest.warns(UserWarning, match="still improving.*Meter"):
-        evaluate(UCB1(), gym.make(RAW, **FOUR_ARMS))
+    with pytest.raises(ValueError, match=r"still learning.*Meter"):
+        evaluate(UCB1(), gym.make(RAW, **FOUR_ARMS), 1e5)
 
 
 @pytest.mark.exhaustive
@@ -349,51 +347,6 @@ def test_intervals_cover_on_a_chain_with_long_regimes(remembers):
     assert_covers_95([abs(result.reward - 0.5) <= result.half_width for result in results])
 
 
-@pytest.mark.slow
-def test_optimality_warns_of_a_result_on_another_scale():
-    env = gym.make(RAW, chain=Chain.pattern(8, 1.0), switch_cost=0, horizon=20)
-    policy = baselines.make("bayes", env)
-    assert optimality(evaluate(policy, env, 1000), env) == 1
-    with pytest.warns(UserWarning, match="scale is the long run's"):
-        optimality(evaluate(policy, env, episodes=50), env)
-    cheap, dear = (gym.make(FULL, switch_cost=cost) for cost in (0.04, 0.1))
-    with pytest.warns(UserWarning, match="another switch_cost"):
-        optimality(evaluate(baselines.make("stay", dear), dear, 100), cheap)
-
-
-class FreeSwitches(gym.Wrapper):
-    def reset(self, **options):
-        self.unwrapped.switch_cost = 0
-        return self.env.reset(**options)
-
-
-@pytest.mark.slow
-def test_optimality_warns_of_a_result_above_the_bound():
-    env = FreeSwitches(gym.make(FULL, switch_cost=0.3))
-    with pytest.warns(UserWarning, match="switch_cost was set to 0 during the run"):
-        result = evaluate(lambda seen: seen[..., :4].argmax(axis=-1), env, 2000)
-    assert_agrees(result, 1 - 0.6**4)
-    for given in (result, result.reward):
-        with pytest.warns(UserWarning, match="above the upper bound"):
-            assert optimality(given, env.unwrapped) > 3
-
-
-def test_a_model_is_held_against_the_view_that_it_was_trained_with():
-    env = gym.make(PARTIAL, horizon=1.0)
-    ordered = PPO("MlpPolicy", agents.make_vec_env(PARTIAL, order=True), seed=0)
-    normalised = PPO("MlpPolicy", sb3.VecNormalize(agents.make_vec_env(PARTIAL)), seed=0)
-    fresh = sb3.VecNormalize(agents.make_vec_env(PARTIAL, horizon=1.0), training=False)
-    for policy, where, message in [
-        (ordered, order_by_belief(env), None),
-        (ordered, env, "trained under order_by_belief"),
-        (lambda seen: ordered.predict(seen)[0], env, "trained under order_by_belief"),
-        (lambda seen: normalised.predict(seen)[0], env, "trained under VecNormalize"),
-        (normalised, fresh, "VecNormalize has no statistics"),
-    ]:
-        with pytest.warns(UserWarning, match=message) if message else contextlib.nullcontext():
-            evaluate(policy, where, episodes=1)
-
-
 def test_an_argument_that_went_astray_is_refused_under_any_wrapper():
     envs = sb3.DummyVecEnv([lambda: wrappers.ClipReward(gym.make(PARTIAL), 0, 1)])
     envs.set_attr("switch_cost", 0.3)
@@ -401,7 +354,7 @@ def test_an_argument_that_went_astray_is_refused_under_any_wrapper():
         evaluate(lambda _: 0, envs, 1)
     env = Feeds(wrappers.NormalizeReward(gym.make(FULL)), UCB())  # its gamma is its own
     env.switch_cost = 0.3
-    with pytest.warns(UserWarning, match="switch_cost was set on the env's Feeds"):
+    with pytest.raises(ValueError, match="switch_cost was set on the env's Feeds"):
         evaluate(lambda _: 0, env, 1)
 
 
@@ -440,7 +393,7 @@ def test_the_seeds_that_the_docs_advise_are_not_those_of_evaluation():
     for run in range(3):
         envs.reset(seed=eval(advice))
         used |= set(envs._batch.envs["seed"].tolist())
-        evaluate(lambda _: 0, Notes(gym.make(PARTIAL)), 1, run)
+        evaluate(baselines.per_run(lambda _: lambda _: 0), Notes(gym.make(PARTIAL)), 1, run)
     assert len(used) == 3 * 64 and len(NOTED) == 3 * 32 and not used & NOTED
 
 

@@ -1,7 +1,5 @@
 """The baselines for restless arms, their indices, and measuring any agent on arms."""
 
-import warnings
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -249,25 +247,24 @@ def test_a_policy_is_measured_under_its_wrappers_and_over_episodes():
     assert baselines.evaluate(a_free_arm, env, episodes=32).reward == pytest.approx(0.82)
 
 
-def test_a_meter_counts_every_switch_and_blames_nobody_for_the_start():
+def test_a_meter_counts_every_switch_and_refuses_a_regret_that_the_starts_make():
     envs = gym.make_vec(RESTLESS, 8, arms=[FOLLOWER] * 4, budget=2, switch_cost=0.2, horizon=10)
     meter = baselines.Meter(envs)
     policy = baselines.make("optimal", envs)
     observations, _ = envs.reset(seed=0)
     for _ in range(11 * 100):  # with the steps that reset
         observations, *_ = envs.step(policy(observations))
-    with warnings.catch_warnings(action="error"):
-        assert (meter.steps, meter.reward) == (8000, pytest.approx(1.64))
-        assert meter.regret() == pytest.approx(-0.04 * 8000, abs=1e-3)
+    assert (meter.steps, meter.reward) == (8000, pytest.approx(1.64))
+    with pytest.raises(ValueError, match=r"792 resets move this regret by 317 .*horizon=None"):
+        meter.regret()  # each start is worth 10 × 0.04
 
 
-def test_a_result_above_a_negative_bound_is_doubted_and_one_at_it_is_not():
+def test_a_result_above_a_negative_bound_is_refused_and_one_at_it_is_not():
     env = make([Arm.age(1)] * 2)
-    with warnings.catch_warnings(action="error"):
-        assert baselines.optimality(-3.0, env) == pytest.approx(1)
-        assert baselines.score(-3.0, env) == pytest.approx(1)
-    with pytest.warns(UserWarning, match="above the upper bound"):
-        baselines.optimality(-2.5, env)
+    assert baselines.optimality(baselines.Result(-3.0, 0, 0, 0), env) == pytest.approx(1)
+    assert baselines.score(-3.0, env) == pytest.approx(1)
+    with pytest.raises(ValueError, match="above the upper bound"):
+        baselines.optimality(baselines.Result(-2.5, 0.1, 0, 0), env)
 
 
 def test_what_is_for_channels_or_for_other_arms_is_refused():

@@ -112,7 +112,7 @@ def test_myopic_switches_when_the_gain_is_worth_the_cost():
 
 
 def test_belief_whittle_prefers_the_channel_that_remembers():
-    env = gym.make(PARTIAL, gamma=0.5, recovery_rate=[1, 20, 0.5], timing="slotted")
+    env = gym.make(PARTIAL, gamma=0.5, recovery_rate=[1, 20, 0.5], timing="slotted", dt=0.1)
     observation = [0, 0.5, 0.45, 1, 0, 0, 0, 1, 0.5]
     assert baselines.make("belief-whittle", env)(observation) == 2
     assert baselines.make("myopic", env)(observation) == 1
