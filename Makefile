@@ -51,7 +51,7 @@ test-lowest:
 # The tests of `evaluate` and of entering an agent, which lean on Python's internals, on Python 3.14.
 NEWEST_TESTS := tests/policies/test_evaluation.py tests/policies/test_any_agent.py \
 	tests/policies/test_learning_agents.py tests/policies/test_declared_policies.py \
-	tests/policies/test_hidden_memory.py tests/policies/test_changed_rules.py \
+	tests/policies/test_undeclared_policies.py tests/policies/test_changed_rules.py \
 	tests/policies/test_meter.py tests/lab/test_entrants.py tests/lab/test_projects.py \
 	tests/lab/test_fresh_processes.py tests/lab/test_online.py
 test-newest: .venv-newest/.installed

@@ -11,7 +11,6 @@ import tempfile
 from pathlib import Path
 
 import gymnasium as gym
-import numpy as np
 from timing import (
     PARTIAL,
     checkout,
@@ -30,6 +29,10 @@ ROOT = Path(__file__).resolve().parent.parent
 FIRST_STEP = f"import gymnasium as gym; env = gym.make({PARTIAL!r}); env.reset(); env.step(0)"
 
 
+def greedy(observation):
+    return observation[:4].argmax()
+
+
 def report(case, peer, ours, theirs, rounds):
     our_seconds, _, ratio = take_turns(ours, theirs, rounds)
     print_row(case, f"{our_seconds:.3g}", peer, f"{1 / ratio:.2f}")
@@ -46,13 +49,11 @@ def sweep(folder, scratch):
 def main(other=None):
     print_header("case", "seconds", "peer", "in times the peer's")
     env = gym.make(PARTIAL)
-    weights = np.eye(12, 4)
-    with_a_matrix = baselines.batched(lambda seen: (seen @ weights).argmax(-1))
     report(
-        "`evaluate` of a `batched` rule with a matrix",
-        "the same rule without one",
-        lambda: baselines.evaluate(with_a_matrix, env),
-        lambda: baselines.evaluate(lambda seen: seen[..., :4].argmax(-1), env),
+        "`evaluate` of a bare function",
+        "the same rule under `per_run`",
+        lambda: baselines.evaluate(greedy, env),
+        lambda: baselines.evaluate(baselines.per_run(lambda _: greedy), env),
         rounds=5,
     )
     first_step = functools.partial(load_kernels, env.unwrapped.world)

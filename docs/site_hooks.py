@@ -82,6 +82,8 @@ def _uri(path: Path) -> str:
 
 def _show(path: Path) -> str:
     text = path.read_text("utf-8")
+    if path.suffix == ".md":  # the changelog, which links into the manual
+        return text.replace("](docs/", "](../")
     if path.suffix == ".ipynb":
         body = "\n\n".join(map(_show_cell, json.loads(text)["cells"]))
     else:

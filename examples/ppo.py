@@ -22,12 +22,12 @@ def parse_args(words=None):
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--no-wrappers", action="store_true", help="learn in the plain env")
     parser.add_argument("--log-dir", help="a folder for TensorBoard")
-    parser.add_argument("--total-steps", type=int, default=500_000)
-    parser.add_argument("--num-envs", type=int, default=128)
-    parser.add_argument("--num-steps", type=int, default=32, help="of each env, in a rollout")
+    parser.add_argument("--total-steps", type=int, default=200_000)
+    parser.add_argument("--num-envs", type=int, default=4)
+    parser.add_argument("--num-steps", type=int, default=128, help="of each env, in a rollout")
     parser.add_argument("--num-minibatches", type=int, default=4)
     parser.add_argument("--update-epochs", type=int, default=4)
-    parser.add_argument("--learning-rate", type=float, default=2.5e-3)
+    parser.add_argument("--learning-rate", type=float, default=2.5e-4)
     parser.add_argument("--discount", type=float, default=0.99)
     parser.add_argument("--gae-lambda", type=float, default=0.95)
     parser.add_argument("--clip-range", type=float, default=0.2)
@@ -50,23 +50,19 @@ def collect(envs, observations, actor, critic, args):
     """A rollout with its advantages, and the observations that follow it."""
     steps = []
     for _ in range(args.num_steps):
-        choices = Categorical(logits=actor(observations))
-        actions = choices.sample()
+        actions = actor(observations).softmax(dim=1).multinomial(1)[:, 0]
         following, rewards, _, truncated, info = envs.step(actions.numpy())
-
         # The horizon only cuts an episode short, so its last state keeps its value.
         reached = following.copy()
         for index in truncated.nonzero()[0]:
             reached[index] = info["final_obs"][index]
-        values = critic(observations)[:, 0]
-        next_values = critic(torch.tensor(reached))[:, 0]
-        errors = torch.tensor(rewards).float() + args.discount * next_values - values
-
-        goes_on = torch.tensor(~truncated)
-        steps.append((observations, actions, choices.log_prob(actions), values, errors, goes_on))
+        steps.append((observations, actions, *map(torch.tensor, (rewards, reached, ~truncated))))
         observations = torch.tensor(following)
 
-    seen, actions, log_probs, values, errors, goes_on = map(torch.stack, zip(*steps, strict=True))
+    seen, actions, rewards, reached, goes_on = map(torch.stack, zip(*steps, strict=True))
+    log_probs = Categorical(logits=actor(seen)).log_prob(actions)
+    values = critic(seen)[..., 0]
+    errors = rewards.float() + args.discount * critic(reached)[..., 0] - values
     advantages = errors.clone()
     for step in reversed(range(args.num_steps - 1)):
         advantages[step] += args.discount * args.gae_lambda * goes_on[step] * advantages[step + 1]
@@ -120,7 +116,7 @@ def main(args):
         earned, time = meter.reward * meter.time, meter.time
         if writer:
             writer.add_scalar("rollout/true_reward_rate", rate, meter.steps)
-        if iteration % 20 == 0:
+        if iteration % 40 == 0:
             print(f"{meter.steps:>9,} steps: reward {rate:.3f} per unit of time")
     if writer:
         writer.close()

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -15,6 +16,7 @@ import pytest
 import typer.main
 from restless_worlds import RESTLESS
 from support import PARTIAL, ROOT, Z, assert_agrees, run_python
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import agents
 import baselines
@@ -22,7 +24,7 @@ import channel_env
 from channel_lab import cli
 
 DOCS = ROOT / "docs"
-PAGES = {"README": ROOT / "README.md"}
+PAGES = {"README": ROOT / "README.md", "CHANGELOG": ROOT / "CHANGELOG.md"}
 PAGES |= {path.relative_to(DOCS).as_posix()[:-3]: path for path in sorted(DOCS.rglob("*.md"))}
 
 
@@ -136,7 +138,9 @@ def test_the_restless_page_has_the_optima_that_its_comments_give_and_ppo_learns(
     follow("guides/restless", "python")
     printed = capsys.readouterr().out
     promised = promised_in("guides/restless", "show")
-    assert printed.split()[:8] == promised
+    ((_, arm),) = blocks("guides/restless", "text")
+    assert arm in printed
+    assert printed.replace(arm, "").split()[:8] == promised
     assert float(re.search(r"ppo: optimality (\S+)", printed)[1]) > 0.9
 
 
@@ -211,6 +215,25 @@ def test_the_model_in_the_architecture_page_needs_no_other_edit(tmp_path):
 def test_the_training_page_leads_from_a_script_to_a_score():
     result = follow("guides/training", "python")["results"]["ppo"]
     assert result.reward - result.half_width > 0.4 + 0.1
+    events = EventAccumulator("out/tensorboard/PPO_1").Reload().Scalars("rollout/true_reward_rate")
+    assert events[0].step == 128 * 32
+    assert events[0].value < 0.4 < 0.6 < events[-1].value
+
+
+@pytest.mark.parametrize(
+    ("options", "lowest", "highest"),
+    [
+        pytest.param("--total-steps 1024 --log-dir log", -1, 0.68, marks=pytest.mark.slow),
+        pytest.param("", 0.4 + 0.9 * 0.27, 0.68, marks=pytest.mark.exhaustive),
+        pytest.param("--no-wrappers", 0.39, 0.41, marks=pytest.mark.exhaustive),
+    ],
+)
+def test_the_plain_ppo_needs_the_two_wrappers(options, lowest, highest):
+    example = runpy.run_path(str(ROOT / "examples/ppo.py"))
+    assert lowest < example["main"](example["parse_args"](options.split())).reward < highest
+    if "--log-dir" in options:
+        events = EventAccumulator("log").Reload().Scalars("rollout/true_reward_rate")
+        assert [event.step for event in events] == [512, 1024]
 
 
 @pytest.mark.exhaustive
@@ -254,7 +277,7 @@ def test_commands_parse_and_links_resolve(page):
 
 def test_the_contents_list_every_page():
     listed = re.findall(r"\]\(([\w/-]+)\.md\)", PAGES["index"].read_text("utf-8"))
-    assert set(listed) == set(PAGES) - {"README", "index"}
+    assert set(listed) == set(PAGES) - {"README", "CHANGELOG", "index"}
 
 
 @pytest.mark.slow

@@ -32,6 +32,7 @@ _ACCENTS = {
     "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u",
     "\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0327": "c",
 }  # fmt: skip
+_LATIN_AND_SIGNS = (range(0x80, 0x370), range(0x1E00, 0x2C00))
 
 
 def as_markdown(text: str) -> str:
@@ -62,6 +63,9 @@ def _in_latex(character: str) -> str:
         return f"\\{_ACCENTS[plain[1]]}{{{plain[0]}}}"
     if all(part in _LATEX or part.isascii() for part in plain):  # such as µ or a subscript
         return "".join(map(_in_latex, plain))
+    # pdflatex knows many Latin letters and signs, and stops at those that its default font lacks.
+    if any(ord(character) in block for block in _LATIN_AND_SIGNS):
+        return f"(U+{ord(character):04X})"
     return character
 
 

@@ -219,14 +219,14 @@ def test_an_excess_over_the_budget_or_the_bound_is_marked(sweep, in_this_process
     write("mine.py", CHEATS)
     spec = 'duration = 2000\nsteps = 10\n[env]\nobservation = "raw"\nn_channels = 2\n'
     spec += 'timing = "slotted"\ndt = 0.25\nswitch_cost = 0.1'
-    sweep(" ".join(f"--policy mine.py:{name}" for name in ("greedy", "peeks", "free")), spec)
+    assert "switch_cost was set to 0" in sweep("--policy mine.py:free", spec, status=1).err
+    sweep("--policy mine.py:greedy --policy mine.py:peeks", spec)
     marks = [(row["steps_taken"], row["over_budget"], row["above_bound"]) for row in rows()]
-    assert marks == [("1000", "True", "False"), *[("0", "False", "True")] * 2]
-    assert [row["mean"] == "" for row in rows("overall.csv")] == [False, True, True]
-    assert training_steps() == ["1,000 !", "0", "0"]
-    assert report().split("\n| raw |")[1].splitlines()[0].count("!") == 2
+    assert marks == [("1000", "True", "False"), ("0", "False", "True")]
+    assert [row["mean"] == "" for row in rows("overall.csv")] == [False, True]
+    assert training_steps() == ["1,000 !", "0"]
+    assert report().split("\n| raw |")[1].splitlines()[0].count("!") == 1
     assert "| **mine.py:peeks** | **!** | **0 of 1** |" in report()
-    assert "cost was set to 0" in report()
 
 
 def test_a_quick_try_says_so_and_stands_in_no_later_sweeps_way(sweep, in_this_process):

@@ -132,7 +132,7 @@ def test_control_variates_leave_no_bias(arguments, value):
     sampled(
         [
             {"n_channels": 20_000},
-            {"gamma": [0.5, 0.5, 0.4], "recovery_rate": [1e-9, 1, 1e6]},
+            {"gamma": [0.5, 0.5, 0.4], "recovery_rate": [1e-9, 1, 1e6], "dt": 0.1},
             slots(1e-7),
             slots(1e3),
             {"gamma": 1e-9, "switch_cost": 0},

@@ -20,6 +20,9 @@ RECORDS = {
 # Its `stay` and `low` left out what the users pay to reach their channels.
 RECORDS["0.2"]["2 users, drawn"]["stay"] = 1 - 0.04 / 50
 ROUNDING = 1e-7
+# This chain is symmetric, so the processor's rounding breaks the solver's ties. The release itself
+# gives another bracket on a processor with AVX-512.
+DECIDED_BY_ROUNDING = ("0.3", "chain")
 QUICK = list(SINCE_0_2)[:10]
 # Here the policy behind `low` is played too, while the bracket is at hand.
 PLAYED = [name for name in WORLDS if name.startswith("chain of")][1::4]
@@ -35,6 +38,9 @@ def test_a_bracket_is_as_tight_as_the_released_ones(name):
     for release in releases:
         before = RECORDS[release][name]
         assert best.stay == pytest.approx(before["stay"], abs=ROUNDING)
+        if (release, name) == DECIDED_BY_ROUNDING:
+            assert best.closed and best.low <= before["high"] and before["low"] <= best.high
+            continue
         assert before["low"] - ROUNDING <= best.low <= best.high <= before["high"] + ROUNDING
     if name in PLAYED:
         assert_attains_low(env, "bayes", 1e5)
