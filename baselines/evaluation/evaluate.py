@@ -21,6 +21,7 @@ from baselines.evaluation.accumulators import ControlledTotals, Totals
 from baselines.evaluation.declared import Batched, PerRun
 from baselines.evaluation.errors import TooShort
 from baselines.evaluation.plans import Origin, Plan, Result, Seed
+from baselines.evaluation.rare_states import checked_result
 from baselines.evaluation.request import Request, default_duration
 from baselines.evaluation.wrapping import Wrapping
 from baselines.interface import Policy
@@ -135,7 +136,8 @@ def _in_many_envs(policy: Policy, request: Request) -> Result:
     with seeding.seeded(request.seed):
         if _control_variates_pay(policy, request):
             return _with_control_variates(policy, request)
-        return _in_step_loop(policy, request, request.plan(policy), request.new_totals).result()
+        totals = _in_step_loop(policy, request, request.plan(policy), request.new_totals)
+    return checked_result(totals, request.world)
 
 
 def _once_settled(
@@ -178,7 +180,7 @@ def _in_compiled_loop(policy: RulePolicy, request: Request) -> Result:
         totals.sums = compiled_loop.run(policy, world, plan)
         return totals
 
-    return _once_settled(play, plan, request, work).result()
+    return checked_result(_once_settled(play, plan, request, work), world)
 
 
 def _in_step_loop(
@@ -214,12 +216,12 @@ def _with_control_variates(policy: Policy, request: Request) -> Result:
         return _in_step_loop(policy, request, plan, lambda plan: ControlledTotals(plan, world))
 
     first = run(_FIRST_SHARE)
-    result = first.result()
+    result = checked_result(first, world)
     plain_width = first.plain_half_width()
     needed = (result.half_width / plain_width) ** 2 if plain_width else 0.0
     if needed <= _FIRST_SHARE:
         return result
-    return run(min(1.1 * needed, 1)).result()
+    return checked_result(run(min(1.1 * needed, 1)), world)
 
 
 def rough_estimate(policy: Policy, world: World, seed: int) -> Result:

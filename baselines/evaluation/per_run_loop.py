@@ -13,6 +13,7 @@ from baselines.evaluation.copying import Copier
 from baselines.evaluation.declared import PerRun
 from baselines.evaluation.errors import USE_A_METER, TooShort
 from baselines.evaluation.plans import Result
+from baselines.evaluation.rare_states import checked_result
 from baselines.evaluation.request import Request
 from baselines.evaluation.wrapping import Wrapping
 from baselines.interface import Policy
@@ -65,7 +66,7 @@ def result(totals: Totals, request: Request) -> Result:
             "policy is still learning, or its start still counts. Give a longer duration, or have "
             f"per_run make a policy that has stopped learning. To measure learning, {USE_A_METER}"
         )
-    return totals.result()
+    return checked_result(totals, request.world)
 
 
 def one_env(request: Request) -> Wrapping:

@@ -4,12 +4,10 @@ import copy
 import dataclasses
 import math
 
-import numpy as np
-
 from baselines.evaluation import plans
 from baselines.evaluation.accumulators import PaidTotals, Totals, UserTotals
 from baselines.evaluation.copies import width_of
-from baselines.evaluation.errors import TooShort, cannot_measure
+from baselines.evaluation.errors import TooShort, cannot_measure, rounded_up
 from baselines.evaluation.plans import Plan
 from baselines.evaluation.wrapping import Wrapping
 from baselines.interface import Policy
@@ -37,10 +35,6 @@ _LEARNERS_WARM_UP = 0.1  # of the duration, so that a longer one leaves more tim
 _WARM_UPS_PER_DURATION = 10
 _WORK_PER_CALL = 3000  # of a step and a policy in Python
 _WORK_PER_VECTOR_CALL = 20_000
-# Runs must expect to meet a rare state this many times.
-_FEWEST_SIGHTINGS = 3
-_NEGLIGIBLE_SHARE = 1e-4
-_LASTING = 0.1  # of a batch. A briefer state that is missed moves the result little
 
 
 def default_duration(world: AnyWorld, work_per_time: float) -> float:
@@ -158,7 +152,6 @@ class Request:
         if world.n_users and not plan.episodic and plan.total_time / world.dt > _MAX_SHARED_SLOTS:
             limit = f"more than {_MAX_SHARED_SLOTS:g} slots"
             raise InputError(f"this needs {limit}: ask for less, or lengthen dt")
-        self._check_rare_states(plan)
         return plan
 
     def _shared_plan(self, policy: Policy) -> Plan:
@@ -196,40 +189,6 @@ class Request:
             raise TooShort(
                 f"the runs need warm-ups of {warm_ups:.2g} units of time in all to forget their "
                 f"start, which would take long. To wait for that, give "
-                f"duration={_rounded_up(warm_ups / _WARM_UPS_PER_DURATION):g} or more. To measure "
+                f"duration={rounded_up(warm_ups / _WARM_UPS_PER_DURATION):g} or more. To measure "
                 "whole episodes with their start, give episodes="
             )
-
-    def _check_rare_states(self, plan: Plan) -> None:
-        """Where states change slowly and seldom, all the runs together may miss it."""
-        model = self.world.model
-        batches = np.count_nonzero(plan.counts)
-        if model.replayed or model.episodic or batches < plans.FEWEST_RUNS:
-            return
-        horizon = self.world.horizon or math.inf
-        length = horizon if plan.episodic else np.diff(plan.ends).mean()
-        memories, shares = model.slow_changes
-        # Each batch starts anew, and meets one more independent state for each memory that passes.
-        waits = np.maximum(memories, self.world.dt)
-        sightings = shares * batches * (1 + length / waits)
-        lasts = memories > _LASTING * length
-        missed = lasts & (shares > _NEGLIGIBLE_SHARE) & (sightings < _FEWEST_SIGHTINGS)
-        if not missed.any():
-            return
-        if plan.episodic:
-            episodes = batches * _FEWEST_SIGHTINGS / sightings[missed].min()
-            advice = f"episodes={_rounded_up(episodes):.0f}"
-        else:
-            duration = _FEWEST_SIGHTINGS * (waits[missed] / shares[missed]).max()
-            advice = f"duration={_rounded_up(duration):g}"
-        raise TooShort(
-            f"the runs are too short for {model}: a rare state lasts for about "
-            f"{memories[missed].max():.3g} units of time, and all of them together may miss it. "
-            f"Give {advice} or more"
-        )
-
-
-def _rounded_up(value: float) -> float:
-    """To one significant digit."""
-    unit = 10 ** math.floor(math.log10(value))
-    return math.ceil(value / unit) * unit

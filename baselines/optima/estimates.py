@@ -21,6 +21,7 @@ from channel_env.world import World
 
 HALF_WIDTHS = 4 / 1.96  # in four standard errors
 RESIDUAL_RUNS = 32
+STEPS_BETWEEN_RESTARTS = 256  # enough to find the best channels or arms, and to earn a switch back
 
 # Apart from the seeds that users pick.
 _SEED = (0, 0, 0, 0, 2)
@@ -113,7 +114,9 @@ class _Simulation:
         if not sums[plan.counts][:, plans.TIME].any():
             return _UNKNOWN
         result = plan.summarise(sums, world.switch_cost)
-        return Estimate(result.reward, HALF_WIDTHS * result.half_width)
+        # On slow channels, no run may have met the time when all are bad.
+        unmet = rare_events(world.reward_span, time * world.channels.forgetting_rates.min())
+        return Estimate(result.reward, max(HALF_WIDTHS * result.half_width, unmet))
 
 
 def from_residuals(
@@ -187,6 +190,26 @@ def _of_users(policy: Policy, world: World, work: float) -> Estimate:
     except TooShort:
         return _UNKNOWN
     return Estimate(result.reward, 2 * result.half_width)
+
+
+def with_restarts(policy: Policy, world: World, work: float) -> Estimate:
+    """What a policy earns if it now and then forgets all, and goes back for a look at channel 0.
+
+    The channels are always in their steady state, so each stretch is an episode, with no warm-up.
+    """
+    length = STEPS_BETWEEN_RESTARTS * world.dt
+    episodes = int(work / (length * world.steps_per_time * (world.step_work + policy.work)))
+    if episodes < plans.FEWEST_RUNS:
+        return _UNKNOWN
+    short = dataclasses.replace(world, horizon=length)
+    try:
+        result = evaluate(policy, short, seed=_EPISODES_SEED, episodes=episodes)
+    except TooShort:
+        return _UNKNOWN
+    look = world.sending_reward(0.0, world.dt) - world.switch_cost
+    value = (result.reward * length + look) / (length + world.dt)
+    span = world.reward_span + (world.penalty or 0.0)
+    return Estimate(value, HALF_WIDTHS * result.half_width + rare_events(span, episodes))
 
 
 def _over_episodes(policy: Policy, world: World, most: float, time: float | None) -> Estimate:

@@ -3,7 +3,7 @@
 import math
 
 from baselines.interface import Policy
-from baselines.optima import bounds, formulas, grid_policy, grid_value, rules, tuning
+from baselines.optima import bounds, estimates, formulas, grid_policy, grid_value, rules, tuning
 from baselines.optima.bracket import (
     CLOSED,
     SIMULATION_WORK,
@@ -138,6 +138,25 @@ def best_baselines(problem: Problem) -> Findings:
         if policy is not None:
             yield Candidate(policy, work=work, fallback=baseline not in _IGNORE_THE_COST)
             work = SIMULATION_WORK / 4
+    yield from _with_restarts(problem)
+
+
+def _with_restarts(problem: Problem) -> Findings:
+    """For channels so slow that the budget does not cover a warm-up."""
+    world = problem.world
+    if world.channels.replayed or world.channels.episodic:
+        return
+    is_slow = world.settling_time > estimates.STEPS_BETWEEN_RESTARTS * world.dt
+    if not is_slow or problem.bracket.optimum.low > problem.bracket.stay:
+        return
+    for baseline in (MYOPIC, SWITCH_TO_GOOD, ROUND_ROBIN):
+        policy = _tuned(baseline, problem)
+        if policy is not None:
+            work = min(SIMULATION_WORK / 4, problem.budget.left / 2)
+            problem.budget.spend(work)
+            value, error = estimates.with_restarts(policy, world, work)
+            method = f"{policy.name} (simulated, with restarts)"
+            yield Candidate(policy, value, error, work=0, fallback=False, method=method)
 
 
 def _by_promise(world: World) -> list[Baseline]:

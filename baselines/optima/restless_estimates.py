@@ -23,7 +23,6 @@ _EVALUATION_SEED = 2**128 + 12
 _PLAIN_PILOT_WORK = 5e7
 _WORK_PER_CALL = 30_000  # from Python
 _MOST_EPISODES = 1_000_000
-_SLOTS_BETWEEN_RESTARTS = 256  # enough to find the best hidden arms, and to earn a switch back
 
 
 def simulated(
@@ -113,7 +112,7 @@ def with_restarts(problem: AnyProblem[RestlessWorld], policy: ArmsPolicy) -> Can
     """
     world = problem.world
     found = Candidate(policy, work=0, method=f"{policy.name} (simulated, with restarts)")
-    slots = _SLOTS_BETWEEN_RESTARTS if policy.remembers or world.switch_cost else 1
+    slots = estimates.STEPS_BETWEEN_RESTARTS if policy.remembers or world.switch_cost else 1
     work = min(SIMULATION_WORK, problem.budget.total / 3)
     episodes = min(int(work / _slot_work(policy, plans.most_runs(world)) / slots), _MOST_EPISODES)
     if episodes < plans.FEWEST_RUNS:

@@ -153,3 +153,18 @@ def test_without_the_programme_low_is_still_what_a_baseline_earns(trial, monkeyp
     result = baselines.evaluate(baselines.make("myopic", env), env, 1e5)
     assert best.method.startswith("myopic")
     assert 0.9 < (best.low - best.stay) / (result.reward - best.stay) < 1
+
+
+@pytest.mark.parametrize("env_id", ["ChannelSelect-Partial-v0", "ChannelSelect-Raw-v0"])
+@pytest.mark.usefixtures("small_budget")
+def test_channels_that_all_but_never_change_have_a_policy(env_id):
+    best = optimum(gym.make(env_id, p01=[1e-6, 2e-6, 1e-6], p11=1 - 1e-6, switch_cost=0.1))
+    any_is_good = 1 - 1 / 2 * 1 / 3 * 1 / 2
+    assert 0.87 < best.low <= any_is_good == pytest.approx(best.high, abs=1e-4)
+
+
+@pytest.mark.exhaustive
+def test_a_simulation_that_never_meets_all_channels_bad_stays_below_the_bound():
+    p01 = np.linspace(1e-4, 3e-4, 8)
+    best = optimum(gym.make("ChannelSelect-Partial-v0", p01=p01, p11=1 - 1e-4, switch_cost=0.1))
+    assert 0.98 < best.low <= best.high <= 1 - np.prod(1e-4 / (1e-4 + p01))
