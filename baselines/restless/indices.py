@@ -61,21 +61,27 @@ def discounted_indices(arm: FiniteArm, rate: float) -> np.ndarray | None:
     effects = _effects_while_active(arm, rate)
     # At a price w, being active once is worth `extra_reward` − w × `extra_work`.
     extra_work = np.ones(arm.size)
+    highest_stake = np.inf  # since `extra_reward` was worked out anew
 
     indices = np.full(arm.size, np.nan)
     price = -np.inf
     for _ in range(arm.size):
         is_active = np.isnan(indices)
-        # Worked out anew, as a forbidding cost that is no longer paid would leave its rounding.
         paid = np.where(is_active, rewards[ACTIVE], rewards[PASSIVE])
-        extra_reward = rewards[ACTIVE] - rewards[PASSIVE] + effects @ paid
+        stake = -paid.min()
+        # A large cost that is no longer paid would leave its rounding.
+        if stake < highest_stake / 2:
+            later_reward = scipy.linalg.blas.dgemv(1.0, effects, paid)
+            extra_reward = rewards[ACTIVE] - rewards[PASSIVE] + later_reward
+            highest_stake = stake
+        highest_stake = max(highest_stake, stake)
         candidates = np.flatnonzero(is_active & (extra_work > 0))
         if not len(candidates):
             return None
         prices = extra_reward[candidates] / extra_work[candidates]
         point = candidates[prices.argmin()]
         price = max(price, prices.min())
-        tie = _TIE * max(-paid.min(), abs(price))
+        tie = _TIE * max(stake, abs(price))
         turns_active = extra_reward - price * extra_work > tie * (1 + np.abs(extra_work))
         if (turns_active & ~is_active & arm.reachable).any():
             return None
@@ -83,6 +89,7 @@ def discounted_indices(arm: FiniteArm, rate: float) -> np.ndarray | None:
 
         # Under the next policy this point is passive.
         column = effects[:, point] / (1 + effects[point, point])
+        extra_reward -= extra_reward[point] * column
         extra_work -= extra_work[point] * column
         effects = scipy.linalg.blas.dger(
             -1.0, column, effects[point].copy(), a=effects, overwrite_a=True
