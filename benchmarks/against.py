@@ -52,7 +52,12 @@ def own_policy(form, duration, wrapped=False):
         def predict(self, seen, state=None, episode_start=None, deterministic=True):
             return batches(seen), np.zeros(np.shape(seen)[:-1])
 
-    forms = {"batches": batches, "single": single, "memory": Remembers(), "predict": Predicts()}
+    forms = {
+        "batches": baselines.batched(batches),
+        "single": single,
+        "memory": Remembers(),
+        "predict": Predicts(),
+    }
     env = gym.make(PARTIAL)
     if wrapped:
         env = gym.wrappers.TransformObservation(env, lambda seen: seen, env.observation_space)
@@ -89,10 +94,10 @@ CASES = {
     "`evaluate` adaptive, raw": lambda: evaluation("adaptive", {}, RAW, timing="slotted", dt=0.5),
     "`evaluate` bayes, a chain": lambda: evaluation("bayes", {}, RAW, chain=PATTERN),
     "`evaluate` aloha, 2 users": lambda: users("aloha"),
-    "`evaluate` a function of batches": lambda: own_policy("batches", 1e4),
+    "`evaluate` a `batched` function": lambda: own_policy("batches", 1e4),
     "`evaluate` a function of one observation": lambda: own_policy("single", 1e3),
     "`evaluate` a callable with memory": lambda: own_policy("memory", 1e3),
-    "`evaluate` a `predict` with a state": lambda: own_policy("predict", 1e4),
+    "`evaluate` a `predict` with a state": lambda: own_policy("predict", 1e3),
     "`evaluate` under a wrapper": lambda: own_policy("batches", 1e3, wrapped=True),
 }
 

@@ -21,7 +21,7 @@ from channel_env.world import World
 
 HALF_WIDTHS = 4 / 1.96  # in four standard errors
 RESIDUAL_RUNS = 32
-STEPS_BETWEEN_RESTARTS = 256  # enough to find the best channels or arms, and to earn a switch back
+STEPS_BETWEEN_RESTARTS = 256  # at the least: enough to find the best channels or arms
 
 # Apart from the seeds that users pick.
 _SEED = (0, 0, 0, 0, 2)
@@ -32,6 +32,8 @@ _PILOT_CYCLES = 100_000
 _PILOT_WORK = 2e8
 _FEW_EPISODES = 512
 _MOST_EPISODES = 500_000
+_SWITCHES_PER_STRETCH = 100  # that the reward between two restarts should pay for
+_FEWEST_STRETCHES = 1000  # that are left when they are lengthened
 _FIRST_RESIDUAL_SLOTS = 1000
 _WORK_PER_USER = 500  # in the step loop, among few runs
 
@@ -192,13 +194,20 @@ def _of_users(policy: Policy, world: World, work: float) -> Estimate:
     return Estimate(result.reward, 2 * result.half_width)
 
 
+def steps_between_restarts(world: AnyWorld, affordable_steps: float) -> int:
+    """More where a switch is dear, as each restart needs a few."""
+    wanted = _SWITCHES_PER_STRETCH * world.switch_cost / (world.usual_reward_span * world.dt)
+    return int(max(STEPS_BETWEEN_RESTARTS, min(wanted, affordable_steps / _FEWEST_STRETCHES)))
+
+
 def with_restarts(policy: Policy, world: World, work: float) -> Estimate:
     """What a policy earns if it now and then forgets all, and goes back for a look at channel 0.
 
     The channels are always in their steady state, so each stretch is an episode, with no warm-up.
     """
-    length = STEPS_BETWEEN_RESTARTS * world.dt
-    episodes = int(work / (length * world.steps_per_time * (world.step_work + policy.work)))
+    time = work / (world.steps_per_time * (world.step_work + policy.work))
+    length = steps_between_restarts(world, time / world.dt) * world.dt
+    episodes = int(time / length)
     if episodes < plans.FEWEST_RUNS:
         return _UNKNOWN
     short = dataclasses.replace(world, horizon=length)

@@ -1,6 +1,8 @@
 """Solution methods for one user. `methods.py` says which worlds each of them is for."""
 
+import functools
 import math
+from collections.abc import Callable
 
 from baselines.interface import Policy
 from baselines.optima import bounds, estimates, formulas, grid_policy, grid_value, rules, tuning
@@ -149,8 +151,10 @@ def _with_restarts(problem: Problem) -> Findings:
     is_slow = world.settling_time > estimates.STEPS_BETWEEN_RESTARTS * world.dt
     if not is_slow or problem.bracket.optimum.low > problem.bracket.stay:
         return
-    for baseline in (MYOPIC, SWITCH_TO_GOOD, ROUND_ROBIN):
-        policy = _tuned(baseline, problem)
+    pause = world.channels.correlation_time / 4  # as tuning needs warm-ups too
+    cool_off = _fitted(COOL_OFF, problem.practice, lambda place: COOL_OFF(place, pause))
+    others = (_tuned(baseline, problem) for baseline in (MYOPIC, SWITCH_TO_GOOD, ROUND_ROBIN))
+    for policy in (cool_off, *others):
         if policy is not None:
             work = min(SIMULATION_WORK / 4, problem.budget.left / 2)
             problem.budget.spend(work)
@@ -170,13 +174,20 @@ def _by_promise(world: World) -> list[Baseline]:
 
 
 def _tuned(baseline: Baseline, problem: Problem) -> Policy | None:
-    """The baseline, on a belief filter if it needs one. None if it cannot run or costs too much."""
-    world = problem.practice
+    """None if it cannot run or costs too much."""
+    tune = functools.partial(tuning.within_budget, baseline, budget=problem.budget)
+    return _fitted(baseline, problem.practice, tune)
+
+
+def _fitted(
+    baseline: Baseline, world: World, make: Callable[[World], Policy | None]
+) -> Policy | None:
+    """The baseline, on a belief filter if it needs one."""
     if baseline.refusal(world) is None:
-        return tuning.within_budget(baseline, world, problem.budget)
+        return make(world)
     if baseline.refusal(world.with_beliefs()) is not None:
         return None
-    partial = tuning.within_budget(baseline, world.with_beliefs(), problem.budget)
+    partial = make(world.with_beliefs())
     if partial is None:
         return None
     policy = as_rule(partial).on_raw(world)

@@ -97,7 +97,7 @@ def simulated_plainly(problem: AnyProblem[RestlessWorld], policy: ArmsPolicy) ->
             result = evaluate(policy, world, slots, _EVALUATION_SEED)
         except TooShort:
             break
-        error = _error(result, slots, policy)
+        error = _error(result, slots, _reward_span(policy))
         found = found._replace(value=result.reward, error=error)
         if result.reward + error <= problem.bracket.optimum.low:
             break
@@ -112,9 +112,12 @@ def with_restarts(problem: AnyProblem[RestlessWorld], policy: ArmsPolicy) -> Can
     """
     world = problem.world
     found = Candidate(policy, work=0, method=f"{policy.name} (simulated, with restarts)")
-    slots = estimates.STEPS_BETWEEN_RESTARTS if policy.remembers or world.switch_cost else 1
     work = min(SIMULATION_WORK, problem.budget.total / 3)
-    episodes = min(int(work / _slot_work(policy, plans.most_runs(world)) / slots), _MOST_EPISODES)
+    affordable = work / _slot_work(policy, plans.most_runs(world))
+    slots = 1
+    if policy.remembers or world.switch_cost:
+        slots = estimates.steps_between_restarts(world, affordable)
+    episodes = min(int(affordable / slots), _MOST_EPISODES)
     if episodes < plans.FEWEST_RUNS:
         return found
     short = dataclasses.replace(world, horizon=slots)
@@ -123,7 +126,9 @@ def with_restarts(problem: AnyProblem[RestlessWorld], policy: ArmsPolicy) -> Can
     except TooShort:
         return found
     going_back = world.budget * world.switch_cost / slots
-    return found._replace(value=result.reward - going_back, error=_error(result, episodes, policy))
+    # These policies weigh the switch cost, so a rare episode is not one that pays it in each slot.
+    error = _error(result, episodes, _reward_span(policy) - world.switch_cost)
+    return found._replace(value=result.reward - going_back, error=error)
 
 
 def _slot_work(policy: ArmsPolicy, runs: int) -> float:
@@ -131,9 +136,9 @@ def _slot_work(policy: ArmsPolicy, runs: int) -> float:
     return 2 * (policy.world.step_work + policy.work) + _WORK_PER_CALL / runs
 
 
-def _error(result: plans.Result, samples: float, policy: ArmsPolicy) -> float:
+def _error(result: plans.Result, samples: float, reward_span: float) -> float:
     noise = plans.significant(plans.FEWEST_RUNS) * result.half_width / 2
-    return noise + estimates.rare_events(_reward_span(policy), samples)
+    return noise + estimates.rare_events(reward_span, samples)
 
 
 def _reward_span(policy: ArmsPolicy) -> float:

@@ -163,6 +163,15 @@ def test_channels_that_all_but_never_change_have_a_policy(env_id):
     assert 0.87 < best.low <= any_is_good == pytest.approx(best.high, abs=1e-4)
 
 
+@pytest.mark.slow
+def test_a_dear_switch_is_earned_back_on_channels_and_arms_that_all_but_never_change():
+    slow = {"p01": 1e-6, "p11": 1 - 1e-6}
+    best = optimum(gym.make("ChannelSelect-Raw-v0", **slow, n_channels=2, switch_cost=100))
+    assert 0.65 < best.low < best.high == pytest.approx(0.75, abs=1e-5)
+    best = optimum(make([Arm.gilbert_elliott(**slow)] * 2, 1, 100))
+    assert 0.6 < best.low <= 0.75 <= best.high
+
+
 @pytest.mark.exhaustive
 def test_a_simulation_that_never_meets_all_channels_bad_stays_below_the_bound():
     p01 = np.linspace(1e-4, 3e-4, 8)
