@@ -200,6 +200,17 @@ def steps_between_restarts(world: AnyWorld, affordable_steps: float) -> int:
     return int(max(STEPS_BETWEEN_RESTARTS, min(wanted, affordable_steps / _FEWEST_STRETCHES)))
 
 
+def in_stretches(policy: Policy, world: AnyWorld, length: float, count: int) -> plans.Result | None:
+    """Over so many episodes of this length. None if they are too few to tell."""
+    if count < plans.FEWEST_RUNS:
+        return None
+    short = dataclasses.replace(world, horizon=length)
+    try:
+        return evaluate(policy, short, seed=_EPISODES_SEED, episodes=count)
+    except TooShort:
+        return None
+
+
 def with_restarts(policy: Policy, world: World, work: float) -> Estimate:
     """What a policy earns if it now and then forgets all, and goes back for a look at channel 0.
 
@@ -208,12 +219,8 @@ def with_restarts(policy: Policy, world: World, work: float) -> Estimate:
     time = work / (world.steps_per_time * (world.step_work + policy.work))
     length = steps_between_restarts(world, time / world.dt) * world.dt
     episodes = int(time / length)
-    if episodes < plans.FEWEST_RUNS:
-        return _UNKNOWN
-    short = dataclasses.replace(world, horizon=length)
-    try:
-        result = evaluate(policy, short, seed=_EPISODES_SEED, episodes=episodes)
-    except TooShort:
+    result = in_stretches(policy, world, length, episodes)
+    if result is None:
         return _UNKNOWN
     look = world.sending_reward(0.0, world.dt) - world.switch_cost
     value = (result.reward * length + look) / (length + world.dt)

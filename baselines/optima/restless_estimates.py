@@ -1,6 +1,5 @@
 """What a policy for restless arms earns, by as much simulation as the budget allows."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -118,12 +117,8 @@ def with_restarts(problem: AnyProblem[RestlessWorld], policy: ArmsPolicy) -> Can
     if policy.remembers or world.switch_cost:
         slots = estimates.steps_between_restarts(world, affordable)
     episodes = min(int(affordable / slots), _MOST_EPISODES)
-    if episodes < plans.FEWEST_RUNS:
-        return found
-    short = dataclasses.replace(world, horizon=slots)
-    try:
-        result = evaluate(policy, short, seed=_EVALUATION_SEED, episodes=episodes)
-    except TooShort:
+    result = estimates.in_stretches(policy, world, slots, episodes)
+    if result is None:
         return found
     going_back = world.budget * world.switch_cost / slots
     # These policies weigh the switch cost, so a rare episode is not one that pays it in each slot.

@@ -1,16 +1,13 @@
 """What the start of an episode is worth, against the long run that the optimum describes."""
 
-import dataclasses
 import functools
 import math
 
 from baselines.evaluation import plans
-from baselines.evaluation.errors import TooShort
-from baselines.evaluation.evaluate import evaluate
+from baselines.optima import estimates
 from baselines.optima.solve import solve
 from channel_env.any_world import AnyWorld
 
-_SEED = 2**128 + 11  # apart from the seeds that users pick
 _CYCLES = 5  # after which a start has had nearly all its effect
 _WORK = 2e8
 _MOST_EPISODES = 100_000
@@ -28,10 +25,8 @@ def _effect(world: AnyWorld, length: float) -> float:
     best = bracket.optimum
     work = length * world.steps_per_time * world.users * (world.step_work + bracket.policy.work)
     episodes = int(min(max(_WORK / work, plans.FEWEST_RUNS), _MOST_EPISODES))
-    short = dataclasses.replace(world, horizon=length)
-    try:
-        result = evaluate(bracket.policy, short, seed=_SEED, episodes=episodes)
-    except TooShort:
+    result = estimates.in_stretches(bracket.policy, world, length, episodes)
+    if result is None:
         return world.start_effect
     # In the long run the policy earns from `low` to `high`.
     gap = max(best.low - result.reward, result.reward - best.high)
