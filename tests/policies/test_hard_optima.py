@@ -166,10 +166,14 @@ def test_channels_that_all_but_never_change_have_a_policy(env_id):
 @pytest.mark.slow
 def test_a_dear_switch_is_earned_back_on_channels_and_arms_that_all_but_never_change():
     slow = {"p01": 1e-6, "p11": 1 - 1e-6}
-    best = optimum(gym.make("ChannelSelect-Raw-v0", **slow, n_channels=2, switch_cost=100))
-    assert 0.65 < best.low < best.high == pytest.approx(0.75, abs=1e-5)
-    best = optimum(make([Arm.gilbert_elliott(**slow)] * 2, 1, 100))
-    assert 0.6 < best.low <= 0.75 <= best.high
+    channels = gym.make("ChannelSelect-Raw-v0", **slow, n_channels=2, switch_cost=100)
+    arms = make([Arm.gilbert_elliott(**slow)] * 2, 1, 100)
+    # One of two is good 3 times in 4. Up to five switches in 10,000 slots cost 0.05.
+    earned = 0.75 - 0.05
+    standard_error = np.sqrt(0.75 * 0.25 / 1000)  # of the fewest stretches
+    for best in map(optimum, (channels, arms)):
+        # `low` is set about five standard errors below its estimate, which may stray by four.
+        assert best.stay < earned - 9 * standard_error < best.low <= 0.75 <= best.high + 1e-5
 
 
 @pytest.mark.exhaustive
