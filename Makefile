@@ -45,7 +45,7 @@ test-package:
 # The env tests, on the lowest Gymnasium and NumPy that pyproject.toml admits.
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest
-	.venv-lowest/bin/pip install -q -c .ci/lowest.txt -e ".[multi]" pytest hypothesis
+	.venv-lowest/bin/pip install -q -c .ci/lowest.txt -e ".[multi]" pytest hypothesis mpmath
 	.venv-lowest/bin/python -m pytest -q tests/env
 
 # The tests of `evaluate` and of entering an agent, which lean on Python's internals, on Python 3.14.

@@ -40,10 +40,13 @@ class _LayerPickler(cloudpickle.Pickler):
         if id(item) in self._layers:
             self.reached.append(item)
             return _reduce_layer(item, self._without)
-        recipe = super().reducer_override(item)
-        if recipe is NotImplemented or not isinstance(item, types.FunctionType):
-            return recipe
-        return self._with_common_cells(recipe, item)
+        if not isinstance(item, types.FunctionType):
+            return super().reducer_override(item)
+        try:
+            recipe = super().reducer_override(item)
+        except NameError:  # from Python 3.14, an annotation may name what is never imported
+            recipe = super().reducer_override(_without_annotations(item))
+        return recipe if recipe is NotImplemented else self._with_common_cells(recipe, item)
 
     def _with_common_cells(self, recipe: Any, function: types.FunctionType) -> Any:
         """cloudpickle would give two closures each a copy of a variable that they share."""
@@ -108,6 +111,13 @@ class Copier(_LayerPickler):
             return Unpickler(io.BytesIO(self._content)).load()
         except Exception as error:
             raise self.refusal(error) from None
+
+
+def _without_annotations(function: types.FunctionType) -> types.FunctionType:
+    bare = types.FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    for name in ("__module__", "__defaults__", "__kwdefaults__", "__dict__"):
+        setattr(bare, name, getattr(function, name))
+    return bare
 
 
 def _for_another_process(env: gym.Env, without: tuple[str, ...]) -> bytes:

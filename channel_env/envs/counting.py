@@ -70,10 +70,8 @@ class Counter:
         totals[STEPS] += steps_in(rewards, durations, switched)
         totals[TIME] += durations if single else durations.sum()
         totals[REWARD] += rewards if single else rewards.sum()
-        first_to_take_time = (times == durations) & (durations > 0)
-        self._episodes[STARTS] += (
-            first_to_take_time if single else np.count_nonzero(first_to_take_time)
-        )
+        starts = (times == durations) & (durations > 0)  # an episode's first step that takes time
+        self._episodes[STARTS] += starts if single else np.count_nonzero(starts)
         world = self._env._batch.world
         if world is not self._world and world != self._world:
             self._table[NOTES, WORLD_CHANGED] = 1

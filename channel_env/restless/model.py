@@ -84,9 +84,8 @@ class ArmsModel(AnyModel):
     @functools.cached_property
     def lowest_usual_reward(self) -> float:
         """Any below it lie so far below all the others that they are there to forbid an action."""
-        rewards = np.unique(np.concatenate([arm.rewards for arm in self.different], axis=None))[
-            ::-1
-        ]
+        every_reward = np.concatenate([arm.rewards for arm in self.different], axis=None)
+        rewards = np.unique(every_reward)[::-1]
         above = rewards[0] - rewards[:-1]  # for each gap, the span of the rewards above it
         gaps = -np.diff(rewards)
         forbids = (above > _ROUNDING * abs(rewards[0])) & (gaps > _FORBIDDING * above)

@@ -250,13 +250,14 @@ def test_an_annotation_is_never_evaluated():
     """From Python 3.14 it needs no quotes, even if only a type checker knows its name."""
     missing = "Missing" if sys.version_info >= (3, 14) else "'Missing'"
     code = f"""
+@dataclass
 class Agent:
-    seen: {missing}
+    seen: {missing} = 0
     def reset(self, *, start: {missing} = None): self.seen = 0
     def learn(self, action: {missing}) -> {missing}: pass
     def predict(self, observation: {missing}) -> {missing}: return 1
 """
-    names = {"__name__": "mine"}
+    names = {"__name__": __name__, "dataclass": dataclasses.dataclass}
     exec(code, names)
     env = gym.make(RAW, **TWO_ARMS)
     assert_agrees(evaluate(names["Agent"](), env, 1000), 0.6)
