@@ -106,6 +106,7 @@ class Plan:
         warm_ups, lengths = self.ends.T
         edges = np.linspace(np.minimum(warm_ups, lengths / 2), lengths, PARTS + 1, axis=1)
         ends = np.sort(np.column_stack([edges, warm_ups]), axis=1)
+        ends = np.ascontiguousarray(ends)  # another layout would compile the loop again
         starts = np.column_stack([np.zeros(len(ends)), ends[:, :-1]])
         parts = (starts[:, :, None] >= edges[:, None, :-1]).sum(axis=2) - 1
         return Plan(self.seeds, ends, counts=starts >= warm_ups[:, None], parts=parts)
