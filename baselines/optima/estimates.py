@@ -32,8 +32,8 @@ _PILOT_CYCLES = 100_000
 _PILOT_WORK = 2e8
 _FEW_EPISODES = 512
 _MOST_EPISODES = 500_000
-_SWITCHES_PER_STRETCH = 100  # that the reward between two restarts should pay for
-_FEWEST_STRETCHES = 1000  # that are left when they are lengthened
+_SWITCHES_PER_STRETCH = 100  # a stretch between restarts should earn the cost of so many
+_FEWEST_STRETCHES = 1000  # longer ones would be too few for a small error
 _FIRST_RESIDUAL_SLOTS = 1000
 _WORK_PER_USER = 500  # in the step loop, among few runs
 
@@ -195,7 +195,7 @@ def _of_users(policy: Policy, world: World, work: float) -> Estimate:
 
 
 def steps_between_restarts(world: AnyWorld, affordable_steps: float) -> int:
-    """More where a switch is dear, as each restart needs a few."""
+    """A restart costs a few switches, so restarts are rarer where a switch is dear."""
     wanted = _SWITCHES_PER_STRETCH * world.switch_cost / (world.usual_reward_span * world.dt)
     return int(max(STEPS_BETWEEN_RESTARTS, min(wanted, affordable_steps / _FEWEST_STRETCHES)))
 

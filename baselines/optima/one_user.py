@@ -151,7 +151,7 @@ def _with_restarts(problem: Problem) -> Findings:
     is_slow = world.settling_time > estimates.STEPS_BETWEEN_RESTARTS * world.dt
     if not is_slow or problem.bracket.optimum.low > problem.bracket.stay:
         return
-    pause = world.channels.correlation_time / 4  # as tuning needs warm-ups too
+    pause = world.channels.correlation_time / 4  # a guess, as tuning needs warm-ups too
     cool_off = _fitted(COOL_OFF, problem.practice, lambda place: COOL_OFF(place, pause))
     others = (_tuned(baseline, problem) for baseline in (MYOPIC, SWITCH_TO_GOOD, ROUND_ROBIN))
     for policy in (cool_off, *others):

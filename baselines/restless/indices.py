@@ -68,9 +68,10 @@ def discounted_indices(arm: FiniteArm, rate: float) -> np.ndarray | None:
     for _ in range(arm.size):
         is_active = np.isnan(indices)
         paid = np.where(is_active, rewards[ACTIVE], rewards[PASSIVE])
-        stake = -paid.min()
+        stake = -paid.min()  # the largest cost that the present policy pays
         # A large cost that is no longer paid would leave its rounding.
         if stake < highest_stake / 2:
+            # Not `@`, as NumPy's BLAS threads would spin against those of SciPy below.
             later_reward = scipy.linalg.blas.dgemv(1.0, effects, paid)
             extra_reward = rewards[ACTIVE] - rewards[PASSIVE] + later_reward
             highest_stake = stake
