@@ -53,7 +53,7 @@ NEWEST_TESTS := tests/policies/test_evaluation.py tests/policies/test_any_agent.
 	tests/policies/test_learning_agents.py tests/policies/test_declared_policies.py \
 	tests/policies/test_undeclared_policies.py tests/policies/test_changed_rules.py \
 	tests/policies/test_meter.py tests/lab/test_entrants.py tests/lab/test_projects.py \
-	tests/lab/test_fresh_processes.py tests/lab/test_online.py
+	tests/lab/test_fresh_processes.py tests/lab/test_reruns.py tests/lab/test_online.py
 test-newest: .venv-newest/.installed
 	.venv-newest/bin/python -m pytest -q -n 2 --dist worksteal -m "not exhaustive" $(NEWEST_TESTS)
 

@@ -23,24 +23,28 @@ from channel_env import checks, kinds, storage
 from channel_env.any_world import AnyWorld
 from channel_env.channels.model import Arguments
 from channel_env.checks import InputError
+from channel_env.output_folder import OutputFolder
 
 # 2 added the raw env, stacked frames and an LSTM; 3 added p01, p11 and penalty; 4 added arms.
 VERSION = 4
-_WRITTEN = {"channels": 3, "arms": 4}  # the lowest that holds the run, so earlier releases open it
 RUN_FILE = "run.json"
+PICTURES = ("learning-curve.png", "policy.png")  # which the command adds
 _ARRAY_FILE = re.compile(rf"(model|{'|'.join(kinds.STORED_AS_ARRAYS)})-([0-9a-f]{{16}})\.npz")
 _MAX_ARRAY_BYTES = 4 * 2**30
 
 
-def check_free(folder: Path, overwrite: bool) -> None:
-    if (folder / RUN_FILE).exists() and not overwrite:
+def check_free(folder: OutputFolder) -> None:
+    """Training is dear, so even a run that is as we wrote it is replaced only on request."""
+    if (folder.path / RUN_FILE).exists() and not folder.overwrite:
         raise InputError(
-            f"{folder} already holds a run: pick another folder, or give overwrite=True"
+            f"{folder.path} already holds a run, in {RUN_FILE}: pick another folder, or give "
+            "overwrite=True"
         )
-    storage.check_writable(folder)
+    folder.prepare([RUN_FILE])
 
 
-def save(agent: Agent, folder: Path) -> None:
+def save(agent: Agent, folder: OutputFolder) -> None:
+    check_free(folder)  # another run may have finished there meanwhile
     weights: dict[str, np.ndarray] = {}
     for number, (matrix, biases) in enumerate(agent.layers):
         weights[f"weights{number}"] = matrix
@@ -53,10 +57,9 @@ def save(agent: Agent, folder: Path) -> None:
         for name, arrays in world.stored_arrays().items():
             files[prefix + name] = _write_arrays(folder, name, arrays)
     fields = {"env": agent.world.stored_arguments(), **agent.run, "files": files}
-    storage.write_record(folder / RUN_FILE, "run", _WRITTEN[agent.world.kind], fields)
-    for path in folder.iterdir():
-        if _ARRAY_FILE.fullmatch(path.name) and path.name not in files.values():
-            path.unlink()
+    folder.write(RUN_FILE, storage.as_record("run", VERSION, fields))
+    arrays_of_other_runs = set(filter(_ARRAY_FILE.fullmatch, folder.recorded())) - {*files.values()}
+    folder.remove([*arrays_of_other_runs, *PICTURES])
 
 
 def load(folder: str | os.PathLike[str]) -> Agent:
@@ -136,11 +139,11 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def _write_arrays(folder: Path, kind: str, arrays: Mapping[str, ArrayLike]) -> str:
+def _write_arrays(folder: OutputFolder, kind: str, arrays: Mapping[str, ArrayLike]) -> str:
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)  # type: ignore[arg-type]
     name = f"{kind}-{_digest(buffer.getvalue())}.npz"
-    storage.write_atomically(folder / name, buffer.getvalue())
+    folder.write(name, buffer.getvalue())
     return name
 
 

@@ -12,6 +12,7 @@ from agents.job import Job, Progress
 from baselines.evaluation.wrapping import Wrapping
 from channel_env import checks
 from channel_env.checks import InputError
+from channel_env.output_folder import OutputFolder
 from channel_env.wrappers.layers import EnvLike
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def train(
         steps: By default the recipe's.
         seed: It fixes the result.
         out: A folder in which to save the run, also when Ctrl-C cuts it short.
-        overwrite: Whether to replace a run that is saved there.
+        overwrite: Whether to replace a run that is saved there, or any other `run.json`.
         stack: How many of the last observations PPO or DQN sees.
         callback: As Stable-Baselines3's `learn` takes it. Its model sees the recipe's wrappers.
         tensorboard_log: A folder in which to log the true reward per unit of time, and the losses.
@@ -59,14 +60,13 @@ def train(
             "pass the env without it, or train with Stable-Baselines3 itself"
         )
     job = Job(given.world, algo, steps, seed, max_episode_steps=given.max_steps, stack=stack)
-    folder = None if out is None else Path(out)
-    return run_job(job, folder, overwrite, callback=callback, tensorboard_log=tensorboard_log)
+    folder = None if out is None else OutputFolder(Path(out), overwrite)
+    return run_job(job, folder, callback=callback, tensorboard_log=tensorboard_log)
 
 
 def run_job(
     job: Job,
-    out: Path | None = None,
-    overwrite: bool = False,
+    out: OutputFolder | None = None,
     progress: Progress | None = None,
     callback: "MaybeCallback" = None,
     tensorboard_log: str | os.PathLike[str] | None = None,
@@ -75,7 +75,7 @@ def run_job(
     if tensorboard_log is not None:
         require_extra("tensorboard")
     if out is not None:
-        saving.check_free(out, overwrite)
+        saving.check_free(out)
     from agents.learner import Learner
 
     learner = Learner(job, progress, callback, tensorboard_log)
@@ -87,7 +87,6 @@ def run_job(
         raise
     agent = learner.agent(job.held_out)
     if out is not None:
-        saving.check_free(out, overwrite)  # another run may have finished there meanwhile
         saving.save(agent, out)
     return agent
 

@@ -22,11 +22,11 @@ from timing import (
 )
 
 import baselines
-from channel_lab.cases import load_kernels
-from channel_lab.isolation import caller
+from channel_lab.processes import fresh
 
 ROOT = Path(__file__).resolve().parent.parent
 FIRST_STEP = f"import gymnasium as gym; env = gym.make({PARTIAL!r}); env.reset(); env.step(0)"
+USES_TORCH = "import torch; torch.optim.Adam([torch.zeros(1)])"
 
 
 def greedy(observation):
@@ -38,9 +38,9 @@ def report(case, peer, ours, theirs, rounds):
     print_row(case, f"{our_seconds:.3g}", peer, f"{1 / ratio:.2f}")
 
 
-def sweep(folder, scratch):
+def sweep(folder, scratch, file):
     out = tempfile.mkdtemp(dir=scratch)
-    agent = f"{ROOT / 'examples/online.py'}:train"
+    agent = f"{file}:train"
     line = [sys.executable, "-m", "channel_lab", "sweep", "online", "--policy", agent, "--out", out]
     environment = os.environ | {"PYTHONPATH": str(folder)}
     subprocess.run(line, cwd=scratch, env=environment, check=True, capture_output=True)
@@ -56,19 +56,25 @@ def main(other=None):
         lambda: baselines.evaluate(baselines.per_run(lambda _: greedy), env),
         rounds=5,
     )
-    first_step = functools.partial(load_kernels, env.unwrapped.world)
+    first_step = functools.partial(exec, FIRST_STEP, {})
     report(
         "a cell's fresh process, up to its first step",
         "a new Python process",
-        lambda: caller.call(first_step, first_step, ()),
+        lambda: fresh.call(first_step),
         lambda: in_new_process(FIRST_STEP),
         rounds=9,
     )
     if other is not None:
         with tempfile.TemporaryDirectory() as scratch:
-            ours = functools.partial(sweep, ROOT, scratch)
-            theirs = functools.partial(sweep, checkout(other, scratch), scratch)
-            report("the example's `sweep online`", other, ours, theirs, rounds=5)
+            example = ROOT / "examples/online.py"
+            with_torch = Path(scratch, "with_torch.py")
+            with_torch.write_text(example.read_text("utf-8") + USES_TORCH, "utf-8")
+            their_folder = checkout(other, scratch)
+            cases = {"the example's `sweep online`": example, "the same with torch": with_torch}
+            for case, file in cases.items():
+                ours = functools.partial(sweep, ROOT, scratch, file)
+                theirs = functools.partial(sweep, their_folder, scratch, file)
+                report(case, other, ours, theirs, rounds=5)
 
 
 if __name__ == "__main__":

@@ -6,12 +6,18 @@ import os
 import secrets
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from channel_env.checks import InputError
 
 MAX_JSON_BYTES = 64 * 2**20
 PARTIAL_SUFFIX = ".partial"
+
+Form = TypeVar("Form")
+
+
+class DamagedFile(InputError):
+    """A stored file that no release could read."""
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -47,9 +53,13 @@ def as_json(value: object, ascii_only: bool = False) -> str:
     return json.dumps(as_plain(value), indent=2, allow_nan=False, ensure_ascii=ascii_only)
 
 
-def write_record(path: Path, kind: str, version: int, fields: Mapping[str, object]) -> None:
+def as_record(kind: str, version: int, fields: Mapping[str, object]) -> bytes:
     record = {"format": f"channel-select {kind}", "version": version, **fields}
-    write_atomically(path, (as_json(record) + "\n").encode())
+    return (as_json(record) + "\n").encode()
+
+
+def write_record(path: Path, kind: str, version: int, fields: Mapping[str, object]) -> None:
+    write_atomically(path, as_record(kind, version, fields))
 
 
 def read_record(path: Path, kind: str, version: int) -> dict[str, Any]:
@@ -61,18 +71,29 @@ def read_record(path: Path, kind: str, version: int) -> dict[str, Any]:
     try:
         record = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is damaged: it is not JSON ({error})") from None
+        raise DamagedFile(f"{path} is damaged: it is not JSON ({error})") from None
     if not isinstance(record, dict) or record.get("format") != f"channel-select {kind}":
         raise InputError(f"{path} is not a channel-select {kind}: its format is not named so")
     found = record.get("version")
     if type(found) is not int or found < 1:
-        raise InputError(f"{path} is damaged: it has no format version")
+        raise DamagedFile(f"{path} is damaged: it has no format version")
     if found > version:
         raise InputError(
             f"{path} has format version {found}, newer than this release's {version}: "
             "upgrade channel-select"
         )
     return record
+
+
+def read_as(form: type[Form], path: Path, kind: str, version: int) -> Form:
+    """The same, checked against the annotations of `form`."""
+    import msgspec  # on first use, as making an env reads no file
+
+    record = read_record(path, kind, version)
+    try:
+        return msgspec.convert(record, form, strict=False)  # so that "inf" is a number
+    except msgspec.ValidationError as error:
+        raise DamagedFile(f"{path} is damaged: {error}") from None
 
 
 def as_plain(value: object) -> Any:

@@ -1,13 +1,11 @@
 """A world to report on, beside the one to tune and train in, and how a policy fares there."""
 
 import dataclasses
-from collections.abc import Mapping
 from typing import Any, cast
 
 import gymnasium as gym
 
 import baselines
-from agents.job import Job, learner_named
 from baselines.evaluation.evaluate import measure
 from baselines.evaluation.request import Request
 from baselines.evaluation.wrapping import Wrapping
@@ -22,7 +20,7 @@ from channel_env.checks import InputError
 from channel_env.kinds import make_any_world
 from channel_env.recordings.trace import Trace
 from channel_lab import output
-from channel_lab.rows import Row
+from channel_lab.rows import Rating, Row
 
 _FEWEST_SAMPLES = 4
 
@@ -34,20 +32,21 @@ class Scale:
     optimum: Optimum
     reference: scales.Reference
 
-    @classmethod
-    def of(cls, stored: Mapping[str, Any]) -> "Scale":
-        """From the JSON that it was stored as."""
-        return cls(Optimum(**stored["optimum"]), scales.Reference(**stored["reference"]))
+    def __post_init__(self) -> None:
+        if self.reference.name != "stay" and self.reference.best == self.reference.stay:
+            raise ValueError("the score's two ends are the same")
 
-    @property
-    def is_sound(self) -> bool:
-        """Whether its figures are numbers that make a scale, as a damaged file's may not."""
+    def rate(self, reward: float, half_width: float) -> Rating:
         best = self.optimum
-        reference = self.reference
-        figures = (best.stay, best.low, best.high, reference.stay, reference.best)
-        if not all(isinstance(figure, int | float) for figure in figures):
-            return False
-        return reference.name == "stay" or reference.best != reference.stay
+        gain = best.high - best.stay
+        return {
+            "optimality": best.optimality(reward),
+            "closed": best.closed,
+            "score": self.reference.score(reward),
+            "reference": self.reference.name,
+            "optimality_half_width": half_width / gain if gain > 0 else None,
+            "above_bound": exceeds(best, reward, half_width),
+        }
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,29 +75,13 @@ class Case:
         with output.progress_bar("the score's reference") as advance:
             scales.held_out_reference(self.practice, self.world, advance)
 
-    def job(self, name: str, steps: int | None, seed: int) -> Job:
-        algo, stack = learner_named(name) or (name, 1)
-        return Job(self.practice, algo, steps, seed, held_out=self.world, stack=stack)
-
     def rate(self, row: Row) -> None:
         """Add the row's place on the scale, by its exact value if it has one."""
-        best = self.optimum
         if row["exact"] is None:
-            reward = row["reward"]
-            half_width = row["half_width"]
-            above_bound = exceeds(best, reward, half_width)
+            rating = self.scale.rate(row["reward"], row["half_width"])
         else:
-            reward = row["exact"]
-            half_width = 0.0
-            above_bound = False
-        gain = best.high - best.stay
-        row["optimality"] = best.optimality(reward)
-        row["closed"] = best.closed
-        reference = self.scale.reference
-        row["score"] = reference.score(reward)
-        row["reference"] = reference.name
-        row["optimality_half_width"] = half_width / gain if gain > 0 else None
-        row["above_bound"] = above_bound
+            rating = self.scale.rate(row["exact"], 0.0) | {"above_bound": False}
+        row.update(cast(Row, rating))
 
     def measure(self, policy: Policy, duration: float | None, seed: int) -> Row:
         request = Request(Wrapping.of(self.world), self.world, duration, seed)
@@ -155,16 +138,6 @@ def make_env(world: AnyWorld, **changes: object) -> Any:
     if world.n_users:
         return parallel_env(**arguments, observation=world.observation)
     return gym.make(world.env_id, **arguments)
-
-
-def load_kernels(world: AnyWorld) -> None:
-    """Take a step in this world, so that the compiled code which it needs is in memory."""
-    env = make_env(world)
-    env.reset(seed=0)
-    if world.n_users:
-        env.step(dict.fromkeys(env.agents, 0))
-    else:
-        env.step(env.action_space.sample())
 
 
 def make_case(arguments: Arguments, trace: Trace | None = None) -> Case:

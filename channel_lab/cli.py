@@ -85,9 +85,10 @@ def _require_our_package(name: str, rival: str) -> None:
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     streams.spell_out_missing_characters()
     warnings.formatwarning = _format_warning
+    typed = list(sys.argv[1:] if arguments is None else arguments)
     try:
         with _safe_interrupts():
-            status = app(arguments, prog_name="channel-select", standalone_mode=False)
+            status = app(arguments, prog_name="channel-select", standalone_mode=False, obj=typed)
     except (KeyboardInterrupt, typer.Abort):
         status = INTERRUPTED
     except BrokenPipeError:  # the reader, such as head, has seen enough
@@ -96,7 +97,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except SpecError as error:
         _fail(str(error))
     except (InputError, ModuleNotFoundError) as error:
-        _fail(as_flags(str(error), typed=sys.argv[1:] if arguments is None else arguments))
+        _fail(as_flags(str(error), typed))
     except MemoryError:
         _fail("there is not enough memory for this")
     except OSError as error:

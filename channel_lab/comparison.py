@@ -18,6 +18,8 @@ from channel_env.recordings.trace import MISSING, Trace
 from channel_env.world import World
 from channel_lab import output
 from channel_lab.cases import Case, trace_of
+from channel_lab.cells.cell import Cell
+from channel_lab.entrants.baseline import Baseline
 from channel_lab.options import as_flags
 from channel_lab.rows import Row
 
@@ -51,7 +53,7 @@ class Comparison:
         first, *of_learners = self.by_timing()
         for table in of_learners:
             with output.progress_bar(f"baselines, {table.case.world.timing}") as advance:
-                _, rows = _measure_baselines(table.case, duration, seed, advance)
+                rows = _measure_baselines(table.case, duration, seed, advance)
             table.rows = rows + table.rows
             table.rate_rows()
         return [first, *of_learners]
@@ -71,9 +73,9 @@ def compare_baselines(
     advance: output.Advance,
     asked: Collection[str] = (),
 ) -> Comparison:
-    policies, rows = _measure_baselines(case, duration, seed, advance, asked)
-    best = policies[np.argmax([row["reward"] for row in rows])]
-    comparison = Comparison(case, rows, best)
+    rows = _measure_baselines(case, duration, seed, advance, asked)
+    best = max(rows, key=lambda row: row["reward"])["policy"]
+    comparison = Comparison(case, rows, baselines.make(best, case.practice, seed=seed))
     if isinstance(case.world, World) and isinstance(case.practice, World):
         _add_advice_and_hindsight(comparison, case.practice, case.world, duration, seed)
     return comparison
@@ -85,22 +87,24 @@ def _measure_baselines(
     seed: int,
     advance: output.Advance,
     asked: Collection[str] = (),
-) -> tuple[list[Policy], list[Row]]:
+) -> list[Row]:
     names = _names_to_compare(case, asked)
-    policies = []
     rows = []
     for done, name in enumerate(names):
         advance(done, len(names))
-        policy = baselines.make(name, case.practice, seed=seed)
         try:
-            rows.append(case.measure(policy, duration, seed))
+            rows.append(Cell(case, seed, duration, None, Baseline(name)).measure())
         except TooShort as error:
             if name == "stay":  # which every table needs
                 raise
             output.note(as_flags(f"{name} is left out: {error}."))
-            continue
-        policies.append(policy)
-    return policies, rows
+    return rows
+
+
+def labels_in(case: Case) -> list[str]:
+    """Those that the baselines and the bounds may have in this case's table."""
+    hindsight = ["best-fixed", "clairvoyant"] if trace_of(case.world) is not None else []
+    return [*catalogue.names_for(case.world), *hindsight]
 
 
 def _add_advice_and_hindsight(

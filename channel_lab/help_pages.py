@@ -40,7 +40,7 @@ _SECTIONS = {
     ),
     "Measurement": ("duration", "seed"),
     "Output": ("out", "overwrite", "show", "as_json"),
-    "Where and what to compute": ("workers", "scheduler", "recompute"),
+    "Where and what to compute": ("resume", "workers", "scheduler", "recompute"),
     "Reading a recording's values": ("threshold", "high_is_good", "channels", "where", "merge"),
     "Reading a recording's times": (
         "time_column",

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same result.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace the files in --out that are in the way.")
+]
 Duration = Annotated[
     float | None, Option(help="The time to simulate for each result. A longer one is more precise.")
 ]

@@ -9,7 +9,6 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
 from time import monotonic
 
 from rich import box
@@ -49,15 +48,6 @@ def say_paragraph(text: str) -> None:
 def note(text: str) -> None:
     """Print beside the results, where a program that reads them will not trip over it."""
     print(printable(text), file=sys.stderr)
-
-
-def note_failure(what: str, error: BaseException) -> None:
-    """An `AgentError` is a traceback, which keeps its lines."""
-    if type(error).__name__ == "AgentError":
-        for line in [f"failed: {what}:", *str(error).splitlines()]:
-            note(line)
-    else:
-        note(f"failed: {what}: {type(error).__name__}: {error}")
 
 
 def print_json(value: object) -> None:
@@ -172,14 +162,12 @@ def progress_bar(label: str, after: float = 0.0) -> Iterator[Advance]:
             bar.stop()
 
 
-def write_csv(
-    path: Path, rows: Sequence[Mapping[str, object]], columns: Sequence[str] | None = None
-) -> None:
+def as_csv(rows: Sequence[Mapping[str, object]], columns: Sequence[str] | None = None) -> bytes:
     text = io.StringIO()
     writer = csv.DictWriter(text, columns or list(rows[0]), extrasaction="ignore")
     writer.writeheader()
     writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
-    storage.write_atomically(path, text.getvalue().encode())
+    return text.getvalue().encode()
 
 
 def _inert(value: object) -> object:

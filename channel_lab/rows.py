@@ -28,11 +28,10 @@ class Extras(TypedDict, total=False):
     steps_taken: int
     all_steps_counted: bool
     warnings: list[str]
-    unlisted_files: dict[str, str | None]
 
 
 class Rating(TypedDict, total=False):
-    """A reward's place on the scale, which `Case.rate` adds."""
+    """A reward's place on the scale, which `Scale.rate` gives."""
 
     optimality: float | None
     closed: bool

@@ -60,8 +60,11 @@ class Model:
     notes: tuple[str, ...]
     env_arguments: dict[str, float | list[float]]
 
+    def as_record(self) -> bytes:
+        return storage.as_record("model", VERSION, dataclasses.asdict(self))
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        storage.write_record(Path(path), "model", VERSION, dataclasses.asdict(self))
+        storage.write_atomically(Path(path), self.as_record())
 
 
 def load_env_arguments(path: Path) -> dict[str, float | list[float]]:

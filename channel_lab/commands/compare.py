@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from channel_env import checks, storage
+from channel_env import checks
+from channel_env.output_folder import OutputFolder
 from channel_env.registration import ENV_IDS
 from channel_lab import output
 from channel_lab.help_pages import Page
-from channel_lab.options import Duration, EnvOptions, Json, ReadingOptions, Seed, Steps
+from channel_lab.options import Duration, EnvOptions, Json, Overwrite, ReadingOptions, Seed, Steps
 from channel_lab.rows import Row
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ PAGE = Page(
     }
 )
 
+FILES = ("compare.csv", "compare.png", "timeline.png")
 _ABOVE_THE_BOUND = "! marks a result above the upper bound, so it does not keep to the task"
 _WHICH_COMPARE = "Each table has its own env and optimum, so compare rows only within a table."
 _MEASURED_AGAIN = (
@@ -64,6 +66,7 @@ def compare(
     duration: Duration = None,
     seed: Seed = 0,
     out: Annotated[Path | None, Option(help="A folder for the table and two pictures.")] = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Compare the baselines and any learners in one env.
@@ -76,7 +79,8 @@ def compare(
     from channel_lab import comparison
     from channel_lab.commands.contenders import Contenders
 
-    saved = {folder: agents.load(folder) for folder in agent or ()}
+    folder = None if out is None else OutputFolder(out, overwrite)
+    saved = {run: agents.load(run) for run in agent or ()}
     if observation is None:
         only_printed = not (as_json or out or train or policy or saved)
         observation = _default_observation(env, saved.values(), only_printed)
@@ -91,8 +95,8 @@ def compare(
         _check_learners_tick(base.world)
     cases = _views(base, observation)
     contenders.check(cases)
-    if out is not None:
-        storage.check_writable(out)
+    if folder is not None:
+        folder.prepare(FILES)
 
     results = [measure(case, contenders, duration, seed) for case in cases]
     tables = []
@@ -106,8 +110,8 @@ def compare(
         _print_json(results, notes + doubts(results))
     else:
         _print_tables(tables, notes + doubts(tables))
-    if out is not None:
-        write_files(results, tables, out, seed)
+    if folder is not None:
+        write_files(results, tables, folder, seed)
     if contenders.any_failed:
         raise Exit(1)
 
@@ -120,7 +124,7 @@ def measure(
 
     case.solve()
     with output.progress_bar(f"baselines, {case.world.observation}") as advance:
-        result = compare_baselines(case, duration, seed, advance, contenders.names)
+        result = compare_baselines(case, duration, seed, advance, contenders.baselines)
     result.rows += contenders.rows(case, duration)
     result.rate_rows()
     return result
@@ -208,15 +212,16 @@ def _print_tables(tables: list["Comparison"], notes: list[str]) -> None:
 
 
 def write_files(
-    results: list["Comparison"], tables: list["Comparison"], out: Path, seed: int
+    results: list["Comparison"], tables: list["Comparison"], folder: OutputFolder, seed: int
 ) -> None:
     """The CSV has the rows of the `results`, and the picture those of the `tables`."""
     from channel_lab.plots import comparison
 
     rows = _all_rows(results)
     columns = dict.fromkeys(key for row in rows for key in row)
-    output.write_csv(out / "compare.csv", rows, list(columns))
-    comparison.plot_rewards(tables, out / "compare.png")
     last = results[-1]
-    comparison.plot_timeline(last.best, last.case.world, seed, out / "timeline.png")
-    output.note(f"Wrote compare.csv, compare.png and timeline.png to {out}")
+    table, rewards, timeline = FILES
+    folder.write(table, output.as_csv(rows, list(columns)))
+    folder.write(rewards, comparison.plot_rewards(tables))
+    folder.write(timeline, comparison.plot_timeline(last.best, last.case.world, seed))
+    output.note(f"Wrote {table}, {rewards} and {timeline} to {folder.path}")

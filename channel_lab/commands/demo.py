@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from channel_env import storage
+from channel_env.output_folder import OutputFolder
 from channel_lab import output
 from channel_lab.commands import compare
 from channel_lab.help_pages import Page
-from channel_lab.options import Seed
+from channel_lab.options import Overwrite, Seed
 
 if TYPE_CHECKING:
     from channel_lab.comparison import Comparison
@@ -44,6 +44,7 @@ _NEXT = (
 
 def demo(
     out: Annotated[Path, Option(help="The folder for the table and the pictures.")] = _FOLDER,
+    overwrite: Overwrite = False,
     seed: Seed = 0,
 ) -> None:
     """See the paper's policies and PPO at work.
@@ -53,7 +54,8 @@ def demo(
     """
     from agents import training
 
-    storage.check_writable(out)
+    folder = OutputFolder(out, overwrite)
+    folder.prepare(compare.FILES)
     output.say_paragraph(_SETTING)
 
     _introduce(_PAPER_HEADING, _PAPER)
@@ -63,7 +65,7 @@ def demo(
     training.require_extra()
     tables.append(_show("partial", "event", ["ppo"], seed))
 
-    compare.write_files(tables, tables, out, seed)
+    compare.write_files(tables, tables, folder, seed)
     output.say_paragraph(_NEXT)
 
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from channel_env import storage
 from channel_env.checks import InputError
+from channel_env.output_folder import OutputFolder
 from channel_lab import output
 from channel_lab.help_pages import Page
-from channel_lab.options import Json, ReadingOptions
+from channel_lab.options import Json, Overwrite, ReadingOptions
 
 if TYPE_CHECKING:
     from channel_env.recordings.fitting import ChannelFit, Model
@@ -39,6 +39,7 @@ def fit(
     out: Annotated[
         Path | None, Option(help="A folder for model.json, model.csv and occupancy.png.")
     ] = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Fit the channel model to a recording.
@@ -48,11 +49,12 @@ def fit(
     """
     from channel_env.recordings.fitting import fit_trace
 
+    files = None if out is None else _Files(out, overwrite, file)
     trace = reading.read(file, as_json)
     with output.progress_bar("fitting", after=1.0) as advance:
         model = fit_trace(trace, advance)
-    if out is not None:
-        _write(trace, model, out, file)
+    if files is not None:
+        files.write(trace, model)
     if as_json:
         output.print_json(dataclasses.asdict(model))
     else:
@@ -89,24 +91,30 @@ def _estimate(value: float | None, interval: tuple[float, float | None] | None) 
     return f"{value:.4g} [{low:.3g}, {high:.3g}]"
 
 
-def _write(trace: "Trace", model: "Model", out: Path, source: Path) -> None:
-    from channel_lab.plots.occupancy import plot_occupancy
+class _Files:
+    """`out` is their folder, or the model's own file. Making this refuses any in the way."""
 
-    if out.suffix == ".json":
-        record = out
-        table = out.with_name(f"{out.stem}-channels.csv")
-        picture = out.with_suffix(".png")
-    else:
-        record = out / "model.json"
-        table = out / "model.csv"
-        picture = out / "occupancy.png"
-    if any(path.exists() and path.samefile(source) for path in (record, table, picture)):
-        raise InputError(f"--out would write over the recording {source}: pick another folder")
-    storage.check_writable(record.parent)
-    model.save(record)
-    output.write_csv(table, [_flat(channel) for channel in model.channels])
-    plot_occupancy(trace, model, picture)
-    output.note(f"Wrote {record}, {table}, {picture}")
+    def __init__(self, out: Path, overwrite: bool, recording: Path) -> None:
+        if out.suffix == ".json":
+            self._folder = OutputFolder(out.parent, overwrite)
+            self._names = (out.name, f"{out.stem}-channels.csv", f"{out.stem}.png")
+        else:
+            self._folder = OutputFolder(out, overwrite)
+            self._names = ("model.json", "model.csv", "occupancy.png")
+        self._paths = [self._folder.path / name for name in self._names]
+        if recording.exists() and any(p.exists() and p.samefile(recording) for p in self._paths):
+            raise InputError(f"--out would write over the recording {recording}: pick another")
+        self._folder.check(self._names)
+
+    def write(self, trace: "Trace", model: "Model") -> None:
+        from channel_lab.plots.occupancy import plot_occupancy
+
+        self._folder.prepare(self._names)
+        record, table, picture = self._names
+        self._folder.write(record, model.as_record())
+        self._folder.write(table, output.as_csv([_flat(channel) for channel in model.channels]))
+        self._folder.write(picture, plot_occupancy(trace, model))
+        output.note(f"Wrote {', '.join(map(str, self._paths))}")
 
 
 def _flat(channel: "ChannelFit") -> dict[str, object]:

@@ -4,10 +4,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from channel_env import checks, storage
+from channel_env import checks
+from channel_env.output_folder import OutputFolder
 from channel_lab import output
 from channel_lab.help_pages import Page
-from channel_lab.options import Json, Seed
+from channel_lab.options import Json, Overwrite, Seed
 
 PAGE = Page(
     {
@@ -25,6 +26,7 @@ def reproduce(
         Argument(metavar="RESULT", help="figure1, figure2, table1 or all.  [default: all]"),
     ] = None,
     out: Annotated[Path, Option(help="The folder for NAME.csv and NAME.png.")] = Path("out/paper"),
+    overwrite: Overwrite = False,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -34,9 +36,10 @@ def reproduce(
     switching in channel selection".
     """
     asked = [checks.choice("result", name, (*RESULTS, "all")) for name in names or ["all"]]
-    storage.check_writable(out)
     if "all" in asked:
         asked = list(RESULTS)
+    folder = OutputFolder(out, overwrite)
+    folder.prepare(f"{name}.{suffix}" for name in asked for suffix in ("csv", "png"))
     results = {}
     for name in dict.fromkeys(asked):
         module = importlib.import_module(f"channel_lab.paper.{name}")
@@ -44,8 +47,8 @@ def reproduce(
             rows = module.compute(seed, advance)
         rows = [_rounded(row) for row in rows]
         results[name] = rows
-        output.write_csv(out / f"{name}.csv", rows)
-        module.plot(rows, out / f"{name}.png")
+        folder.write(f"{name}.csv", output.as_csv(rows))
+        folder.write(f"{name}.png", module.plot(rows))
         if not as_json:
             output.say(f"{module.summary(rows)} See {out / name}.csv and .png.")
     if as_json:

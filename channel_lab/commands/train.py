@@ -4,6 +4,7 @@ from typing import Annotated
 from typer import Option
 
 from channel_env import checks
+from channel_env.output_folder import OutputFolder
 from channel_lab import output
 from channel_lab.commands.evaluate import report
 from channel_lab.help_pages import Page
@@ -30,7 +31,9 @@ def train(
     ] = None,
     steps: Steps = None,
     seed: Seed = 0,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace a saved run.")] = False,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace a saved run, and any other file in the way.")
+    ] = False,
     as_json: Json = False,
     stack: Frames = 1,
 ) -> None:
@@ -50,29 +53,23 @@ def train(
     if case.world.n_users:  # its picture needs the extra, so fail now
         checks.extra("multi", "pettingzoo", "parallel_env")
     job = training.Job(case.practice, algo, steps, seed, case.world, stack=stack)
-    saving.check_free(out, overwrite)
-    curve_picture = out / "learning-curve.png"
-    policy_picture = out / "policy.png"
+    folder = OutputFolder(out, overwrite)
+    folder.check([saving.RUN_FILE, *saving.PICTURES])
+    saving.check_free(folder)
     last_saved = _time_saved(out / saving.RUN_FILE)
-
-    def has_saved() -> bool:
-        return _time_saved(out / saving.RUN_FILE) != last_saved
-
     try:
         with output.progress_bar(algo.upper()) as advance:
-            agent = training.run_job(job, out, overwrite, advance)
+            agent = training.run_job(job, folder, advance)
     except KeyboardInterrupt:
-        kept = f"the work so far is in {out}" if has_saved() else "nothing was learnt"
+        has_saved = _time_saved(out / saving.RUN_FILE) != last_saved
+        kept = f"the work so far is in {out}" if has_saved else "nothing was learnt"
         output.note(f"Interrupted: {kept}")
         raise
-    finally:
-        if has_saved():  # the pictures show the run that was replaced
-            curve_picture.unlink(missing_ok=True)
-            policy_picture.unlink(missing_ok=True)
     case.solve()
-    learning.plot_curve(agent, curve_picture)
-    learning.plot_switching(agent, policy_picture)
-    output.note(f"Saved the run, learning-curve.png and policy.png in {out}")
+    curve_picture, policy_picture = saving.PICTURES
+    folder.write(curve_picture, learning.plot_curve(agent))
+    folder.write(policy_picture, learning.plot_switching(agent))
+    output.note(f"Saved the run, {curve_picture} and {policy_picture} in {out}")
     report(agent, None, seed, as_json)
 
 

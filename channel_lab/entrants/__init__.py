@@ -1,1 +1,1 @@
-"""An agent with a `train`: how it is named, the files that it needs, and how it is run."""
+"""The policy of a cell: how it is named, what it needs, and how it is trained and played."""

@@ -1,41 +1,55 @@
-"""An agent that is a function `train`: a reference learner, or the base of a user's own."""
+"""What a cell asks of its policy, whatever kind that is."""
 
+import abc
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import ClassVar, TypeVar
 
-from agents import reference
-from agents.job import ONE_AT_A_TIME
-from channel_env.any_world import AnyWorld
-from channel_lab.rows import Extras
+from agents.job import Progress
+from channel_lab.cases import Case
+from channel_lab.rows import Row
 
-Measured = TypeVar("Measured", bound=Extras)
-
-
-class Loaded(NamedTuple):
-    train: Callable[..., object]
-    started_python: Callable[[], bool]  # whether it has started another Python process by now
+Train = Callable[..., object]  # train(env, *, seed, steps)
+Outcome = TypeVar("Outcome")
 
 
 @dataclasses.dataclass(frozen=True)
-class Entrant:
-    """By itself, the reference learner of this name. `OwnEntrant` is a user's agent."""
+class Trial:
+    """All that a policy's result depends on, beside the policy."""
 
+    case: Case  # with its recording, so a worker needs no file
+    seed: int
+    duration: float | None
+    steps: int | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Entrant(abc.ABC):
     label: str
+
+    trains: ClassVar[bool] = True
+    is_users_own: ClassVar[bool] = False
 
     @property
     def settings(self) -> dict[str, str]:
         """What its results depend on."""
         return {"policy": self.label}
 
-    def edited_files(self, result: Extras) -> list[str]:
-        """Those that it read for this result, and that have changed since."""
-        return []
+    def obstacle(self, trial: Trial) -> str | None:
+        """Why it cannot run in this env, if that is known beforehand."""
+        return None
 
-    def obstacle(self, world: AnyWorld) -> str | None:
-        return reference.obstacle(self.label, world)
+    def require_extras(self) -> None:  # noqa: B027
+        """Raise if this machine lacks a package that it needs."""
 
-    def play(self, protocol: Callable[[Loaded], Measured], world: AnyWorld, seed: int) -> Measured:
-        """Load the agent, and let the protocol run it in this world."""
-        with ONE_AT_A_TIME:
-            return protocol(Loaded(reference.module_of(self.label).train, lambda: False))
+    def timing_beside_timed(self, asked: str) -> str:
+        """The timing that it plays in where the baselines are in timed mode."""
+        return asked
+
+    @abc.abstractmethod
+    def measure(self, trial: Trial, progress: Progress | None) -> Row:
+        """The offline protocol: train in the case's practice world, and evaluate in the other."""
+
+    @abc.abstractmethod
+    def live(self, trial: Trial, life: Callable[[Train], Outcome]) -> Outcome:
+        """The online protocol: hand `life` a function that plays the env which it is given."""

@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import os
 import sys
 import types
 from pathlib import Path
@@ -9,8 +10,8 @@ from pathlib import Path
 import cloudpickle
 
 from channel_lab.entrants.project import Project
-from channel_lab.isolation.libraries import OUR_FOLDER
 
+_OUR_FOLDER = Path(__file__).parents[2]
 # multiprocessing gives a script this name in a child process. So the agent's own children can
 # load it, and its `if __name__ == "__main__"` does not run.
 _AS_A_SCRIPT = "__mp_main__"
@@ -18,6 +19,9 @@ _AS_A_SCRIPT = "__mp_main__"
 
 def import_entry(project: Project) -> types.ModuleType:
     """The agent's file, as a plain `import` gives it."""
+    if project.working_folder is not None:
+        project.working_folder.mkdir(parents=True, exist_ok=True)
+        os.chdir(project.working_folder)
     sys.argv = [str(project.entry)]
     sys.dont_write_bytecode = True  # cached bytecode misses an edit within the same second
     _add_to_path(project)
@@ -42,7 +46,7 @@ def _add_to_path(project: Project) -> None:
     for name in list(sys.modules):
         if name.partition(".")[0] in hidden:
             del sys.modules[name]
-    sys.path += [str(OUR_FOLDER), *folders]
+    sys.path += [str(_OUR_FOLDER), *folders]
 
 
 def _leads_to_entry(project: Project) -> bool:
@@ -67,8 +71,6 @@ def _execute(project: Project, name: str) -> types.ModuleType:
     else:
         module.__spec__ = importlib.util.spec_from_file_location(name, project.entry)
     sys.modules[name] = module
-    # Pickles and numba caches that an earlier release made for it have this name.
-    sys.modules[f"_entrant_{project.digest}"] = module
     source = project.files[project.entry]
     exec(compile(source, project.entry, "exec", dont_inherit=True), vars(module))
     return module

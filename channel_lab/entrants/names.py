@@ -7,78 +7,85 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+import msgspec
+
 from agents import reference
 from agents.job import ALGORITHMS, learner_named
 from baselines import catalogue
 from channel_env import checks
 from channel_env.checks import InputError
+from channel_lab.entrants.baseline import Baseline
 from channel_lab.entrants.entrant import Entrant
-from channel_lab.entrants.own import OwnEntrant
+from channel_lab.entrants.function import ReferenceLearner
+from channel_lab.entrants.own import OwnAgent
 from channel_lab.entrants.project import Project
+from channel_lab.entrants.recipe import Recipe
 
-_KEYS = ("agent", "label", "files", "options")
-# The other reference learners' names stay free, as users' specs have labels such as "ucb".
-_RESERVED_LEARNERS = ("thompson", "q-learning", "model-based")
-_OUR_LABELS = (*catalogue.NAMES, *_RESERVED_LEARNERS, "best-fixed", "clairvoyant")
 _AGENT = re.compile(r"((.+?\.py):([^\W\d]\w*))(?:,(.*))?", re.IGNORECASE | re.DOTALL)
 _NEXT_OPTION = re.compile(r"""(?:"[^"]*"|'[^']*'|[^,])*(?:,(?!\s*[\w-]+\s*=)[^,]*)*""")
 
 
-def read_policies(given: Iterable[object], folder: Path) -> dict[str, Entrant | None]:
-    """Each checked label, with its entrant unless it names a baseline or a recipe."""
-    found: dict[str, Entrant | None] = {}
+class _AgentTable(msgspec.Struct):
+    agent: str = ""
+    label: str | None = None
+    files: list[str] | str = []
+    options: dict[str, object] = {}
+
+
+def read_policies(given: Iterable[object], folder: Path) -> list[Entrant]:
+    """Each once, and each with a label of its own."""
+    found: dict[str, Entrant] = {}
     for one in given:
         entrant = _entrant(one, folder)
-        label = str(one) if entrant is None else entrant.label
-        if found.setdefault(label, entrant) != entrant:
-            raise InputError(f"two policies have the label {label}")
-    for first, second in itertools.combinations(filter(None, found.values()), 2):
+        if found.setdefault(entrant.label, entrant) != entrant:
+            raise InputError(f"two policies have the label {entrant.label}")
+    for first, second in itertools.combinations(found.values(), 2):
         if first.settings == second.settings:
             raise InputError(f"{first.label} and {second.label} are the same agent")
-    return found
+    return list(found.values())
 
 
-def _entrant(given: object, folder: Path) -> Entrant | None:
+def _entrant(given: object, folder: Path) -> Entrant:
     if isinstance(given, dict):
-        return _own_entrant(given, folder)
+        return _own_agent(_checked(given), folder)
     if isinstance(given, str) and (":" in given or ".py" in given.lower()):
-        return _own_entrant({"agent": given}, folder)
+        return _own_agent(_AgentTable(given), folder)
     if learner_named(given):
-        return None
+        return Recipe(str(given))
     name = checks.choice("policy", given, (*catalogue.NAMES, *ALGORITHMS, *reference.NAMES))
-    return Entrant(name) if name in reference.NAMES else None
+    return ReferenceLearner(name) if name in reference.NAMES else Baseline(name)
 
 
-def _own_entrant(table: Mapping[str, object], folder: Path) -> OwnEntrant:
+def _checked(table: Mapping[str, object]) -> _AgentTable:
     for key in table:
-        checks.choice("agent key", key, _KEYS)
-    match = _AGENT.fullmatch(str(table.get("agent", "")))
+        checks.choice("agent key", key, _AgentTable.__struct_fields__)
+    try:
+        return msgspec.convert(table, _AgentTable)
+    except msgspec.ValidationError as error:
+        raise InputError(f"the table of the agent {table.get('agent', '')}: {error}") from None
+
+
+def _own_agent(table: _AgentTable, folder: Path) -> OwnAgent:
+    match = _AGENT.fullmatch(table.agent)
     if match is None:
-        shown = table.get("agent", table)
+        shown = table.agent or "a table without the key agent"
         raise InputError(f"name an agent as FILE.py:NAME, such as mine.py:train, not {shown}")
     name, file, function, rest = match.groups()
 
     texts = _split(rest or "", name)
-    label = texts.pop("label", table.get("label"))
-    listed = table.get("files", [])
-    files = list(listed) if isinstance(listed, list) else [listed]
-    files += texts.pop("files", "").split(",")
-    options = _options(table.get("options", {}), texts, name)
+    label = texts.pop("label", table.label)
+    listed = [table.files] if isinstance(table.files, str) else table.files
+    files = [*listed, *texts.pop("files", "").split(",")]
+    options = _options(table.options, texts, name)
     if label is None:
         label = ",".join([name, *(f"{key}={value}" for key, value in options.items())])
-    files_are_text = all(isinstance(one, str) for one in files)
-    if not (files_are_text and isinstance(label, str) and label.strip()):
-        raise InputError(f"the label and the files of {name} must be text")
-    shown_as = label.strip(" †")
-    if shown_as in _OUR_LABELS or learner_named(shown_as):
-        raise InputError(f"the label {label} is taken by a policy of ours")
-    project = Project.read(folder, file, [str(one).strip() for one in files if one])
-    return OwnEntrant(label, name, function, options, project)
+    if not label.strip():
+        raise InputError(f"the label of {name} is empty")
+    project = Project.read(folder, file, [one.strip() for one in files if one])
+    return OwnAgent(label, name, function, options, project)
 
 
-def _options(table: object, texts: dict[str, str], name: str) -> dict[str, object]:
-    if not isinstance(table, dict):
-        raise InputError(f"the options of {name} must be a table")
+def _options(table: dict[str, object], texts: dict[str, str], name: str) -> dict[str, object]:
     options = table | {key: _value(text) for key, text in texts.items()}
     reserved = sorted(options.keys() & {"env", "seed", "steps"})
     if reserved:

@@ -1,33 +1,32 @@
-"""A user's agent. Each cell has a fresh process, which tells what files the agent used."""
+"""A user's agent, which has a fresh process for each cell."""
 
 import dataclasses
 import functools
 import json
+import sys
 import traceback
 from collections.abc import Callable
 
-from channel_env.any_world import AnyWorld
+from agents.job import Progress
 from channel_env.checks import InputError
-from channel_lab.cases import load_kernels
 from channel_lab.entrants import loading
-from channel_lab.entrants.entrant import Entrant, Loaded, Measured
+from channel_lab.entrants.entrant import Entrant, Outcome, Train, Trial
+from channel_lab.entrants.function import train_and_measure
 from channel_lab.entrants.project import Project
-from channel_lab.entrants.watch import Watch, edited
-from channel_lab.isolation import caller
-from channel_lab.isolation.generators import seed_generators
-from channel_lab.rows import Extras
-
-
-class AgentError(Exception):
-    """Its message is a traceback that starts in the user's file."""
+from channel_lab.entrants.seeding import seed_generators
+from channel_lab.failures import AgentError
+from channel_lab.processes import fresh
+from channel_lab.rows import Row
 
 
 @dataclasses.dataclass(frozen=True)
-class OwnEntrant(Entrant):
+class OwnAgent(Entrant):
     name: str  # FILE.py:NAME
     function: str
     options: dict[str, object]
     project: Project
+
+    is_users_own = True
 
     @property
     def settings(self) -> dict[str, str]:
@@ -36,34 +35,24 @@ class OwnEntrant(Entrant):
             settings["options"] = json.dumps(self.options, sort_keys=True)
         return settings
 
-    def edited_files(self, result: Extras) -> list[str]:
-        return edited(result.get("unlisted_files", {}), self.project.entry.parent)
+    def measure(self, trial: Trial, progress: Progress | None) -> Row:
+        return self.live(trial, functools.partial(_train_and_measure, self.label, trial))
 
-    def obstacle(self, world: AnyWorld) -> None:
-        """Only running it will tell."""
-
-    def play(self, protocol: Callable[[Loaded], Measured], world: AnyWorld, seed: int) -> Measured:
-        return caller.call(
-            functools.partial(self._play_in_this_process, protocol, seed),
-            warm_up=functools.partial(load_kernels, world),
-            libraries=self.project.imports - self.project.neighbours,
-        )
-
-    def _play_in_this_process(self, protocol: Callable[[Loaded], Measured], seed: int) -> Measured:
+    def live(self, trial: Trial, life: Callable[[Train], Outcome]) -> Outcome:
         with self.project.on_disk() as project:
-            watch = Watch(project, is_copy=project is not self.project)
-            try:
-                seed_generators(seed)
-                train = getattr(loading.import_entry(project), self.function, None)
-                if not callable(train):
-                    raise InputError(f"{self.project.entry} has no function {self.function}")
-                watch.started_python = False  # a library may have, while it was imported
-                train = functools.partial(train, **self.options)
-                result = protocol(Loaded(train, lambda: watch.started_python))
-            except BaseException as error:  # even SystemExit fails only this cell
-                raise AgentError(self._traceback(error, project)) from None
-            result["unlisted_files"] = watch.unlisted_files()
-            return result
+            return fresh.call(functools.partial(self._in_this_process, life, project, trial.seed))
+
+    def _in_this_process(
+        self, life: Callable[[Train], Outcome], project: Project, seed: int
+    ) -> Outcome:
+        try:
+            seed_generators(seed)
+            train = getattr(loading.import_entry(project), self.function, None)
+            if not callable(train):
+                raise InputError(f"{self.project.entry} has no function {self.function}")
+            return life(functools.partial(train, **self.options))
+        except BaseException as error:  # even SystemExit fails only this cell
+            raise AgentError(self._traceback(error, project)) from None
 
     def _traceback(self, error: BaseException, ran: Project) -> str:
         frames = error.__traceback__
@@ -77,3 +66,19 @@ class OwnEntrant(Entrant):
         if isinstance(error, FileNotFoundError | ModuleNotFoundError):
             text += "\nIt ran from a copy, which has only what it imports or lists in files."
         return text
+
+
+def _train_and_measure(label: str, trial: Trial, train: Train) -> Row:
+    """The steps in another Python process cannot be counted, however that was started."""
+    started = []
+
+    def hear(event: str, given: tuple[object, ...]) -> None:
+        runs_a_command = event in ("subprocess.Popen", "os.system", "os.posix_spawn")
+        if event == "os.fork" or (runs_a_command and "python" in str(given[:2]).lower()):
+            started.append(event)
+
+    sys.addaudithook(hear)
+    row = train_and_measure(label, trial, train)
+    if started:
+        row["all_steps_counted"] = False
+    return row

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from channel_env.checks import InputError
-from channel_lab.isolation.libraries import OUR_PACKAGES
+from channel_lab.release import OUR_PACKAGES
 
 _MAX_BYTES = 2**26
 
@@ -28,8 +28,7 @@ class Project:
     entry: Path
     files: dict[Path, bytes]
     package: tuple[str, ...]  # that holds the entry, if one does
-    imports: frozenset[str]  # the top-level names
-    neighbours: frozenset[str]  # those of them that are its own
+    neighbours: frozenset[str]  # the top-level names of its own modules
     working_folder: Path | None  # from which it finds the files that it lists
 
     @classmethod
@@ -40,7 +39,6 @@ class Project:
         root = next(one for one in entry.parents if not (one / "__init__.py").is_file())
         paths = [entry, *(path for pattern in listed for path in _matches(folder, pattern))]
         files: dict[Path, bytes] = {}
-        imports = set()
         neighbours = set()
         size = 0
         for path in paths:  # which grows as imports are found
@@ -51,21 +49,20 @@ class Project:
                 raise InputError(f"with {path}, the agent is past the limit of 64 MB")
             files[path] = path.read_bytes()
             for parts in _imports(path, files[path], root):
-                imports.add(parts[0])
                 found = _modules(parts, entry.parent, entry) or _modules(parts, root, entry)
                 if found:
                     neighbours.add(parts[0])
                     paths += found
         package = entry.parent.relative_to(root).parts
         working_folder = Path.cwd() if listed else None
-        return cls(entry, files, package, frozenset(imports), frozenset(neighbours), working_folder)
+        return cls(entry, files, package, frozenset(neighbours), working_folder)
 
     @functools.cached_property
     def digest(self) -> str:
         """That of a lone file is of its text alone, as stored cells are known by it."""
         whole = hashlib.sha256(self.files[self.entry])
         for path in sorted(self.files.keys() - {self.entry}):
-            whole.update(os.fsencode(name_from(self.entry.parent, path)))
+            whole.update(os.fsencode(_name_from(self.entry.parent, path)))
             whole.update(hashlib.sha256(self.files[path]).digest())
         return whole.hexdigest()[:16]
 
@@ -77,15 +74,11 @@ class Project:
     @contextlib.contextmanager
     def on_disk(self) -> Iterator["Project"]:
         """Where it lies, if it is there unchanged. Otherwise a copy in a temporary folder."""
-        with contextlib.ExitStack() as stack:
-            project = self
-            if not all(p.is_file() and p.read_bytes() == text for p, text in self.files.items()):
-                top = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-                project = self._copy_to(Path(top))
-            if project.working_folder is not None:
-                project.working_folder.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(contextlib.chdir(project.working_folder))
-            yield project
+        if all(path.is_file() and path.read_bytes() == text for path, text in self.files.items()):
+            yield self
+            return
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as top:
+            yield self._copy_to(Path(top))
 
     def _copy_to(self, top: Path) -> "Project":
         def moved(path: Path) -> Path:
@@ -101,7 +94,7 @@ class Project:
         )
 
 
-def name_from(folder: Path, path: Path) -> str:
+def _name_from(folder: Path, path: Path) -> str:
     """A relative name, which stays true when the whole project is moved."""
     try:
         return Path(os.path.relpath(path, folder)).as_posix()

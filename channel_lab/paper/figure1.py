@@ -4,7 +4,6 @@ All is exact but cool-off at n = 3 and 4, whose lead over the exact call-gapping
 """
 
 import math
-from pathlib import Path
 from typing import TypedDict
 
 import numpy as np
@@ -16,7 +15,7 @@ from baselines.policies.call_gapping import CALL_GAPPING
 from baselines.policies.cool_off import COOL_OFF
 from channel_lab.output import Advance
 from channel_lab.paper.frontiers import confirmed_lead, paper_world, simulated_frontier
-from channel_lab.plots.style import COLOURS, new_plot, save
+from channel_lab.plots.style import COLOURS, as_png, new_plot
 
 GAMMA = 0.4
 SIZES = (2, 3, 4, math.inf)
@@ -83,7 +82,7 @@ def summary(rows: list[Row]) -> str:
     return f"Figure 1: {len(rows)} points, exact or with half-widths of at most {widest:.4f}."
 
 
-def plot(rows: list[Row], path: Path) -> None:
+def plot(rows: list[Row]) -> bytes:
     figure, axes = new_plot(f"The value of information and of cheap switching (γ = {GAMMA})")
     legend: list[Line2D] = []
     for n, colour in zip(SIZES, COLOURS, strict=False):
@@ -102,4 +101,4 @@ def plot(rows: list[Row], path: Path) -> None:
     axes.legend(handles=legend, frameon=False)
     axes.set(xlabel="switch cost c", ylabel="reward per unit of time")
     axes.set(xlim=(0, COSTS[-1]), ylim=(0.35, 1.01))
-    save(figure, path)
+    return as_png(figure)

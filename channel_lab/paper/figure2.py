@@ -1,11 +1,10 @@
 """Figure 2: what two-channel call-gapping loses when its τ is tuned for a wrong γ. All exact."""
 
-from pathlib import Path
 from typing import TypedDict
 
 from baselines import analytic
 from channel_lab.output import Advance
-from channel_lab.plots.style import COLOURS, new_plot, save
+from channel_lab.plots.style import COLOURS, as_png, new_plot
 
 GAMMA = 0.4
 COSTS = (0.04, 0.08, 0.12, 0.16)
@@ -40,7 +39,7 @@ def summary(rows: list[Row]) -> str:
     return f"Figure 2: an estimate of γ within 0.1 loses at most {1 - min(near):.1%} of the reward."
 
 
-def plot(rows: list[Row], path: Path) -> None:
+def plot(rows: list[Row]) -> bytes:
     figure, axes = new_plot("The cost of a wrong estimate of γ (call-gapping, n = 2)")
     for cost, colour, style in zip(COSTS, COLOURS, ("-", "--", "-.", ":"), strict=False):
         curve = [row for row in rows if row["switch_cost"] == cost]
@@ -50,4 +49,4 @@ def plot(rows: list[Row], path: Path) -> None:
     axes.axvline(GAMMA, color="grey", lw=0.8, zorder=0, label=f"the true γ = {GAMMA}")
     axes.set(xlabel="the estimate of γ that τ was tuned for", ylabel="reward / best reward")
     axes.legend(frameon=False, loc="lower right")
-    save(figure, path)
+    return as_png(figure)

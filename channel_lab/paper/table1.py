@@ -4,7 +4,6 @@ A survey picks the cost and both thresholds. The lead is then measured there on 
 paths, the same for both policies, so that the survey's selection bias does not inflate it.
 """
 
-from pathlib import Path
 from typing import TypedDict
 
 import numpy as np
@@ -15,7 +14,7 @@ from baselines.policies.call_gapping import CALL_GAPPING
 from baselines.policies.cool_off import COOL_OFF
 from channel_lab.output import Advance
 from channel_lab.paper.frontiers import confirmed_lead, paper_world, simulated_frontier
-from channel_lab.plots.style import COLOURS, MARKERS, new_plot, save
+from channel_lab.plots.style import COLOURS, MARKERS, as_png, new_plot
 
 LARGEST_SIZES = {0.2: 20, 0.3: 15, 0.4: 10, 0.6: 5, 0.8: 5}
 GRID = [(gamma, n) for gamma, largest in LARGEST_SIZES.items() for n in range(3, largest + 1)]
@@ -96,7 +95,7 @@ def summary(rows: list[Row]) -> str:
     return f"Table 1: cool-off's lead peaks at {', '.join(peaks)}."
 
 
-def plot(rows: list[Row], path: Path) -> None:
+def plot(rows: list[Row]) -> bytes:
     figure, axes = new_plot("How far the best cool-off leads the best call-gapping")
     for gamma, colour, marker in zip(LARGEST_SIZES, COLOURS, MARKERS, strict=False):
         curve = [row for row in rows if row["gamma"] == gamma]
@@ -113,4 +112,4 @@ def plot(rows: list[Row], path: Path) -> None:
     axes.set(xlabel="number of channels n", ylabel="largest lead in reward, with 95% interval")
     axes.set(xticks=range(3, 21), ylim=(0, None))
     axes.legend(frameon=False, loc="lower right")
-    save(figure, path)
+    return as_png(figure)

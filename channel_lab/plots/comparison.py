@@ -2,7 +2,6 @@
 
 import copy
 import io
-from pathlib import Path
 
 from matplotlib import image
 from matplotlib.axes import Axes
@@ -10,25 +9,24 @@ from matplotlib.axes import Axes
 from baselines.catalogue import NAMES
 from baselines.interface import Policy
 from channel_env.any_world import AnyWorld
-from channel_env.storage import write_atomically
 from channel_lab import output
 from channel_lab.cases import make_env
 from channel_lab.comparison import Comparison
-from channel_lab.plots.style import COLOURS, mark_optimum, new_figure, save
+from channel_lab.plots.style import COLOURS, as_png, mark_optimum, new_figure
 
 # Of a timeline.
 _MAX_STEPS = 1900
 _SHARED_SLOTS = 48
 
 
-def plot_rewards(tables: list[Comparison], path: Path) -> None:
+def plot_rewards(tables: list[Comparison]) -> bytes:
     sizes = [len(table.rows) + 0.6 for table in tables]
     figure = new_figure(8, 0.5 + 0.33 * sum(sizes) + 0.45 * len(sizes))
     panels = figure.subplots(len(tables), sharex=True, squeeze=False, height_ratios=sizes)[:, 0]
     for axes, table in zip(panels, tables, strict=True):
         _draw_bars(axes, table)
     panels[-1].set_xlabel("reward per unit of time")
-    save(figure, path)
+    return as_png(figure)
 
 
 def _draw_bars(axes: Axes, table: Comparison) -> None:
@@ -63,7 +61,7 @@ def _colour(policy: str) -> str:
     return "#bbbbbb" if policy in ("best-fixed", "clairvoyant") else COLOURS[4]
 
 
-def plot_timeline(policy: Policy, world: AnyWorld, seed: int, path: Path) -> None:
+def plot_timeline(policy: Policy, world: AnyWorld, seed: int) -> bytes:
     """A policy at work."""
     policy = copy.deepcopy(policy)
     horizon = _SHARED_SLOTS * world.dt if world.n_users else world.model.span_shown
@@ -76,4 +74,4 @@ def plot_timeline(policy: Policy, world: AnyWorld, seed: int, path: Path) -> Non
             break
     buffer = io.BytesIO()
     image.imsave(buffer, env.render(), format="png")
-    write_atomically(path, buffer.getvalue())
+    return buffer.getvalue()

@@ -1,7 +1,6 @@
 """The pictures of `train`: how the reward grew, and what the agent learnt to do."""
 
 import contextlib
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from channel_env.envs.vector import ChannelSelectVectorEnv
 from channel_env.world import World
 from channel_lab.cases import Case
 from channel_lab.plots.comparison import plot_timeline
-from channel_lab.plots.style import COLOURS, mark_optimum, new_plot, save
+from channel_lab.plots.style import COLOURS, as_png, mark_optimum, new_plot
 
 # The run that gathers situations.
 _ENVS = 128
@@ -38,7 +37,7 @@ class _Situations(NamedTuple):
     switches: dict[str, np.ndarray]  # by policy, and the agent's first
 
 
-def plot_curve(agent: Agent, path: Path) -> None:
+def plot_curve(agent: Agent) -> bytes:
     world = agent.practice
     case = Case(world, world)
     title = "On the first half of the recording" if world.model.replayed else case.describe()
@@ -60,7 +59,7 @@ def plot_curve(agent: Agent, path: Path) -> None:
     axes.set_ylim(min([best.stay, *rewards[-1:]]) - 0.2 * span, top + 0.1 * span)
     axes.set(xlabel="training steps", ylabel="true reward per unit of time, without exploring")
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
-    save(figure, path)
+    return as_png(figure)
 
 
 def _add_optimality_axis(axes: Axes, best: Optimum) -> None:
@@ -88,7 +87,7 @@ def _draw_baselines(axes: Axes, world: AnyWorld) -> None:
             axes.axhline(reward, color=colour, ls="--", lw=1, label=f"{name}, {reward:z.3f}")
 
 
-def plot_switching(agent: Agent, path: Path) -> None:
+def plot_switching(agent: Agent) -> bytes:
     """How often the agent and the best known rule switch, in the same situations."""
     world = agent.practice
     if (
@@ -98,8 +97,7 @@ def plot_switching(agent: Agent, path: Path) -> None:
         or agent.remembers
     ):
         # A situation is then more than a channel's state and another's age.
-        plot_timeline(agent, world, 0, path)
-        return
+        return plot_timeline(agent, world, 0)
     situations = _situations(agent, world)
     figure, axes = new_plot("When the agent switches")
     if world.partial and not world.channels.infinite:
@@ -108,7 +106,7 @@ def plot_switching(agent: Agent, path: Path) -> None:
         _draw_by_situation(axes, world, situations)
     axes.set(ylabel="share of decisions that switch", ylim=(-0.03, 1.05))
     axes.legend(fontsize=9)
-    save(figure, path)
+    return as_png(figure)
 
 
 def _situations(agent: Agent, world: World) -> _Situations:

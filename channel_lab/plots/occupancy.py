@@ -1,7 +1,6 @@
 """The picture of `fit`: when each channel was good, and its fitted γ."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,20 +10,20 @@ from matplotlib.image import AxesImage
 from channel_env.recordings.fitting import Model
 from channel_env.recordings.trace import Trace
 from channel_lab.output import printable
-from channel_lab.plots.style import COLOURS, new_figure, save
+from channel_lab.plots.style import COLOURS, as_png, new_figure
 
 _COLUMNS = 400  # spans of time
 _MAX_LABELS = 32
 
 
-def plot_occupancy(trace: Trace, model: Model, path: Path) -> None:
+def plot_occupancy(trace: Trace, model: Model) -> bytes:
     figure = new_figure(10, 2.5 + 0.2 * min(trace.n_channels, _MAX_LABELS))
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
     picture = _draw_shares(left, trace)
     label = "share that is good (idle); white has no sample"
     figure.colorbar(picture, ax=left, location="bottom", label=label, shrink=0.6, aspect=40)
     _draw_gammas(right, model)
-    save(figure, path)
+    return as_png(figure)
 
 
 def _draw_shares(axes: Axes, trace: Trace) -> AxesImage:

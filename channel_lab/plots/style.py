@@ -3,14 +3,12 @@
 import io
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from baselines.optima.bracket import Optimum
-from channel_env.storage import write_atomically
 from channel_lab.plots.fonts import add_missing_fonts
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -29,20 +27,26 @@ def new_plot(title: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def save(figure: Figure, path: Path, dpi: int = 150) -> None:
-    """As a PNG, or as a PDF if the path ends so."""
+def as_png(figure: Figure, dpi: int = 150) -> bytes:
+    return _drawn(figure, lambda file: figure.savefig(file, format="png", dpi=dpi))
+
+
+def as_pdf(figure: Figure) -> bytes:
+    undated = {"CreationDate": None}
+    # Publishers refuse Matplotlib's default, which is fonts of Type 3.
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        return _drawn(figure, lambda file: figure.savefig(file, format="pdf", metadata=undated))
+
+
+def _drawn(figure: Figure, save: Callable[[io.BytesIO], None]) -> bytes:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     add_missing_fonts(figure)
     buffer = io.BytesIO()
-    # Publishers refuse Matplotlib's default, which is fonts of Type 3.
-    with warnings.catch_warnings(), matplotlib.rc_context({"pdf.fonttype": 42}):
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # which was said once for each text
-        if path.suffix == ".pdf":
-            figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
-        else:
-            figure.savefig(buffer, format="png", dpi=dpi)
-    write_atomically(path, buffer.getvalue())
+        save(buffer)
+    return buffer.getvalue()
 
 
 def mark_optimum(line: Callable[..., object], span: Callable[..., object], best: Optimum) -> None:

@@ -1,60 +1,114 @@
-"""Means over seeds, and a policy's mean and interquartile mean over tasks, with their intervals.
+"""Means over seeds and over tasks, from a frame with a row for each cell.
 
-The tasks are fixed, and the seeds are the sample. A seed is resampled with all its tasks, as they
-share its channel paths. Percentiles of a few seeds would be far too narrow, so the interval is the
-bootstrap's standard error times Student's t.
+The tasks are fixed, and the seeds are the sample. A seed's tasks share its channel paths, so they
+are averaged first, and Student's interval is taken across the seeds.
 """
 
-import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Collection
 
-import numpy as np
-from scipy import special, stats
+import pandas as pd
 
-_MOST_RESAMPLES = 2000
-_FEWEST_RESAMPLES = 200
-_MOST_NUMBERS = 4_000_000  # in all resamples
+from channel_lab import output
+from channel_lab.intervals import student_factor
 
-STATISTICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "mean": lambda tasks: tasks.mean(axis=-1),
-    "IQM": lambda tasks: stats.trim_mean(tasks, 0.25, axis=-1),
-}
+_TRIMMED = 4  # the interquartile mean drops one in so many tasks at each end
 
 
-class Estimate(NamedTuple):
-    value: float
-    half_width: float | None
+def over_seeds(cells: pd.DataFrame, keys: list[str], column: str) -> pd.DataFrame:
+    """The column's mean and its half-width, by these keys. Both are NaN if a seed has no value.
 
-
-def student_factor(count: int) -> float:
-    """The standard errors in a 95% half-width, where they are taken from so many values."""
-    return float(special.stdtrit(count - 1, 0.975))
-
-
-def mean_over_seeds(values: np.ndarray) -> Estimate:
-    """With Student's interval, which one seed cannot give."""
-    seeds = len(values)
-    if seeds == 1:
-        return Estimate(float(values[0]), None)
-    error = values.std(ddof=1) / math.sqrt(seeds)
-    return Estimate(float(values.mean()), float(student_factor(seeds) * error))
-
-
-def aggregate(statistic: str, values: np.ndarray, half_widths: np.ndarray) -> Estimate:
-    """The statistic of the tasks' means. The arrays are indexed [seed, task].
-
-    One seed has only the error of its evaluations, which are taken to err together.
+    One seed has no spread, and keeps the half-width of its own evaluation, if it has one.
     """
-    compute = STATISTICS[statistic]
-    seeds, tasks = values.shape
-    value = float(compute(values.mean(axis=0)))
-    if seeds == 1:
-        high = compute(values[0] + half_widths[0])
-        low = compute(values[0] - half_widths[0])
-        return Estimate(value, float(high - low) / 2)
-    resamples = min(_MOST_RESAMPLES, _MOST_NUMBERS // max(tasks, seeds))
-    resamples = max(_FEWEST_RESAMPLES, resamples)
-    draws = np.random.default_rng(0).multinomial(seeds, np.full(seeds, 1 / seeds), resamples)
-    error = compute(draws @ values / seeds).std() * math.sqrt(seeds / (seeds - 1))
-    return Estimate(value, float(student_factor(seeds) * error))
+    groups = cells.groupby(keys, sort=False)
+    seeds = groups.size()
+    name = f"{column}_half_width"
+    half_widths = groups[column].sem() * student_factor(seeds)
+    if name in cells:
+        half_widths = half_widths.where(seeds > 1, groups[name].first())
+    means = pd.DataFrame({column: groups[column].mean(), name: half_widths})
+    return means.where(groups[column].count() == seeds, axis="index")
+
+
+def over_tasks(cells: pd.DataFrame, key: str, column: str) -> pd.DataFrame:
+    """The same for each seed's mean over its tasks, whose evaluations are taken to err together."""
+    columns = [name for name in (column, f"{column}_half_width") if name in cells]
+    groups = cells.groupby([key, "seed"], sort=False)
+    by_seed = groups[columns].mean().where(groups[column].count() == groups.size(), axis="index")
+    return over_seeds(by_seed.reset_index(), [key], column)
+
+
+def counting_cells(cells: pd.DataFrame, seeds: int) -> pd.DataFrame:
+    """Those of the tasks on which a policy has, for every seed, an optimality within the bound.
+
+    They get the columns `clipped` and `early`, in which a result below 0 counts as 0.
+    """
+    rated = cells[cells["optimality"].notna() & ~cells["above_bound"]]
+    whole = rated[rated.groupby(["policy", "task"])["optimality"].transform("size") == seeds]
+    may_be_positive = whole["optimality"] + whole["optimality_half_width"] > 0
+    needed = ["policy", "task", "seed", "closed", "optimality", "optimality_half_width"]
+    return whole[needed].assign(
+        clipped=whole["optimality"].clip(lower=0),
+        clipped_half_width=whole["optimality_half_width"].where(may_be_positive, 0),
+        early=whole["early_optimality"].clip(lower=0),
+    )
+
+
+def overall(counting: pd.DataFrame, policies: list[str]) -> pd.DataFrame:
+    """Each policy's figures over all its tasks that count."""
+    means = {
+        "mean": over_tasks(counting, "policy", "optimality"),
+        "IQM": over_tasks(_of_middle_tasks(counting), "policy", "optimality"),
+        "clipped_mean": over_tasks(counting, "policy", "clipped"),
+        "early": over_tasks(counting, "policy", "early"),
+    }
+    named = [one.set_axis([name, f"{name}_half_width"], axis=1) for name, one in means.items()]
+    found = pd.concat(named, axis=1).reindex(policies)
+    found["tasks"] = counting.groupby("policy")["task"].nunique().reindex(policies, fill_value=0)
+    signs = _signs(counting)
+    found["is_lower_bound"] = ["≥" in signs.get(policy, ()) for policy in policies]
+    found["bound"] = [_bound(signs.get(policy, ())) for policy in policies]
+    return found.assign(policy=policies).rename_axis(None)
+
+
+def _of_middle_tasks(counting: pd.DataFrame) -> pd.DataFrame:
+    """Without the quarter of a policy's tasks where its mean is lowest, and where it is highest."""
+    by_policy = counting.groupby(["policy", "task"])["optimality"].mean().groupby("policy")
+    tasks = by_policy.transform("size")
+    dropped = tasks // _TRIMMED
+    is_middle = by_policy.rank(method="first").between(dropped + 1, tasks - dropped)
+    return counting.merge(is_middle[is_middle].index.to_frame(index=False))
+
+
+def _signs(counting: pd.DataFrame) -> dict[str, set[str]]:
+    """By policy, those that stand before its results on tasks with an open bracket."""
+    groups = counting.groupby(["policy", "task"], as_index=False)
+    tasks = groups.agg(mean=("optimality", "mean"), closed=("closed", "all"))
+    signs: dict[str, set[str]] = {}
+    for policy, mean, closed in zip(tasks["policy"], tasks["mean"], tasks["closed"], strict=True):
+        signs.setdefault(policy, set()).update(output.bound_sign(mean, closed).split())
+    return signs
+
+
+def _bound(signs: Collection[str]) -> str:
+    """An open task's true figure is further from 0, so together they may or may not bound."""
+    return "≈" if len(signs) > 1 else "".join(signs)
+
+
+def paired(counting: pd.DataFrame, policy: str) -> pd.DataFrame:
+    """This policy's lead over each other one: on all their common tasks, as task "", and on each.
+
+    Under one seed, policies play the same instance on the same paths. So a seed's difference is
+    free of the luck that they share. Over all tasks, a result below 0 counts as 0.
+    """
+    is_own = counting["policy"] == policy
+    others = counting[~is_own].rename(columns={"policy": "other"})
+    both = others.merge(counting[is_own], on=["task", "seed"], suffixes=("_of_other", ""))
+    on_each = both.assign(difference=both["optimality"] - both["optimality_of_other"])
+    on_all = both.assign(difference=both["clipped"] - both["clipped_of_other"])
+    tasks = both.groupby("other")["task"].nunique()
+    leads = [
+        over_tasks(on_all, "other", "difference").assign(task="", tasks=tasks).reset_index(),
+        over_seeds(on_each, ["other", "task"], "difference").reset_index(),
+    ]
+    found = pd.concat(leads).rename(columns={"difference_half_width": "half_width"})
+    return found.assign(policy=policy)

@@ -17,9 +17,9 @@ from channel_env.recordings.trace import Trace
 from channel_env.restless.listing import as_arms
 from channel_env.world import RAW_ARGUMENTS, from_stored
 from channel_lab import output
+from channel_lab.cells.cell import Given, Labels, key_of
 from channel_lab.documents import read_arms
 from channel_lab.options import as_keys
-from channel_lab.sweeps.cell import Given, Labels, key_of
 
 SPEC_KEYS = ("policies", "seeds", "duration", "steps", "protocol", "env")
 BLOCK_KEYS = (*ARGUMENT_NAMES, "name", "family")

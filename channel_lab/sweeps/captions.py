@@ -1,35 +1,33 @@
 """The sentences of a sweep's report: where it comes from, how to read it, and what to doubt."""
 
+import math
 import re
 
+import pandas as pd
+
 from channel_env.wording import counted
-from channel_lab.sweeps import paired
-from channel_lab.sweeps.overall import Overall
+from channel_lab import release
 from channel_lab.sweeps.references import TUNING_SEEDS
-from channel_lab.sweeps.rows import CellRow
-from channel_lab.sweeps.store import RELEASE
-from channel_lab.sweeps.suite import Seeds, Suite
+from channel_lab.sweeps.suite import Seeds, Suite, of_policy
 
 _ZERO_OF_ARMS = "the better of the best fixed set of arms and a random choice in each slot"
 
 
 def provenance(suite: Suite) -> str:
-    text = f"channel-select {RELEASE}, {_seeds(suite.seeds)}"
-    budget = next((row["steps"] for row in suite.rows if row["steps"]), None)
-    if budget and suite.online:
-        text += f", lives of {budget:,} slots"
-    elif budget:
-        text += f", a budget of {budget:,} steps"
+    text = f"channel-select {release.VERSION}, {_seeds(suite.seeds)}"
+    if suite.budget and suite.online:
+        text += f", lives of {suite.budget:,} slots"
+    elif suite.budget:
+        text += f", a budget of {suite.budget:,} steps"
     text += "." + _on_tuning_seeds(suite)
-    overrides = suite.rows[0]["overrides"]
-    if overrides:
-        text += f" Not the spec as it stands: made with {overrides}."
+    if suite.overrides:
+        text += f" Not the spec as it stands: made with {suite.overrides}."
     return text
 
 
 def _on_tuning_seeds(suite: Suite) -> str:
     tuning = [seed in TUNING_SEEDS for seed in suite.seeds]
-    if not any(tuning) or not all(row.get("family") for row in suite.rows):
+    if not any(tuning) or suite.cells["family"].isna().any():
         return ""
     which = "These are the tuning seeds" if all(tuning) else "Some of these are tuning seeds"
     return f" {which}: report your results on seeds 0 to 9."
@@ -59,9 +57,9 @@ def caption(suite: Suite) -> str:
     if suite.unscored_tasks:
         text += " A task on which nothing beats staying is left out of the mean, and its reward "
         text += "stands in parentheses."
-    if any(policy.tasks < suite.scored_tasks for policy in suite.overall):
+    if (suite.overall["tasks"] < len(suite.scored_tasks)).any():
         text += " Compare means only between policies that ran the same tasks."
-    if any(row["packaged"] for row in suite.summary):
+    if suite.packaged:
         text += " † marks reference results, which come with the package."
     return text
 
@@ -84,50 +82,49 @@ def _meaning(suite: Suite) -> str:
 
 def leads(suite: Suite) -> list[str]:
     """How each contender fares against the best other learner, or else the best baseline."""
-    ranked = [policy for policy in suite.ranking if policy.tasks]
-    others = [policy for policy in ranked if policy.policy not in suite.contenders]
-    learners = [policy for policy in others if policy.policy in suite.learners]
+    ranked = suite.ranking.index[suite.ranking["tasks"] > 0]
+    others = [policy for policy in ranked if policy not in suite.contenders]
+    learners = [policy for policy in others if policy in suite.learners]
     if not others:
         return []
     rival = (learners or others)[0]
     role = "the best reference learner" if learners else "the best baseline"
-    contenders = [policy for policy in ranked if policy.policy in suite.contenders]
-    return [_lead(policy, rival, role, suite.scored_tasks) for policy in contenders]
+    return [_lead(suite, policy, rival, role) for policy in ranked if policy in suite.contenders]
 
 
-def _lead(policy: Overall, rival: Overall, role: str, all_tasks: int) -> str:
-    found = paired.over_all_tasks(policy, rival)
-    if found is None:
-        return f"{policy.policy} has no task in common with {rival.policy}, {role}."
-    verb = "leads" if found.value >= 0 else "trails"
-    text = f"{policy.policy} {verb} {rival.policy}, {role}, by {abs(found.value):.3f}"
-    if found.half_width is not None:
-        text += f" ± {found.half_width:.3f}"
-    tasks = len(paired.common_tasks(policy, rival))
-    if tasks < all_tasks:
-        text += f" on the {counted(tasks, 'task')} that both have"
-    if found.half_width is None:
+def _lead(suite: Suite, policy: str, rival: str, role: str) -> str:
+    lead = suite.leads_of(policy).to_dict("index").get(rival)
+    if lead is None:
+        return f"{policy} has no task in common with {rival}, {role}."
+    size = abs(lead["difference"])
+    has_interval = not math.isnan(lead["half_width"])
+    verb = "leads" if lead["difference"] >= 0 else "trails"
+    text = f"{policy} {verb} {rival}, {role}, by {size:.3f}"
+    if has_interval:
+        text += f" ± {lead['half_width']:.3f}"
+    if lead["tasks"] < len(suite.scored_tasks):
+        text += f" on the {counted(int(lead['tasks']), 'task')} that both have"
+    if not has_interval:
         return f"{text}. One seed gives no interval."
-    verdict = "includes" if abs(found.value) <= found.half_width else "excludes"
+    verdict = "includes" if size <= lead["half_width"] else "excludes"
     return f"{text}. That paired 95% interval {verdict} 0."
 
 
 def remarks(suite: Suite) -> list[str]:
-    """What a reader must know of single policies. Each has one remark of a kind."""
-    found: dict[tuple[str, str], str] = {}  # by policy and kind
+    """What a reader must know of single policies."""
+    found = []
     for policy in suite.policies:
-        missing = suite.missing_seeds(policy)
-        if missing:
-            found[policy, "missing"] = f"{policy}: {_on_missing_seeds(missing)}."
-        if suite.is_given_the_model(policy):
-            found[policy, "model"] = f"{policy}: it is given the model, so it is no learner."
-    for row in suite.rows:
-        policy = row["policy"]
-        for text in _remarks_on(row):
-            found.setdefault((policy, text), f"{policy}: {text}.")
-        for warning in row.get("warnings", ()):
-            without_figures = re.sub(r"[\d.]+", "", warning)
-            found.setdefault((policy, without_figures), f"{policy}, on {row['task']}: {warning}.")
+        found += [f"{policy}: {text}." for text in _remarks_on(suite, policy)]
+    return found + _warnings(suite.cells)
+
+
+def _warnings(cells: pd.DataFrame) -> list[str]:
+    """Each policy has one of a kind."""
+    found: dict[tuple[str, str], str] = {}  # by policy and kind
+    warned = cells[["policy", "task", "warnings"]].explode("warnings").dropna()
+    for policy, task, warning in warned.itertuples(index=False):
+        without_figures = re.sub(r"[\d.]+", "", warning)
+        found.setdefault((policy, without_figures), f"{policy}, on {task}: {warning}.")
     return list(found.values())
 
 
@@ -139,17 +136,22 @@ def _on_missing_seeds(missing: dict[str, Seeds]) -> str:
     return f"{text}. Such a task is left out of its mean, as the seeds that remain may flatter it"
 
 
-def _remarks_on(row: CellRow) -> list[str]:
+def _remarks_on(suite: Suite, policy: str) -> list[str]:
+    cells = of_policy(suite.cells, policy)
     texts = []
-    if row["above_bound"]:
+    if missing := suite.missing_seeds(policy):
+        texts.append(_on_missing_seeds(missing))
+    if suite.is_given_the_model(policy):
+        texts.append("it is given the model, so it is no learner")
+    if cells["above_bound"].any():
         texts.append(
             "! marks a result above the upper bound, which no agent that keeps to the task can "
             "earn. It is left out of the mean"
         )
-    if row["over_budget"]:
+    if cells["over_budget"].any():
         texts.append("! marks training steps over the budget")
-    if row.get("all_steps_counted") is False:
+    if cells["all_steps_counted"].eq(False).any():
         texts.append("it started other processes, whose steps could not be counted")
-    if row["trains"] and "steps_taken" not in row:
+    if policy in suite.learners and cells["steps_taken"].isna().any():
         texts.append("some cells were stored without their steps")
     return texts

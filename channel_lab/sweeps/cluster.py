@@ -6,7 +6,6 @@ that needs none of our code until it has seen that the worker has it.
 
 import concurrent.futures
 import hashlib
-import importlib.metadata
 import io
 import logging
 import pickle
@@ -18,12 +17,14 @@ from typing import Any, BinaryIO
 from channel_env import checks
 from channel_env.checks import InputError
 from channel_env.recordings.trace import Trace
-from channel_lab import output
+from channel_lab import output, release
 from channel_lab.sweeps.pools import Answer, Item, Pool
 
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 20  # time enough for Dask to restart one
 _LARGE_FILE = 2**16  # bytes
+# Taken at import, as a worker goes on with the code that it has loaded when its files change.
+SOURCE = f"{release.VERSION} (source {release.fingerprint()})"
 
 
 class DaskPool(Pool):
@@ -32,7 +33,7 @@ class DaskPool(Pool):
     def __init__(self, address: str) -> None:
         checks.extra("cluster", "distributed", "--scheduler")
         self._address = address
-        self._fault, self._call = _for_workers(importlib.metadata.version("channel-select"))
+        self._fault, self._call = _for_workers(SOURCE)
 
     def _start(self) -> concurrent.futures.Executor:
         from distributed import Client
@@ -50,7 +51,7 @@ class DaskPool(Pool):
             try:
                 self._client.wait_for_workers(1, _SECONDS_WITHOUT_WORKERS)
             except TimeoutError:
-                raise InputError("no worker came: start one, and run the same command") from None
+                raise InputError("no worker came: start one") from None
         for address, fault in self._client.run(self._fault).items():
             if fault:
                 raise InputError(f"the worker at {address} {fault}")
@@ -76,9 +77,9 @@ class DaskPool(Pool):
             if self._client.nthreads():
                 self._last_seen = time.monotonic()
         except Exception:  # Dask has no one error for it
-            raise InputError("the scheduler was lost: the same command resumes the sweep") from None
+            raise InputError("the scheduler was lost") from None
         if time.monotonic() - self._last_seen > _SECONDS_WITHOUT_WORKERS:
-            raise InputError("no worker is left: start one, and the same command resumes the sweep")
+            raise InputError("no worker is left: start one")
 
     def stop(self) -> None:
         if self._executor is not None:
@@ -110,20 +111,19 @@ class _Pickler(pickle.Pickler):
         return NotImplemented
 
 
-def _for_workers(version: str) -> tuple[Callable[[], str], Callable[..., Any]]:
+def _for_workers(source: str) -> tuple[Callable[[], str], Callable[..., Any]]:
     """Functions that are sent whole, as they have no name to import."""
 
     def fault() -> str:
-        import importlib.metadata
+        import importlib
 
+        advice = f"install the same files as here, {source}, and restart the worker"
         try:
-            importlib.import_module("channel_lab.sweeps.cell")
-            found = importlib.metadata.version("channel-select")
+            module = importlib.import_module("channel_lab.sweeps.cluster")
         except ImportError as error:
-            return f"cannot import channel-select ({error}): install version {version} there"
-        if found != version:
-            return f"has channel-select {found}: install version {version} there"
-        return ""
+            return f"cannot import channel-select ({error}): {advice}"
+        found = getattr(module, "SOURCE", "of an earlier version")
+        return "" if found == source else f"has channel-select {found}: {advice}"
 
     def call(content: bytes, large: dict[str, bytes]) -> object:
         if problem := fault():

@@ -1,22 +1,24 @@
 """A sweep's report as Markdown and as LaTeX."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+
+import pandas as pd
 
 from channel_lab.sweeps import captions, tables
 from channel_lab.sweeps.escaping import as_latex, as_markdown, as_markdown_paragraph, stand_ins
 from channel_lab.sweeps.suite import Suite
-from channel_lab.sweeps.tables import Line, Table
+from channel_lab.sweeps.tables import Table
 
 # The figures that the report shows, and their headings.
 _FIGURES = {
-    "report": "The same as a picture",
-    "lines": "Over the number that the spec varies",
-    "regret": "Regret against time",
+    "report.png": "The same as a picture",
+    "lines.png": "Over the number that the spec varies",
+    "regret.png": "Regret against time",
 }
 
 
-def markdown(suite: Suite, figures: Sequence[str]) -> str:
-    """`figures` has the names of those that were drawn."""
+def markdown(suite: Suite, files: Collection[str]) -> str:
+    """It shows those of its figures that are among the `files`."""
     by_task = tables.by_task(suite, suite.heading)
     notes = [captions.caption(suite), *captions.remarks(suite)]
     paragraphs = [
@@ -25,7 +27,7 @@ def markdown(suite: Suite, figures: Sequence[str]) -> str:
         *map(as_markdown_paragraph, notes),
         f"## {by_task.title}",
         _markdown_table(by_task),
-        *(f"![{text}]({name}.png)" for name, text in _FIGURES.items() if name in figures),
+        *(f"![{text}]({name})" for name, text in _FIGURES.items() if name in files),
     ]
     for table in tables.details(suite):
         paragraphs += [f"## {table.title}", _markdown_table(table)]
@@ -33,15 +35,11 @@ def markdown(suite: Suite, figures: Sequence[str]) -> str:
 
 
 def _markdown_table(table: Table) -> str:
-    lines = [_markdown_line(table.header), "|---|" + "--:|" * (len(table.header) - 1)]
-    for number, line in enumerate(table.lines):
-        lines.append(_markdown_line(line, emphasis="**" if number in table.bold else ""))
-    return "\n".join(lines)
-
-
-def _markdown_line(line: Line, emphasis: str = "") -> str:
-    entries = [f"{emphasis}{as_markdown(entry)}{emphasis}" if entry else "" for entry in line]
-    return f"| {' | '.join(entries)} |"
+    text = table.text.map(as_markdown).rename(columns=as_markdown)
+    for line in text.index.intersection(list(table.bold)):
+        text.loc[line] = [entry and f"**{entry}**" for entry in text.loc[line]]
+    alignment = ["left"] + ["right"] * (text.shape[1] - 1)
+    return text.to_markdown(index=False, disable_numparse=True, colalign=alignment)
 
 
 def latex(suite: Suite) -> str:
@@ -55,7 +53,7 @@ def latex(suite: Suite) -> str:
 
 def for_a_paper(table: Table) -> str:
     """A bare tabular, around which an author puts their own caption."""
-    return _file("% Needs the package booktabs.", _tabular(table))
+    return _file("% Needs the package booktabs.", [_tabular(table)])
 
 
 def _file(heading: str, lines: list[str]) -> str:
@@ -69,30 +67,18 @@ def _with_caption(table: Table, notes: Sequence[str] = ()) -> list[str]:
         r"\centering",
         r"\caption{" + as_latex(caption) + "}",
         r"\begin{adjustbox}{max width=\linewidth}",
-        *_tabular(table),
+        _tabular(table),
         r"\end{adjustbox}",
         r"\end{table*}",
     ]
 
 
-def _tabular(table: Table) -> list[str]:
-    alignment = "l" + "r" * (len(table.header) - 1)
-    lines = [_latex_line(line, number in table.bold) for number, line in enumerate(table.lines)]
-    return [
-        r"\begin{tabular}{" + alignment + "}",
-        r"\toprule",
-        " & ".join(map(as_latex, table.header)) + r" \\",
-        r"\midrule",
-        *lines,
-        r"\bottomrule",
-        r"\end{tabular}",
-    ]
-
-
-def _latex_line(line: Line, bold: bool) -> str:
-    """Only the title is made bold, as bold digits are wider and would not line up."""
-    title = as_latex(line[0])
-    if bold:
-        title = r"\textbf{" + title + "}"
-    figures = [as_latex(entry.replace("-", "−")) for entry in line[1:]]
-    return " & ".join([title, *figures]) + r" \\"
+def _tabular(table: Table) -> str:
+    """Only a line's title is made bold, as bold digits are wider and would not line up."""
+    titles = table.text.iloc[:, 0].map(as_latex)
+    titles = titles.mask(titles.index.isin(table.bold), r"\textbf{" + titles + "}")
+    figures = table.text.iloc[:, 1:].map(lambda entry: as_latex(entry.replace("-", "−")))
+    text = pd.concat([titles, figures], axis=1).rename(columns=as_latex)
+    alignment = "l" + "r" * figures.shape[1]
+    with pd.option_context("styler.render.max_elements", text.size + 1):  # or it drops lines
+        return text.style.hide().to_latex(column_format=alignment, hrules=True).rstrip()

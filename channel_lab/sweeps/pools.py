@@ -1,26 +1,20 @@
 """Where cells run. Each pool hands back a `concurrent.futures` future for a call."""
 
 import concurrent.futures
-import contextlib
 import multiprocessing
+import multiprocessing.util
 import os
 import signal
 import sys
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable
+from typing import TypeVar
 
-from channel_lab.isolation import caller
+from channel_lab.processes import guards
+from channel_lab.processes.starting import WORKER_ENVIRONMENT, children_inherit
 
 _MOST_WORKERS_ON_WINDOWS = 61
 
-
-class _CellOrTask(Protocol):
-    @property
-    def starts_own_process(self) -> bool: ...
-
-
-Item = TypeVar("Item", bound=_CellOrTask)
+Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 
@@ -60,19 +54,15 @@ class Pool:
 
 
 class LocalPool(Pool):
-    """Worker processes, and threads for the cells that only wait for a process of their own."""
+    """A worker outlasts its cells, so that seeds share an env's thresholds and its optimum."""
 
     def __init__(self, workers: int | None) -> None:
         self.capacity = workers or _usable_cores()
         if sys.platform == "win32":
             self.capacity = min(self.capacity, _MOST_WORKERS_ON_WINDOWS)
-        self._threads = concurrent.futures.ThreadPoolExecutor(self.capacity)
-        self._in_threads: set[concurrent.futures.Future[Any]] = set()
-        self._until_stopped = contextlib.ExitStack()
 
     def _start(self) -> concurrent.futures.Executor:
-        # A worker imports NumPy before it runs any code of ours, so it must inherit the limits.
-        self._until_stopped.enter_context(_environment(caller.WORKER_ENVIRONMENT))
+        multiprocessing.util.get_temp_dir()  # workers then share ours, and leave none of their own
         self._other_children = set(multiprocessing.active_children())
         context = multiprocessing.get_context("spawn")
         return concurrent.futures.ProcessPoolExecutor(self.capacity, context, _prepare_worker)
@@ -80,34 +70,15 @@ class LocalPool(Pool):
     def submit(
         self, work: Callable[[Item], Answer], item: Item
     ) -> concurrent.futures.Future[Answer]:
-        if item.starts_own_process:
-            future = self._threads.submit(work, item)
-            self._in_threads = {one for one in self._in_threads if not one.done()} | {future}
-            return future
-        return super().submit(work, item)
+        with children_inherit(WORKER_ENVIRONMENT):  # a worker starts when it is first needed
+            return super().submit(work, item)
 
     def stop(self) -> None:
-        # A thread may be just about to start its process.
-        while concurrent.futures.wait(self._in_threads, timeout=0.02).not_done:
-            caller.stop_running_calls()
         if self._executor is not None:
             for worker in set(multiprocessing.active_children()) - self._other_children:
                 worker.kill()
             self._executor.shutdown(cancel_futures=True)
-        self._until_stopped.close()
         super().stop()
-
-
-@contextlib.contextmanager
-def _environment(variables: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ[name] for name in variables if name in os.environ}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name in variables:
-            del os.environ[name]
-        os.environ.update(before)
 
 
 def _usable_cores() -> int:
@@ -118,11 +89,4 @@ def _usable_cores() -> int:
 
 def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the sweep hears Ctrl-C, and stops its workers
-
-    def exit_with_parent() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)
-
-    threading.Thread(target=exit_with_parent, daemon=True).start()
+    guards.exit_with_parent()

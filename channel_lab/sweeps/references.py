@@ -8,16 +8,23 @@ import dataclasses
 import json
 from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import TypedDict
 
 from channel_env import storage
+from channel_env.checks import InputError
 from channel_lab.cases import Scale
-from channel_lab.sweeps.cell import Cell
-from channel_lab.sweeps.rows import CellResult
+from channel_lab.cells.cell import Cell
+from channel_lab.cells.results import CellResult
 
 FOLDER = Path(__file__).with_name("suites")
 TUNING_SEEDS = range(1000, 1010)  # of the suites of families, in files such as online-tuning.json
 _KIND = "reference results"
 _VERSION = 1
+
+
+class _Record(TypedDict):
+    tasks: dict[str, Scale]
+    cells: dict[str, CellResult]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,9 +36,8 @@ class References:
     def packaged(cls) -> "References":
         found = cls()
         for path in sorted(FOLDER.glob("*.json")):
-            record = storage.read_record(path, _KIND, _VERSION)
-            for key, stored in record["tasks"].items():
-                found.scales[key] = Scale.of(stored)
+            record = storage.read_as(_Record, path, _KIND, _VERSION)
+            found.scales.update(record["tasks"])
             found.results.update(record["cells"])
         return found
 
@@ -50,13 +56,21 @@ class References:
                 policies.add(policy)
         return [cell for cell in cells if cell.policy in policies]
 
-    def write(self, path: Path) -> None:
+    def as_record(self) -> bytes:
         """A line for each task and each cell, so that a change to one is easy to see."""
         tasks = _lines({key: dataclasses.asdict(scale) for key, scale in self.scales.items()})
         cells = _lines(self.results)
         head = f'"format":"channel-select {_KIND}","version":{_VERSION}'
         text = f'{{{head},"tasks":{{\n{tasks}\n}},"cells":{{\n{cells}\n}}}}\n'
-        storage.write_atomically(path, text.encode())
+        return text.encode()
+
+
+def is_suites_file(path: Path) -> bool:
+    try:
+        storage.read_record(path, _KIND, _VERSION)
+    except InputError:
+        return False
+    return True
 
 
 def _lines(records: Mapping[str, object]) -> str:

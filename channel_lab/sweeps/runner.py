@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 
 from channel_env.checks import InputError
+from channel_lab.failures import ProcessDied
 from channel_lab.sweeps.pools import Answer, Item, Pool
 
 _SECONDS_BETWEEN_CHECKS = 1.0
@@ -15,14 +16,14 @@ def run_all(
 ) -> Iterator[tuple[Item, Answer | BaseException]]:
     """Each item, with its answer or its error.
 
-    A dead local worker takes every running item with it. Those run again one at a time, so that
-    only an item that kills its worker is reported.
+    A dead local worker takes every running item with it, and a process may be killed for the
+    memory that others use. Such items run again one at a time, and are reported if they die again.
     """
     waiting = collections.deque(items)
     while waiting:
         lost = []
         for item, outcome in _until_broken(work, waiting, pool, pool.capacity):
-            if isinstance(outcome, BrokenExecutor):
+            if isinstance(outcome, BrokenExecutor | ProcessDied):
                 lost.append(item)
             else:
                 yield item, outcome
@@ -53,6 +54,6 @@ def _until_broken(
                 broken = True
             yield running.pop(future), future.result() if error is None else error
         if len(finished) < len(done):
-            raise InputError("the scheduler was lost: the same command resumes the sweep")
+            raise InputError("the scheduler was lost")
     if broken:
         pool.stop()

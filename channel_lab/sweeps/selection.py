@@ -10,13 +10,9 @@ from collections.abc import Mapping, Sequence
 
 from channel_env import checks
 from channel_env.checks import InputError
-from channel_env.world import ARGUMENTS, RAW_ARGUMENTS
+from channel_lab.sweeps import columns
 
 MAX_CELLS = 100_000
-ENV_KEYS = ("observation", *ARGUMENTS, "trace")
-SLOT_KEYS = ("p01", "p11", "penalty")
-ARM_KEYS = ("arms", "budget")
-_NAMING_KEYS = (*ENV_KEYS, *RAW_ARGUMENTS, *SLOT_KEYS, *ARM_KEYS)
 # What stands before a value in a task's name, where that is not its key.
 _PREFIXES = {
     "n_channels": "n=",
@@ -108,13 +104,13 @@ def shown_policies(given: Sequence[str], policies: Sequence[str]) -> set[str]:
 def task_names(envs: Sequence[Mapping[str, object]], task_keys: Sequence[str]) -> list[str]:
     """Each env, by the name of its block and by what varies there. No two tasks share a name."""
     values = collections.defaultdict(set)
-    for env, key in itertools.product(envs, _NAMING_KEYS):
+    for env, key in itertools.product(envs, columns.ENV):
         values[env["name"], key].add(json.dumps(env.get(key)))
 
     names = []
     numbers: dict[str, dict[str, int]] = collections.defaultdict(dict)  # by name and task key
     for env, task_key in zip(envs, task_keys, strict=True):
-        varying = [key for key in _NAMING_KEYS if len(values[env["name"], key]) > 1]
+        varying = [key for key in columns.ENV if len(values[env["name"], key]) > 1]
         name = _name(env, varying)
         namesakes = numbers[name]
         number = namesakes.setdefault(task_key, len(namesakes) + 1)

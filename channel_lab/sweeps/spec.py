@@ -10,13 +10,13 @@ from channel_env import checks
 from channel_env.channels.model import Arguments
 from channel_env.checks import InputError
 from channel_env.kinds import FAMILIES
+from channel_lab.cells.cell import Cell
+from channel_lab.cells.life import Life
 from channel_lab.documents import read_text
 from channel_lab.entrants.entrant import Entrant
 from channel_lab.entrants.names import read_policies
 from channel_lab.options import SpecError
 from channel_lab.sweeps import blocks, references
-from channel_lab.sweeps.cell import Cell
-from channel_lab.sweeps.life import Life
 from channel_lab.sweeps.selection import MAX_CELLS, Overrides, task_names
 
 SUITES = {
@@ -29,8 +29,6 @@ _PROTOCOLS: dict[str, type[Cell]] = {"offline": Cell, "online": Life}
 _MAX_BYTES = 2**22
 _NAMED_BY_MODEL = ("chain", "arms")  # in tables, in place of their digests
 
-
-Policies = dict[str, Entrant | None]  # by label. A baseline or a recipe has no entrant
 BySeed = dict[int, Cell]
 
 
@@ -40,7 +38,7 @@ class _Spec:
 
     protocol: type[Cell]
     grids: list[blocks.Axes]
-    policies: Policies
+    policies: list[Entrant]
     seeds: list[int]
     duration: float | None
     steps: int | None
@@ -77,7 +75,7 @@ def _text(path: Path) -> str:
     return read_text(path, _MAX_BYTES, "TOML")
 
 
-def _checked(table: Mapping[str, object], policies: Policies, folder: Path) -> _Spec:
+def _checked(table: Mapping[str, object], policies: list[Entrant], folder: Path) -> _Spec:
     for key in table:
         if key in blocks.BLOCK_KEYS:
             raise InputError(f"{key} belongs under [env]")
@@ -105,7 +103,7 @@ def _checked(table: Mapping[str, object], policies: Policies, folder: Path) -> _
 
 def _cells(spec: _Spec, overrides: Overrides, folder: Path) -> list[Cell]:
     envs = [
-        _blank_cells(spec, env) for grid in spec.grids for env in blocks.list_envs(grid, folder)
+        _first_cells(spec, env) for grid in spec.grids for env in blocks.list_envs(grid, folder)
     ]
     firsts = [env[spec.seeds[0]] for env in envs]
     described = [cell.settings | cell.labels for cell in firsts]
@@ -116,13 +114,13 @@ def _cells(spec: _Spec, overrides: Overrides, folder: Path) -> list[Cell]:
     obstacles = {}
     fitting = set()
     for env, task in zip(envs, tasks, strict=True):
-        for policy, entrant in spec.policies.items():
-            filled = _with_policy(env, task, policy, entrant)
+        for entrant in spec.policies:
+            filled = _with_policy(env, task, entrant)
             reason = _obstacle(filled)
             if reason:
-                obstacles[policy] = reason
+                obstacles[entrant.label] = reason
                 continue
-            fitting.add(policy)
+            fitting.add(entrant.label)
             if task in chosen:
                 for cell in filled:
                     cells.setdefault(cell.key, cell)
@@ -135,29 +133,30 @@ def _cells(spec: _Spec, overrides: Overrides, folder: Path) -> list[Cell]:
     return list(cells.values())
 
 
-def _blank_cells(spec: _Spec, env: blocks.Env) -> BySeed:
-    """Cells that lack their policy. In a family, seed s plays instance s."""
+def _first_cells(spec: _Spec, env: blocks.Env) -> BySeed:
+    """Those of the first policy, for the others to copy. In a family, seed s plays instance s."""
 
-    def blank(arguments: Arguments) -> Cell:
+    def first(arguments: Arguments) -> Cell:
         case = spec.protocol.case_of(arguments, env.trace, spec.steps)
         labels = env.labels | {"chain": None}
         for name in _NAMED_BY_MODEL:
             if arguments.get(name) is not None:
                 labels[name] = str(case.world.model)
-        return spec.protocol(case, "", 0, spec.duration, spec.steps, labels, env.given)
+        return spec.protocol(
+            case, spec.seeds[0], spec.duration, spec.steps, spec.policies[0], labels, env.given
+        )
 
     family = env.family
     if family is None:
-        return dict.fromkeys(spec.seeds, blank(env.arguments))
-    return {seed: blank(FAMILIES[family](family, seed, env.arguments)) for seed in spec.seeds}
+        return dict.fromkeys(spec.seeds, first(env.arguments))
+    return {seed: first(FAMILIES[family](family, seed, env.arguments)) for seed in spec.seeds}
 
 
-def _with_policy(blanks: BySeed, task: str, policy: str, entrant: Entrant | None) -> list[Cell]:
+def _with_policy(firsts: BySeed, task: str, entrant: Entrant) -> list[Cell]:
     cells = []
-    for seed, blank in blanks.items():
-        labels = blank.labels | {"task": task, "policy": policy}
-        cell = dataclasses.replace(blank, policy=policy, seed=seed, labels=labels, entrant=entrant)
-        cells.append(cell)
+    for seed, first in firsts.items():
+        labels = first.labels | {"task": task, "policy": entrant.label}
+        cells.append(dataclasses.replace(first, seed=seed, entrant=entrant, labels=labels))
     return cells
 
 

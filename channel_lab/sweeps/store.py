@@ -1,89 +1,97 @@
 """A sweep's folder: a small file for each finished cell, and a lock that dies with its process."""
 
 import dataclasses
-import importlib.metadata
+import functools
+import itertools
+from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple, TypeGuard
 
 import filelock
-import numpy as np
 
 from channel_env import storage
 from channel_env.checks import InputError
+from channel_lab import release
 from channel_lab.cases import Scale
-from channel_lab.rows import Figures
-from channel_lab.sweeps.cell import Cell, Settings, Task, key_of
-from channel_lab.sweeps.rows import CellResult
+from channel_lab.cells.cell import Cell, Settings, Task, key_of
+from channel_lab.cells.results import CellResult
 
 VERSION = 2  # a cell of version 1 also holds a score, which its task now gives
 TASK_VERSION = 1
 _KIND = "sweep cell"
 _TASK_KIND = "sweep task"
-_OPTIONAL_TYPES = {"steps_taken": int, "warnings": list, "unlisted_files": dict}
 _ADVICE = "delete it to run its cell again"
-RELEASE = importlib.metadata.version("channel-select")
 
 
-class _StoredCell(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class StoredCell:
     settings: Settings
     result: CellResult
-    quick_try: bool
+    quick_try: bool = False
+
+    @property
+    def is_users_own(self) -> bool:
+        return "source" in self.settings
+
+
+@dataclasses.dataclass(frozen=True)
+class _StoredTask(Scale):
+    release: str
 
 
 class Store:
     """In a `quick_try`, options take the place of some of the spec's values."""
 
     def __init__(self, folder: Path, quick_try: bool = False) -> None:
+        self.folder = folder
         self._quick_try = quick_try
-        self._folder = folder
         self._cells = folder / "cells"
-        self._lock = filelock.FileLock(folder / ".lock")
+        self._tasks = folder / "tasks"
+        self._lock = filelock.FileLock(folder / ".channel-select.lock")
 
     def __enter__(self) -> "Store":
-        storage.check_writable(self._folder)
+        for folder in (self.folder, *filter(Path.exists, (self._cells, self._tasks))):
+            storage.check_writable(folder)
         try:
             self._lock.acquire(timeout=0)
         except filelock.Timeout:
-            raise InputError(f"{self._folder} is in use by another sweep") from None
+            raise InputError(f"{self.folder} is in use by another sweep") from None
+        for draft in self._cells.glob(f".*.json.*{storage.PARTIAL_SUFFIX}"):
+            draft.unlink()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._lock.release()
 
-    def finished(self, cells: list[Cell], any_policy: bool) -> dict[str, CellResult]:
-        """The stored results of these cells, by key.
+    @property
+    def has_cells(self) -> bool:
+        return any(self._cells.glob("*.json"))
 
-        Any other stored cell contradicts them, but for that of a user's own agent, which may have
-        been edited since, that of a quick try, and with `any_policy` another policy's.
+    def read(self, cells: list[Cell], any_policy: bool) -> dict[Path, StoredCell]:
+        """Every finished cell, checked against the cells that are wanted now.
+
+        One that is not among those contradicts them, but for that of a user's own agent, which may
+        have been edited since, that of a quick try, and with `any_policy` another policy's.
         """
         wanted = {cell.key: cell for cell in cells}
-        policies = {cell.policy for cell in cells}
+        policies = [*{cell.settings["policy"] for cell in cells}]
 
-        def contradicts(stored: _StoredCell) -> bool:
-            of_own_agent = "source" in stored.settings
-            if of_own_agent or stored.quick_try or self._quick_try:
+        def contradicts(stored: StoredCell) -> bool:
+            if stored.is_users_own or stored.quick_try or self._quick_try:
                 return False
-            return stored.settings["policy"] in policies or not any_policy
+            return stored.settings.get("policy") in policies or not any_policy
 
-        results = {}
-        for path in sorted(self._cells.glob("*.json")):
-            stored = _read(path)
+        found = {path: _read(path) for path in sorted(self._cells.glob("*.json"))}
+        for path, stored in found.items():
             cell = wanted.get(key_of(stored.settings))
-            if cell is not None:
-                damage = cell.damage(stored.result)
-                if damage:
-                    raise InputError(f"{path} is damaged: {damage}; {_ADVICE}")
-                if not cell.edited_files(stored.result):
-                    results[cell.key] = stored.result
-            elif contradicts(stored):
+            if cell is not None and (damage := cell.damage(stored.result)):
+                raise InputError(f"{path} is damaged: {damage}; {_ADVICE}")
+            if cell is None and contradicts(stored):
                 raise InputError(
-                    f"the spec contradicts {self._folder}, which holds a finished cell with "
+                    f"the spec contradicts {self.folder}, which holds a finished cell with "
                     f"{_difference(stored.settings, cells)}: keep it in the spec, or use another "
                     "folder"
                 )
-        for draft in self._cells.glob(f".*{storage.PARTIAL_SUFFIX}"):
-            draft.unlink()
-        return results
+        return found
 
     def add(self, cell: Cell, result: CellResult) -> None:
         fields: dict[str, object] = {"settings": cell.settings, "result": result}
@@ -91,62 +99,42 @@ class Store:
             fields["quick_try"] = True
         storage.write_record(self._cells / f"{cell.key}.json", _KIND, VERSION, fields)
 
+    @functools.cached_property
+    def aside(self) -> Path:
+        """Where this run keeps what it sets aside. No other run has used that folder."""
+        folders = (self.folder / "set-aside" / str(number) for number in itertools.count(1))
+        return next(folder for folder in folders if not folder.exists())
+
+    def set_aside(self, paths: Iterable[Path]) -> None:
+        """They keep their layout, so that `aside` is itself a sweep's folder."""
+        for path in paths:
+            moved = self.aside / path.relative_to(self.folder)
+            moved.parent.mkdir(parents=True, exist_ok=True)
+            path.rename(moved)
+
     def scale(self, task: Task) -> Scale | None:
         """None if it must be found: it is missing, damaged, or another release's."""
         try:
-            record = storage.read_record(self._task_path(task), _TASK_KIND, TASK_VERSION)
-            scale = Scale.of(record)
-        except (ValueError, KeyError, TypeError):
+            stored = storage.read_as(_StoredTask, self._task_path(task), _TASK_KIND, TASK_VERSION)
+        except InputError:
             return None
-        return scale if scale.is_sound and record.get("release") == RELEASE else None
+        if stored.release != release.VERSION:
+            return None
+        return Scale(stored.optimum, stored.reference)
 
     def add_scale(self, task: Task, scale: Scale) -> None:
-        fields = {"release": RELEASE, **dataclasses.asdict(scale)}
+        fields = {"release": release.VERSION, **dataclasses.asdict(scale)}
         storage.write_record(self._task_path(task), _TASK_KIND, TASK_VERSION, fields)
 
     def _task_path(self, task: Task) -> Path:
-        return self._folder / "tasks" / f"{task.key}.json"
+        return self._tasks / f"{task.key}.json"
 
 
-def _read(path: Path) -> _StoredCell:
+def _read(path: Path) -> StoredCell:
     try:
-        record = storage.read_record(path, _KIND, VERSION)
-    except InputError as error:
-        if "damaged" in str(error):  # but a newer release's file is worth keeping
-            raise InputError(f"{error}; {_ADVICE}") from None
-        raise
-    settings = record.get("settings")
-    result = record.get("result")
-    if not _is_settings(settings) or not _is_result(result, settings):
-        raise InputError(f"{path} is damaged: it lacks its settings or its result; {_ADVICE}")
-    if result["threshold"] is not None:
-        result["threshold"] = float(result["threshold"])  # JSON holds ∞ as text
-    return _StoredCell(settings, result, "quick_try" in record)
-
-
-def _is_settings(settings: object) -> TypeGuard[Settings]:
-    return isinstance(settings, dict) and isinstance(settings.get("policy"), str)
-
-
-def _is_result(result: object, settings: Settings) -> TypeGuard[CellResult]:
-    if not isinstance(result, dict) or not result.keys() >= Figures.__required_keys__:
-        return False
-    if not isinstance(result["reward"], float) or not isinstance(result["half_width"], float):
-        return False
-    if "protocol" in settings and not _is_curve(result.get("curve"), settings.get("steps")):
-        return False
-    present = _OPTIONAL_TYPES.keys() & result.keys()
-    return all(isinstance(result[key], _OPTIONAL_TYPES[key]) for key in present)
-
-
-def _is_curve(curve: object, steps: object) -> bool:
-    if not isinstance(curve, dict):
-        return False
-    try:
-        points = np.array([curve["steps"], curve["total_reward"]], float)
-        return bool(np.isfinite(points).all() and points[0, -1] == steps)
-    except (ValueError, KeyError, TypeError, IndexError):
-        return False
+        return storage.read_as(StoredCell, path, _KIND, VERSION)
+    except storage.DamagedFile as error:  # but a newer release's file is worth keeping
+        raise InputError(f"{error}; {_ADVICE}") from None
 
 
 def _difference(stored: Settings, cells: list[Cell]) -> str:

@@ -1,36 +1,21 @@
-"""The results of a sweep: a row for each cell, for each task and policy, and for each policy."""
+"""The results of a sweep as one frame with a row for each cell, and all that follows from it."""
 
 import collections
-import itertools
+import functools
 import math
-import statistics
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable
 from typing import NamedTuple, cast
 
+import pandas as pd
+
 from channel_env.wording import counted
-from channel_env.world import RAW_ARGUMENTS
-from channel_lab.sweeps.aggregates import student_factor
-from channel_lab.sweeps.cell import Cell
-from channel_lab.sweeps.overall import Overall, overall
-from channel_lab.sweeps.rows import NO_READING, CellRow, SummaryRow
-from channel_lab.sweeps.selection import ARM_KEYS, ENV_KEYS, SLOT_KEYS
+from channel_lab.cells.cell import Cell
+from channel_lab.sweeps import aggregates, columns
 from channel_lab.sweeps.study import Study
 
-LABEL_KEYS = (*RAW_ARGUMENTS, "name")
-BRACKET_KEYS = ("closed", "stay", "low", "high")
+_PAIR = ["task", "policy"]
 # What the seeds of a task share, unless it is a family.
-_SHARED_KEYS = (
-    *ENV_KEYS,
-    "policy",
-    "task",
-    "reference",
-    *BRACKET_KEYS,
-    *LABEL_KEYS,
-    "overrides",
-    *SLOT_KEYS,
-    "packaged",
-    *ARM_KEYS,
-)
+_SHARED = ["name", *columns.ENV, "reference", "closed", *columns.BRACKET, "packaged", "overrides"]
 _OVER_BUDGET = 1.02  # a learner finishes its last rollout
 _BLIND = ("stay", "random", "round-robin")  # baselines that make no use of the model
 
@@ -52,51 +37,66 @@ class Suite:
     """
 
     def __init__(self, study: Study, overrides: str, shown: Collection[str] = ()) -> None:
-        by_key = {cell.key: cell for cell in study.cells} | study.packaged
-        planned = list(by_key.values())
-        if shown:
-            planned = [cell for cell in planned if cell.policy in shown]
+        planned = study.reported(shown)
+        self.overrides = overrides
+        self.online = any(cell.online for cell in planned)
+        self.budget = next((cell.budget for cell in planned if cell.budget), None)
         self.given = {str(cell.labels["task"]): cell.given for cell in planned}  # by task
         self.tasks = list(self.given)
         self.policies = _policies_of(planned)
         self.asked = _policies_of(study.cells)
-        self.own = _policies_of(cell for cell in planned if cell.is_users_own)
-        self.learners = _policies_of(cell for cell in planned if cell.trains)
+        self.own = _policies_of(cell for cell in planned if cell.entrant.is_users_own)
+        self.learners = _policies_of(cell for cell in planned if cell.entrant.trains)
+        self.packaged = _policies_of(cell for cell in planned if cell.key in study.packaged)
         self.seeds = sorted({cell.seed for cell in planned})
-        self.rows = [_row(cell, study, overrides) for cell in planned if cell.key in study.results]
 
-        wanted = collections.Counter((str(cell.labels["task"]), cell.policy) for cell in planned)
-        found = collections.Counter(map(_task_and_policy, self.rows))
+        finished = [cell for cell in planned if cell.key in study.results]
+        self.cells = _frame(finished, study, overrides)
+        wanted = collections.Counter(map(_task_and_policy, planned))
+        found = collections.Counter(map(_task_and_policy, finished))
         # By task and policy, wherever a cell has failed.
         self.incomplete = {pair: Seeds(found[pair], wanted[pair]) for pair in wanted - found}
 
-        groups = itertools.groupby(self.rows, _task_and_policy)
-        self.summary = [_summarise(list(rows), wanted[pair]) for pair, rows in groups]
-        self.overall = [
-            overall(policy, self.rows_of(policy), self.seeds) for policy in self.policies
-        ]
+        self.summary = _summary(self.cells)
+        self.summary["missing_seeds"] = [wanted[pair] - found[pair] for pair in found]
+        self.counting = aggregates.counting_cells(self.cells, len(self.seeds))
+        self.overall = aggregates.overall(self.counting, self.policies)
+        self.overall["seeds"] = len(self.seeds)
+        marks = self.cells.groupby("policy")[list(columns.MARKS)].any()
+        self.overall[marks.columns] = marks.reindex(self.policies, fill_value=False)
 
-    @property
-    def online(self) -> bool:
-        return self.rows[0]["online"]
+    @functools.cached_property
+    def paired(self) -> pd.DataFrame:
+        """Each policy that was asked for, against each other one."""
+        places = {policy: place for place, policy in enumerate(self.policies)}
+        leads = pd.concat(aggregates.paired(self.counting, policy) for policy in self.asked)
+        return leads.sort_values(["policy", "other"], key=lambda names: names.map(places))
+
+    def leads_of(self, policy: str) -> pd.DataFrame:
+        """Over all common tasks, by the other policy."""
+        pairs = self.paired
+        return pairs[(pairs["policy"] == policy) & (pairs["task"] == "")].set_index("other")
+
+    @functools.cached_property
+    def by_seed(self) -> pd.DataFrame:
+        """The ranking's mean, with a row for each seed and a column for each policy."""
+        means = self.counting.groupby(["seed", "policy"])["clipped"].mean().unstack()
+        return means.reindex(index=self.seeds, columns=self.policies)
+
+    @functools.cached_property
+    def ranking(self) -> pd.DataFrame:
+        """The best first. Failed cells may raise a mean, so a policy that has any comes last."""
+        is_whole = [not self.missing_seeds(policy) for policy in self.policies]
+        ranked = self.overall.assign(is_whole=is_whole)
+        return ranked.sort_values(["is_whole", "clipped_mean"], ascending=False)
 
     @property
     def has_arms(self) -> bool:
-        return any("arms" in row for row in self.rows)
+        return bool(self.cells["arms"].notna().any())
 
     @property
     def has_channels(self) -> bool:
-        return any("arms" not in row for row in self.rows)
-
-    @property
-    def ranking(self) -> list[Overall]:
-        """The best first. Failed cells may raise a mean, so a policy that has any comes last."""
-
-        def rank(policy: Overall) -> tuple[bool, float]:
-            mean = -math.inf if policy.headline is None else policy.headline.value
-            return bool(self.missing_seeds(policy.policy)), -mean
-
-        return sorted(self.overall, key=rank)
+        return bool(self.cells["arms"].isna().any())
 
     @property
     def contenders(self) -> list[str]:
@@ -110,94 +110,91 @@ class Suite:
         """Whether it is a baseline that knows what the online protocol keeps from a learner."""
         return self.online and policy not in (*self.learners, *_BLIND)
 
-    @property
-    def scored_tasks(self) -> int:
-        """The number of those in which something beats staying."""
-        return len({row["task"] for row in self.summary if row["optimality"] is not None})
-
-    @property
-    def open_tasks(self) -> set[str]:
-        return {row["task"] for row in self.summary if row["closed"] is False}
+    @functools.cached_property
+    def scored_tasks(self) -> set[str]:
+        """Those in which something beats staying."""
+        return set(self.summary["task"][self.summary["optimality"].notna()])
 
     @property
     def unscored_tasks(self) -> set[str]:
         """Those with a result, but with no optimality."""
-        scored = {row["task"] for row in self.summary if row["optimality"] is not None}
-        return {row["task"] for row in self.summary} - scored
+        return set(self.summary["task"]) - self.scored_tasks
+
+    @functools.cached_property
+    def open_tasks(self) -> set[str]:
+        return set(self.summary["task"][self.summary["closed"].eq(False)])
 
     def missing_seeds(self, policy: str) -> dict[str, Seeds]:
         """By task, where it has not finished them all."""
         return {task: seeds for (task, one), seeds in self.incomplete.items() if one == policy}
 
-    def rows_of(self, policy: str) -> list[CellRow]:
-        return [row for row in self.rows if row["policy"] == policy]
-
     def heading(self, policy: str) -> str:
-        packaged = any(row["packaged"] for row in self.summary if row["policy"] == policy)
-        return f"{policy} †" if packaged else policy
+        return f"{policy} †" if policy in self.packaged else policy
+
+
+def of_policy(frame: pd.DataFrame, policy: str) -> pd.DataFrame:
+    return frame[frame["policy"] == policy]
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, object]]:
+    """Its rows in Python's own types, with None for a gap."""
+    plain = frame.astype(object).where(frame.notna(), None)
+    return cast(list[dict[str, object]], plain.to_dict("records"))
 
 
 def _policies_of(cells: Iterable[Cell]) -> list[str]:
     return list(dict.fromkeys(cell.policy for cell in cells))
 
 
-def _task_and_policy(row: CellRow) -> tuple[str, str]:
-    return row["task"], row["policy"]
+def _task_and_policy(cell: Cell) -> tuple[str, str]:
+    return str(cell.labels["task"]), cell.policy
 
 
-def _row(cell: Cell, study: Study, overrides: str) -> CellRow:
+def _frame(cells: list[Cell], study: Study, overrides: str) -> pd.DataFrame:
+    rows = [_row(cell, study) | {"overrides": overrides or None} for cell in cells]
+    frame = pd.DataFrame(rows, columns=list(columns.CELLS), dtype=object)
+    return frame.astype(dict.fromkeys(columns.FLOATS, float) | dict.fromkeys(columns.MARKS, bool))
+
+
+def _row(cell: Cell, study: Study) -> dict[str, object]:
     result = study.results[cell.key]
     scale = study.scales.get(cell.task.key)  # if there is none, that failure was reported
-    reading = NO_READING if scale is None else cell.read(result, scale)
     allowed = math.inf if cell.budget is None else _OVER_BUDGET * cell.budget
-    row = {
+    return {
         **cell.settings,
         **cell.labels,
         **result,
-        **reading,
-        "overrides": overrides or None,
+        "above_bound": False,
+        **({} if scale is None else cell.read(result, scale)),
         "packaged": cell.key in study.packaged,
-        "online": cell.online,
-        "trains": cell.trains,
         "over_budget": result.get("steps_taken", 0) > allowed,
     }
-    edited = cell.edited_files(result)
-    if edited:
-        stale = f"{edited[0]} is not as this result found it, so the same command runs it anew"
-        row["warnings"] = [*result.get("warnings", ()), stale]
-    return cast(CellRow, row)
 
 
-def _summarise(rows: list[CellRow], planned: int) -> SummaryRow:
-    found = {key: _shared(rows, key) for key in _SHARED_KEYS}
-    found["seeds"] = len(rows)
-    found["above_bound"] = any(row["above_bound"] for row in rows)
-    found["over_budget"] = any(row["over_budget"] for row in rows)
-    found["reward"], found["half_width"] = _mean(rows, "reward", "half_width")
-    for name in ("optimality", "score", "regret", "early_optimality"):
-        found[name], found[f"{name}_half_width"] = _mean(rows, name, f"{name}_error")
-    found["missing_seeds"] = planned - len(rows)
-    return cast(SummaryRow, found)
+def _summary(cells: pd.DataFrame) -> pd.DataFrame:
+    """A row for each task and policy."""
+    groups = cells.groupby(_PAIR, sort=False)
+    named_alike = cells.rename(columns={"half_width": "reward_half_width"})
+    quantities = ("reward", *columns.ESTIMATES)
+    parts = [
+        _shared(cells),
+        groups.size().rename("seeds"),
+        groups[list(columns.MARKS)].any(),
+        *(aggregates.over_seeds(named_alike, _PAIR, quantity) for quantity in quantities),
+    ]
+    summary = pd.concat(parts, axis=1).reset_index()
+    return summary.rename(columns={"reward_half_width": "half_width"})
 
 
-def _shared(rows: Sequence[Mapping[str, object]], key: str) -> object:
+def _shared(cells: pd.DataFrame) -> pd.DataFrame:
     """In a family each seed has its own env. Of what differs, only the bracket is averaged."""
-    values = [row.get(key) for row in rows]
-    if all(value == values[0] for value in values[1:]):
-        return values[0]
-    if key not in BRACKET_KEYS or None in values:
-        return None
-    if key == "closed":
-        return False
-    return statistics.fmean(cast(list[float], values))
-
-
-def _mean(rows: Sequence[Mapping[str, object]], key: str, own_error: str) -> tuple[object, object]:
-    """With its half-width. One seed has no spread, and keeps that of its own evaluation."""
-    if any(row[key] is None for row in rows):
-        return None, None
-    if len(rows) == 1:
-        return rows[0][key], rows[0].get(own_error)
-    values = cast(list[float], [row[key] for row in rows])
-    error = statistics.stdev(values) / math.sqrt(len(values))
-    return statistics.fmean(values), student_factor(len(values)) * error
+    by_pair = cells.set_index(_PAIR)[_SHARED]
+    first = by_pair[~by_pair.index.duplicated()]
+    as_text = by_pair.map(repr)  # as a list cannot be counted
+    differs = as_text.groupby(_PAIR, sort=False).nunique() > 1
+    shared = first.mask(differs)
+    for end in columns.BRACKET:
+        means = aggregates.over_seeds(cells, _PAIR, end)[end]
+        shared[end] = first[end].mask(differs[end], means)
+    shared["closed"] = shared["closed"].mask(differs["closed"] & shared["high"].notna(), False)
+    return shared

@@ -16,14 +16,14 @@ from channel_env import notices
 from channel_env.core.machine import fingerprints, jit
 
 
-def test_importing_the_baselines_loads_neither_the_solvers_nor_a_large_part_of_scipy():
+def test_importing_the_baselines_loads_no_solver_no_pandas_and_no_large_part_of_scipy():
     printed = run_python("""
         import sys, baselines
         parts = ("optimize", "sparse", "special", "fft", "linalg", "stats")
         print([part for part in parts if f"scipy.{part}" in sys.modules])
-        print("baselines.optima.methods" in sys.modules)
+        print("baselines.optima.methods" in sys.modules, "pandas" in sys.modules)
     """)
-    assert printed == "[]\nFalse\n"
+    assert printed == "[]\nFalse False\n"
 
 
 @pytest.fixture

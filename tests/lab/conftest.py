@@ -47,20 +47,25 @@ def in_this_process(monkeypatch):
 
 @pytest.fixture
 def figures(monkeypatch):
-    """By file name, the figures of a sweep, which are then not written."""
+    """By file name, the figures of a sweep, whose files are then empty."""
     drawn = {}
+    draw = files.draw
 
-    def keep(figure, path, dpi=None):
-        drawn[path.name] = copy.deepcopy(figure) if path.suffix == ".pdf" else figure
+    def keep(suite):
+        found = draw(suite)
+        drawn.update(found)
+        return dict.fromkeys(found, b"")
 
-    monkeypatch.setattr(files, "save", keep)
+    monkeypatch.setattr(files, "as_pdf", copy.deepcopy)
+    monkeypatch.setattr(files, "as_png", lambda figure, dpi: figure)
+    monkeypatch.setattr(files, "draw", keep)
     return drawn
 
 
 @pytest.fixture
 def sweep(command, monkeypatch):
     """Without pictures, which take most of the time."""
-    monkeypatch.setattr(files, "write", lambda *_: [])
+    monkeypatch.setattr(files, "draw", lambda _: {})
 
     def run(options, spec=SURE, status=0):
         Path("spec.toml").write_text(spec)

@@ -133,7 +133,7 @@ def test_a_learner_is_printed_beside_the_baselines_of_its_own_env(command):
 
 def test_a_bar_is_labelled_with_its_length(command, monkeypatch):
     drawn = []
-    monkeypatch.setattr(comparison, "save", lambda figure, _: drawn.append(figure))
+    monkeypatch.setattr(comparison, "as_png", lambda figure: drawn.append(figure) or b"")
     command("compare --observation full --duration 100 --out out")
     (axes,) = drawn[0].axes
     lengths = [bar.get_width() for bar in axes.containers[-1]]
@@ -248,7 +248,7 @@ def test_ctrl_c_is_heard_inside_the_compiler(tmp_path):
 def test_a_bug_of_ours_is_not_shown_as_the_users_mistake(command, monkeypatch):
     mistake = command("compare --gamma 7")
     assert (mistake.status, mistake.err.count("\n")) == (2, 1)
-    monkeypatch.setattr("baselines.policies.stay.np.argmax", lambda *_, **__: int("a bug"))
+    monkeypatch.setattr("baselines.make", lambda *_, **__: int("a bug"))
     with pytest.raises(ValueError, match="a bug"):
         command("compare --observation full --policy stay")
 

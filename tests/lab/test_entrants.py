@@ -13,10 +13,11 @@ import pytest
 from distributed import LocalCluster
 from matplotlib import image
 from scipy import stats
-from support import ROOT, Z, assert_covers_95, sampled
+from studies import report
+from support import ROOT, Z, sampled
 
+from channel_lab import release
 from channel_lab.sweeps import cluster, pools
-from channel_lab.sweeps.aggregates import STATISTICS, aggregate
 
 STAYS = """
 import agents  # ours, though this file has the same name
@@ -66,9 +67,9 @@ def test_an_error_fails_only_its_cells_and_an_edit_runs_them_anew(
     assert "channel_lab" not in done.err
     assert [row["policy"] for row in rows("out/results.csv")] == ["stay", "agents.py:train", "stay"]
     assert_earns(rows("out/results.csv")[1], 0.2)
-    assert "3 finished, 1 to run" in study().err
+    assert "3 finished, 1 to run" in study("--resume").err
     Path("study/agents.py").write_text(STAYS.replace("= 0", "= 1").replace("== 3", "== 9"))
-    assert "2 finished, 2 to run" in study().err
+    assert "2 finished, 2 to run" in study("--resume").err
     assert_earns(rows("out/results.csv")[1], 0.8)
     assert len(list(Path("out/cells").iterdir())) == 5  # nothing is lost
 
@@ -92,6 +93,23 @@ def test_compare_adds_its_row(study, command):
         True,
         True,
     )
+
+
+def test_compare_and_a_sweep_give_the_same_figures(study, command, in_this_process):
+    policies = "--policy study/agents.py:train --policy myopic"
+    Path("study/spec.toml").write_text("duration = 300\nenv = {observation = 'full', gamma = 0.3}")
+    line = "compare --observation full --timing event --gamma 0.3 --duration 300 --seed 7 --json"
+    compared = {row["policy"]: row for row in command(f"{line} {policies}").json}
+    swept = study(f"{policies} --seeds 7 --json").json
+    assert len(swept) == 2
+    for row in swept:
+        for key in ("reward", "half_width", "optimality", "optimality_half_width", "score"):
+            assert row[key] == compared[row["policy"]][key]
+
+
+def test_in_compare_a_label_may_not_repeat_a_row(study, command):
+    done = command("compare --observation full --policy study/agents.py:train,label=stay")
+    assert (done.status, "two policies have the label stay" in done.err) == (2, True)
 
 
 def test_its_wrappers_move_to_the_half_of_a_recording_that_it_never_saw(command):
@@ -158,12 +176,10 @@ def test_the_report_sums_up_a_suite(command, in_this_process):
     overall = rows("out/overall.csv")[1]
     low, high = stats.ttest_1samp(values.mean(axis=0), 0).confidence_interval()
     assert float(overall["mean"]) == pytest.approx(values.mean())
-    # The standard error of a standard deviation from 2,000 resamples is under 1.6%.
-    assert float(overall["mean_half_width"]) == pytest.approx((high - low) / 2, rel=Z * 0.016)
+    assert float(overall["mean_half_width"]) == pytest.approx((high - low) / 2)
     assert float(overall["IQM"]) == pytest.approx(np.sort(values.mean(axis=1))[1:3].mean())
-    report = Path("out/report.md").read_text("utf-8")
     for seed, mean in enumerate(values.clip(0).mean(axis=0)):
-        assert f"| {mean:.3f} |" in report.split(f"\n| {seed} ")[1].splitlines()[0]
+        assert f"| {mean:.3f} |" in report().split(f"\n| {seed} ")[1].splitlines()[0]
     stays = [
         float(row["optimality"]) for row in rows("out/results.csv")[:36] if row["policy"] == "stay"
     ]
@@ -171,20 +187,9 @@ def test_the_report_sums_up_a_suite(command, in_this_process):
     assert float(rows("out/overall.csv")[0]["clipped_mean"]) == pytest.approx(
         np.clip(stays, 0, 1).mean()
     )
-    assert f"**{values.mean():.3f} ± " in report and "| c=0.5 | (0." in report
+    assert f"**{values.mean():.3f} ± " in report() and "| c=0.5 | (0." in report()
     assert Path("out/report.tex").read_text("utf-8").count(r"\\") == (1 + 3) + (1 + 5 + 1) + (1 + 3)
     assert image.imread("out/report.png")[..., :3].std() > 0.05
-
-
-@pytest.mark.parametrize("statistic", STATISTICS)
-def test_intervals_over_three_seeds_cover_the_truth(statistic):
-    generator, truth = np.random.default_rng(0), np.linspace(0, 1, 12)
-    hits = []
-    for _ in range(400):  # a seed's noise is shared between its tasks
-        noise = generator.normal(0, 0.01, (3, 1)) + generator.normal(0, 0.01, (3, 12))
-        value, half_width = aggregate(statistic, truth + noise, 0 * noise)
-        hits.append(abs(value - 0.5) <= half_width)
-    assert_covers_95(hits)
 
 
 def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
@@ -220,6 +225,15 @@ def test_a_worker_without_the_package_is_named_and_left_alive(study):
         done = study(f"--scheduler {dask.scheduler_address}")
         (address,) = client.nthreads()
     assert (done.status, f"{address} cannot import channel-select" in done.err) == (2, True)
+
+
+@pytest.mark.slow
+def test_a_worker_with_other_source_of_the_same_version_is_refused(study, monkeypatch):
+    monkeypatch.setattr(cluster, "SOURCE", f"{release.VERSION} (source 0)")
+    with LocalCluster(n_workers=1, **LOCAL) as dask:
+        done = study(f"--scheduler {dask.scheduler_address}")
+    assert done.status == 2
+    assert f"has channel-select {release.VERSION} (source {release.fingerprint()})" in done.err
 
 
 @pytest.mark.exhaustive

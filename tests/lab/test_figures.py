@@ -143,5 +143,5 @@ def test_a_character_that_the_default_font_lacks_comes_from_an_installed_one(mon
     assert label.get_fontfamily()[-1] == "STIXGeneral"
     label.set_text("我")
     with pytest.warns(UserWarning, match="no installed font has 我"):
-        style.save(figure, tmp_path / "label.png")
+        style.as_png(figure)
     fonts._families_for.cache_clear()

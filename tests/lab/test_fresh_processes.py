@@ -1,93 +1,24 @@
-"""Each cell of a user's agent has a process of its own, which tells what files it used."""
+"""Each cell of a user's agent has a process of its own, which starts and ends as a script's."""
 
-import json
+import gzip
 import os
-import shutil
 import signal
 import subprocess
 import sys
-import time
+import types
+import zipfile
 from pathlib import Path
 
 import psutil
 import pytest
 from distributed import LocalCluster
-from studies import ALWAYS_GOOD, ONLINE, report, rewards, rows, write
-from support import ROOT, run_python, sampled
+from studies import ALWAYS_GOOD, ONLINE, SURE, is_running, rewards, rows, running, wait_for, write
+from support import run_python, sampled
 
-from channel_lab.isolation import caller, libraries
-from channel_lab.sweeps import pools
+from channel_lab.processes import server
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
 USES_ALGO = "import algo\ndef train(env, **_): return lambda _: algo.CHANNEL"
-
-
-def is_running(pid):
-    """It is given a few seconds to end."""
-    deadline = time.monotonic() + 10
-    while time.monotonic() < deadline:
-        try:
-            if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
-                return False
-        except psutil.NoSuchProcess:
-            return False
-        time.sleep(0.02)
-    return True
-
-
-def test_an_edit_to_a_module_on_the_path_runs_every_seed_anew(sweep, monkeypatch):
-    write("work/scripts/entry.py", USES_ALGO)
-    write("work/src/algo.py", "CHANNEL = 0")
-    monkeypatch.syspath_prepend(Path("work/src").resolve())
-    line = "--policy work/scripts/entry.py:train --seeds 0-4"
-    sweep(line)
-    assert "5 finished, 0 to run" in sweep(line).err
-    write("work/src/algo.py", "CHANNEL = 1")
-    assert ("0 finished, 5 to run" in sweep(line).err, rewards()) == (True, [1] * 5)
-    assert "algo" not in sys.modules
-
-
-@pytest.mark.parametrize(
-    ("file", "use"),
-    [
-        ("far/algo.py", "sys.path.append(FAR); from algo import CHANNEL; del sys.modules['algo']"),
-        ("far/.hidden/algo.py", "CHANNEL = runpy.run_path(FAR + '/.hidden/algo.py')['CHANNEL']"),
-        ("far/settings.txt", "CHANNEL = int(open(FAR + '/settings.txt').read()[-2])"),
-        ("work/.env", "CHANNEL = int(open('work/.env').read()[-2])"),
-    ],
-    ids=["forgotten", "run by path", "data", "dot file"],
-)
-def test_so_does_an_edit_to_any_file_that_it_used(sweep, file, use):
-    start = f"import runpy, sys\nFAR = {os.path.abspath('far')!r}"
-    write("work/entry.py", f"{start}\n{use}\ndef train(env, **_): return lambda _: CHANNEL")
-    for channel in (0, 1):
-        write(file, f"CHANNEL = {channel}")
-        sweep("--policy work/entry.py:train")
-        assert rewards() == [channel]
-    assert "1 finished" in sweep("--policy work/entry.py:train").err
-
-
-def test_an_edit_while_a_cell_runs_is_reported_and_runs_it_anew(sweep):
-    write("edit.sh", "echo 1 > channel.txt")
-    write("channel.txt", "0")
-    agent = "import os\nCHANNEL = int(open('channel.txt').read())\nos.system('sh edit.sh')\n"
-    write("mine.py", agent + "def train(env, **_): return lambda _: CHANNEL")
-    sweep("--policy mine.py:train")
-    assert rewards() == [0] and "channel.txt is not as this result found it" in report()
-    sweep("--policy mine.py:train")
-    assert rewards() == [1] and "is not as" not in report()
-
-
-def test_a_project_in_its_own_venv_or_installed_from_a_folder_is_the_users(tmp_path):
-    site = tmp_path / "site-packages"
-    for name, origin in (("mine", '{"dir_info": {}}'), ("theirs", '{"archive_info": {}}')):
-        write(site / f"{name}/__init__.py", "")
-        write(site / f"{name}-1.dist-info/RECORD", f"{name}/__init__.py,,")
-        write(site / f"{name}-1.dist-info/direct_url.json", origin)
-    assert libraries.is_users(site / "mine/__init__.py")
-    assert libraries.is_users(Path(sys.prefix, "config.json"))
-    for file in (site / "theirs/__init__.py", json.__file__, pytest.__file__, pools.__file__):
-        assert not libraries.is_users(Path(file))
 
 
 def test_nothing_survives_from_one_life_to_the_next(sweep, monkeypatch):
@@ -154,15 +85,51 @@ def test_it_has_its_own_command_line_and_output_and_its_files_are_finished(sweep
     assert Path("log.txt").read_text() == "unflushed '' and at exit"
 
 
-def test_its_stray_children_and_threads_end_with_it(sweep):
+def test_it_ends_as_a_script_does(sweep):
     write(
         "mine.py",
         """
-        import multiprocessing, subprocess, threading, time
+        import concurrent.futures, gzip, json, logging.handlers, threading, time, zipfile
+        def save(name):
+            time.sleep(0.2)
+            open(name, "w").write("whole")
+        class Last:
+            def __del__(self):
+                json.dump("last", LOG)
+        LOG = gzip.open("log.gz", "wt")
+        LAST = Last()
+        ARCHIVE = zipfile.ZipFile("all.zip", "w")
+        POOL = concurrent.futures.ThreadPoolExecutor()
+        BUFFER = logging.handlers.MemoryHandler(9, target=logging.FileHandler("log"))
+        logging.root.addHandler(BUFFER)
         def train(env, **_):
-            child = multiprocessing.Process(target=time.sleep, args=(600,))
+            threading.Thread(target=save, args=["checkpoint"]).start()
+            threading.Thread(target=time.sleep, args=[600], daemon=True).start()
+            POOL.submit(save, "from the pool")
+            LOG.write("first ")
+            ARCHIVE.writestr("a", "b")
+            logging.warning("logged")
+            json.kept = gzip.open("kept.gz", "wb")
+            json.kept.write(b"by a library")
+            return lambda _: 1
+        """,
+    )
+    sweep("--policy mine.py:train")
+    assert Path("checkpoint").read_text() == Path("from the pool").read_text() == "whole"
+    assert gzip.decompress(Path("log.gz").read_bytes()) == b'first "last"'
+    assert gzip.decompress(Path("kept.gz").read_bytes()) == b"by a library"
+    assert zipfile.Path("all.zip", "a").read_text() == "b"
+    assert Path("log").read_text() == "logged\n"
+
+
+def test_its_stray_children_end_with_it(sweep):
+    write(
+        "mine.py",
+        """
+        import multiprocessing, subprocess, time
+        def train(env, **_):
+            child = multiprocessing.Process(target=time.sleep, args=(600,), daemon=True)
             child.start()
-            threading.Thread(target=time.sleep, args=(600,)).start()
             open("pids", "w").write(f"{child.pid} {subprocess.Popen(['sleep', '600']).pid}")
             return lambda _: 1
         """,
@@ -194,21 +161,14 @@ def test_a_crash_fails_only_its_own_cell(sweep):
 def test_an_agent_that_hangs_in_c_code_ends_with_the_sweep(command, how):
     write("spec.toml", ONLINE + ALWAYS_GOOD)
     write("mine.py", "import os\nos.mkdir(f'pid-{os.getpid()}')\nsum(range(10**15))")
-    code = "import signal; signal.signal(2, signal.default_int_handler)\n"
-    code += "from channel_lab import cli; cli.main()"
-    line = [
-        sys.executable,
-        "-c",
-        code,
-        *["sweep", "spec.toml", "--out", "out", "--policy", "mine.py:train"],
-    ]
-    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as process:
-        while not list(Path().glob("pid-*")) and process.poll() is None:
-            time.sleep(0.02)
+    with running("sweep spec.toml --out out --policy mine.py:train") as process:
+        wait_for(lambda: list(Path().glob("pid-*")), process)
+        family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(how)
         assert "Traceback" not in process.communicate(timeout=60)[1]
     (folder,) = Path().glob("pid-*")
-    assert not is_running(int(folder.name.removeprefix("pid-")))
+    assert int(folder.name.removeprefix("pid-")) in [member.pid for member in family]
+    assert not any(is_running(member.pid) for member in family)
 
 
 THREADS = """
@@ -233,12 +193,11 @@ def test_a_cell_and_a_worker_have_one_thread_of_openblas(sweep, monkeypatch):
     write(
         "main.py",
         """
-        import os, types, mine
+        import os, mine
         from channel_lab.sweeps.pools import LocalPool
         if __name__ == "__main__":
             with LocalPool(1) as pool:
-                task = types.SimpleNamespace(starts_own_process=False)
-                print(pool.submit(mine.count, task).result())
+                print(pool.submit(mine.count, None).result())
             print(os.environ["OPENBLAS_NUM_THREADS"])
         """,
     )
@@ -247,22 +206,25 @@ def test_a_cell_and_a_worker_have_one_thread_of_openblas(sweep, monkeypatch):
 
 
 @pytest.mark.slow
-def test_torch_is_imported_once_and_seeded_alike_wherever_the_import_stands(sweep, monkeypatch):
-    monkeypatch.setattr(caller, "_IDLE", [])
-    write(
-        "src/algo.py", "import sys\nHAD = 'torch' in sys.modules\nimport torch\nX = torch.rand(1)"
-    )
-    monkeypatch.syspath_prepend(Path("src").resolve())
+def test_torch_is_imported_once_and_seeded_alike_wherever_the_import_stands(command, monkeypatch):
+    algo = "import sys\nHAD = 'torch._dynamo' in sys.modules\nimport torch\nX = torch.rand(1)"
+    write("src/algo.py", algo)
+    write("agents.py", "raise SystemExit('no server may import this in place of ours')")
+    write("spec.toml", SURE)
     write(
         "mine.py",
         """
         import algo
         def train(env, *, seed, steps):
+            algo.torch.optim.Adam([algo.X])  # which imports a second large part of torch
             open(f"seed-{seed}", "w").write(f"{algo.HAD} {algo.X.item()}")
             return lambda _: 1
         """,
     )
-    sweep("--policy mine.py:train --seeds 0-2 --workers 1")
+    monkeypatch.setenv("PYTHONPATH", str(Path("src").resolve()))
+    line = "sweep spec.toml --out out --policy mine.py:train --seeds 0-2 --workers 1"
+    with running(line) as process:
+        assert process.wait(100) == 0
     import torch
 
     for seed in range(3):
@@ -271,43 +233,23 @@ def test_torch_is_imported_once_and_seeded_alike_wherever_the_import_stands(swee
 
 
 @pytest.mark.slow
-def test_where_there_is_no_fork_each_cell_is_spawned(sweep, monkeypatch):
-    start = subprocess.Popen
-
-    def without_fork(line, **options):
-        return start([*line[:-1], f"import os; del os.fork, os.setsid\n{line[-1]}"], **options)
-
-    monkeypatch.setattr(caller, "_IDLE", [])
-    monkeypatch.setattr(caller.subprocess, "Popen", without_fork)
+def test_on_macos_each_cell_is_spawned(sweep, monkeypatch):
+    monkeypatch.setattr(server, "sys", types.SimpleNamespace(platform="darwin", path=sys.path))
     agent = "import multiprocessing as mp\nassert 'Spawn' in mp.current_process().name\n"
     write("mine.py", agent + "def train(env, **_): return lambda _: 1")
     sweep("--policy mine.py:train")
     assert rewards() == [1]
 
 
-def test_files_on_two_drives(sweep, monkeypatch):
-    across_drives = """
-        import os
-        def relpath(path, start):
-            raise ValueError("path is on mount 'D:', start on mount 'C:'")
-    """
-    write("drives.py", across_drives)
-    write("listed.txt", "")
-    write(
-        "mine.py",
-        """
-        import os, drives
-        os.path.relpath = drives.relpath
-        def train(env, **_):
-            return lambda _, channel=int(open("unlisted.txt").read()): channel
-        """,
-    )
-    names = {}
-    exec(Path("drives.py").read_text(), names)
-    monkeypatch.setattr(os.path, "relpath", names["relpath"])
+def test_listed_files_on_another_drive(sweep, monkeypatch):
+    def across_drives(path, start):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    write("mine.py", "def train(env, **_): return lambda _, a=int(open('listed').read()): a")
+    monkeypatch.setattr(os.path, "relpath", across_drives)
     for channel in (0, 1):
-        write("unlisted.txt", str(channel))
-        sweep("--policy mine.py:train,files=listed.txt")
+        write("listed", str(channel))
+        sweep("--policy mine.py:train,files=listed --resume")
         assert rewards() == [channel]
 
 
@@ -317,13 +259,6 @@ def test_train_may_return_a_declared_policy(sweep, policy):
     write("mine.py", agent)
     sweep("--policy mine.py:train")
     assert rewards() == [1]
-
-
-def test_the_lives_of_a_project_from_the_last_release_are_used(command):
-    shutil.copytree(ROOT / "tests/stored/project-sweep-2", "out")
-    assert "2 finished, 0 to run" in command("sweep out/spec.toml --out out --json").err
-    Path("out/channel.txt").write_text("0\n")
-    assert "0 finished, 2 to run" in command("sweep out/spec.toml --out out --json").err
 
 
 @pytest.mark.exhaustive

@@ -11,12 +11,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from distributed import LocalCluster
+from studies import report
 from support import ROOT, Z, sampled
 
 from channel_env.families import FAMILIES
 from channel_env.registration import FAMILY_IDS
+from channel_lab.cells.cell import key_of
 from channel_lab.sweeps import references
-from channel_lab.sweeps.cell import key_of
 from channel_lab.sweeps.references import References
 from channel_lab.sweeps.selection import Overrides
 from channel_lab.sweeps.spec import read_spec
@@ -190,7 +191,7 @@ def test_an_agent_that_is_given_the_model_has_no_regret():
         first_slots = 2 * cell.case.world.n * cell.case.world.dt
         allowed = width * cell.steps * cell.case.world.dt + first_slots
         lives.setdefault(cell.labels["task"], []).append(
-            (row["regret"], allowed, row["regret_error"])
+            (row["regret"], allowed, row["regret_half_width"])
         )
     for task, (regrets, allowed, half_widths) in ((k, np.transpose(v)) for k, v in lives.items()):
         noise = Z * math.hypot(*half_widths / 2.09) / 10
@@ -205,7 +206,7 @@ def test_an_entrant_stands_among_the_references_and_waits_for_no_solver(
     line = "sweep online --task hidden-chain --policy mine.py:train,label=mine --out out --json"
     (row,) = command(f"{line} --seeds 0,1").json
     assert row["optimality"] > 0.5 and not row["packaged"]
-    assert "| task | mine | thompson † | ucb † |" in Path("out/report.md").read_text("utf-8")
+    assert "| task | mine | thompson † | ucb † |" in report()
     assert {row["packaged"] for row in rows("out/references.csv")} == {"True"}
     assert "No reference results" in command(f"{line} --seeds 0 --steps 100").err
     assert "†" not in Path("out/report.md").read_text("utf-8")

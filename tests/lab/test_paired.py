@@ -1,13 +1,13 @@
-"""Paired comparisons, and a report that leads with its answer."""
+"""Means over tasks, paired comparisons, and a report that leads with its answer."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from studies import ALWAYS_GOOD, ONLINE, report, rows, write
 from support import ROOT, assert_covers_95
 
-from channel_lab.sweeps import paired
-from channel_lab.sweeps.overall import Overall, overall
+from channel_lab.sweeps import aggregates
 from channel_lab.sweeps.spec import read_spec
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
@@ -72,24 +72,34 @@ def test_paired_csv_and_the_report_agree_with_scipy(command, sweep):
     assert report().index("| fading |") < report().index("## Regret") < report().index("| seed |")
 
 
-def test_paired_intervals_cover_at_their_rate_where_luck_is_shared():
-    """A seed's luck is shared by both policies, and a policy's own noise by all its tasks."""
+def counting(optimalities):
+    """From an array that is indexed [policy, task, seed]."""
+    places = pd.MultiIndex.from_product(map(range, optimalities.shape))
+    cells = places.to_frame(index=False, name=["policy", "task", "seed"])
+    cells = cells.assign(optimality=optimalities.ravel(), closed=True, above_bound=False)
+    cells = cells.assign(optimality_half_width=0.0, early_optimality=np.nan)
+    return aggregates.counting_cells(cells, optimalities.shape[2])
+
+
+def test_intervals_over_three_seeds_cover_the_truth():
+    """Each policy is one trial. A seed's noise is shared between its tasks."""
     generator = np.random.default_rng(0)
-    hits = []
-    widths = []
-    for _ in range(2000):
-        luck = generator.normal(1, 0.15, (3, 5))
-        policies = []
-        for lead in (0.05, 0):
-            noise = generator.normal(0, 0.01, 5) + generator.normal(0, 0.01, (3, 5))
-            by_task = dict(zip("abc", luck + noise + lead, strict=True))
-            policies.append(Overall("", 3, 5, by_task=by_task))
-        estimates = paired.over_all_tasks(*policies), paired.on_task(*policies, "a")
-        hits.append([abs(value - 0.05) <= width for value, width in estimates])
-        widths.append(estimates[1].half_width)
-    for column in np.transpose(hits):
-        assert_covers_95(column)
-    assert max(widths) < 0.15  # of which unpaired intervals would be about twice
+    noise = generator.normal(0, 0.01, (2000, 1, 3)) + generator.normal(0, 0.01, (2000, 12, 3))
+    values = np.linspace(0, 1, 12)[:, None] + noise
+    found = aggregates.overall(counting(values), list(range(2000)))
+    assert found["IQM"].to_numpy() == pytest.approx(stats.trim_mean(values.mean(2), 0.25, axis=1))
+    for name in ("mean", "IQM"):
+        assert_covers_95(list(abs(found[name] - 0.5) <= found[f"{name}_half_width"]))
+
+
+def test_paired_intervals_cover_at_their_rate_where_luck_is_shared():
+    """Each task is one trial, in which a seed's luck is shared by both policies."""
+    generator = np.random.default_rng(0)
+    values = generator.normal(1, 0.15, (2000, 5)) + generator.normal(0, 0.014, (2, 2000, 5))
+    values[0] += 0.05
+    leads = aggregates.paired(counting(values), 0).iloc[1:]
+    assert_covers_95(list(abs(leads["difference"] - 0.05) <= leads["half_width"]))
+    assert leads["half_width"].max() < 0.15  # of which unpaired intervals would be about twice
 
 
 @pytest.mark.slow
@@ -102,14 +112,9 @@ def test_paired_intervals_of_real_lives_cover_at_their_rate(tmp_path):
     write(spec, f"{ONLINE}{policies}\nseeds = {seeds}\n[env]\n{arms}")
     cells = read_spec(spec)
     scale = cells[0].case.scale
-    lives = [cell.read(cell.run(), scale) | {"task": "", "seed": cell.seed} for cell in cells]
-    hits = []
-    for first in range(0, 2000, 5):
-        group = seeds[first : first + 5]
-        policies = [overall("", lives[start + first :][:5], group) for start in (0, 2000)]
-        difference, width = paired.on_task(*policies, "")
-        hits.append(abs(difference) <= width)
-    assert_covers_95(hits)
+    lives = [cell.read(cell.run(), scale)["optimality"] for cell in cells]
+    leads = aggregates.paired(counting(np.reshape(lives, (2, 400, 5))), 0).iloc[1:]
+    assert_covers_95(list(abs(leads["difference"]) <= leads["half_width"]))
 
 
 def test_the_lead_of_each_of_the_users_agents_is_told(sweep):
@@ -119,7 +124,7 @@ def test_the_lead_of_each_of_the_users_agents_is_told(sweep):
     done = sweep(f"{agents} --policy optimal --seeds 0,1", spec)
     assert "slow trails optimal, the best baseline, by 0.500 ± 0.000. That paired" in done.out
     assert "quick leads optimal, the best baseline, by 0.000 ± 0.000" in done.out
-    assert "| slow | 0.500 ± 0.000 |  |" in report().split("## Paired")[1]
+    assert "| slow | 0.500 ± 0.000 | |" in report().split("## Paired")[1]
     assert len(rows("paired.csv")) == 3 * 2 * 2
 
     assert "by 0.500. One seed gives no interval" in sweep(f"{agents} --policy optimal", spec).out

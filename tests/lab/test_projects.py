@@ -43,10 +43,9 @@ def project(command):
         write(f"project/{name}", text)
 
 
-@pytest.mark.parametrize("files", ["", ",files=project/*.json"])
-def test_an_edit_to_any_file_runs_it_anew(project, sweep, in_this_process, files):
+def test_an_edit_to_its_files_counts_under_resume(project, sweep, in_this_process):
     before = list(sys.path)
-    sweep(option := f"--policy {AGENT}{files}")
+    sweep(option := f"--policy {AGENT},files=project/*.json --resume")
     assert rewards() == [0]
     write("project/unrelated.py", "edited = True")
     assert "1 finished" in sweep(option).err
@@ -88,14 +87,14 @@ def test_options_and_labels(project, sweep, in_this_process):
         (AGENT, "0.0"),
         ("flipped", "1.0"),
     ]
-    assert "1 finished, 0 to run" in sweep(f"--policy {AGENT},flip=true").err
+    assert "1 finished, 0 to run" in sweep(f"--policy {AGENT},flip=true --resume").err
     assert f"| {AGENT},flip=True |" in report()
 
 
 def test_options_are_read_as_values(project):
     given = f"{AGENT},lr=3e-4,hidden=[64,64],kind=gru,text='a,b=c',on=false,label=Big net, v2"
-    ((label, entrant),) = read_policies([given], Path()).items()
-    assert label == "Big net, v2"
+    (entrant,) = read_policies([given], Path())
+    assert entrant.label == "Big net, v2"
     assert entrant.options == {
         "lr": 3e-4,
         "hidden": [64, 64],
@@ -111,7 +110,7 @@ def test_options_are_read_as_values(project):
         (f"--policy {AGENT},lr", "as key=value"),
         (f"--policy {AGENT},a=1,a=2", "once"),
         (f"--policy {AGENT},seed=1", "seed is no option"),
-        (f"--policy {AGENT},label=ppo", "label ppo is taken"),
+        (f"--policy {AGENT},label=ppo --policy ppo", "two policies have the label ppo"),
         (f"--policy {AGENT},files=lost.yaml", "lost.yaml: there is no such file"),
         (f"--policy {AGENT},label=x --policy {AGENT},label=x,a=1", "two policies have the label x"),
         (f"--policy {AGENT},label=x --policy {AGENT}", "the same agent"),
@@ -125,6 +124,15 @@ def test_a_bad_entry_is_refused_before_anything_runs(project, sweep, options, me
     assert not Path("out").exists()
 
 
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [("label = 3", "$.label"), ("files = [1]", "$.files[0]"), ("options = 1", "$.options")],
+)
+def test_an_agents_table_with_a_wrong_type_is_refused(project, sweep, entry, message):
+    spec = f'policies = [{{ agent = "{AGENT}", {entry} }}]\n{SURE}'
+    assert message in sweep("", spec, status=2).err
+
+
 def training_steps():
     header, _, *lines = report().split("\n\n")[0].splitlines()
     assert header.endswith("| training steps |")
@@ -133,7 +141,7 @@ def training_steps():
 
 def test_a_one_file_agents_cell_from_an_earlier_release_is_used(command):
     shutil.copytree(ROOT / "tests/stored/agent-sweep-2", "out")
-    done = command("sweep out/spec.toml --out out")
+    done = command("sweep out/spec.toml --out out --resume")
     assert "1 finished, 0 to run" in done.err
     assert training_steps() == ["unknown"]
 

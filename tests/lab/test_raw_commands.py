@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from oracles import slots
+from studies import report
 from support import sampled
 
 from channel_lab.sweeps.spec import read_spec
@@ -100,7 +101,7 @@ def test_a_spec_takes_ranges_chains_and_names(command, in_this_process, small_bu
     assert [(row["policy"], row["stay"]) for row in rows] == [
         ("stay", pytest.approx(0.4)), ("stay", 0.5), ("bayes", 0.5), ("stay", 1), ("bayes", 1)
     ]  # fmt: skip
-    assert "| drawn |" in Path("out/report.md").read_text("utf-8")
+    assert "| drawn |" in report()
     with open("out/results.csv", encoding="utf-8") as file:
         assert next(csv.DictReader(file))["gamma_range"] == "[0.2, 0.6]"
     assert "5 finished, 0 to run" in command("sweep spec.toml --out out").err

@@ -1,4 +1,4 @@
-"""A report hides no missing seed and no old file, and text reaches its reader as it was typed."""
+"""A report hides no missing seed, and text reaches its reader as it was typed."""
 
 import io
 import json
@@ -48,25 +48,6 @@ def test_the_pictures_say_that_seeds_are_missing(command, figures):
         assert any("seeds missing" in text.get_text() for text in figure.findobj(Text))
 
 
-def test_what_this_run_did_not_write_is_removed(command, sweep):
-    write("mine.py", LIVES)
-    line = "sweep online --task jammer --seeds 0 --out out --policy mine.py:train"
-
-    def files():
-        return {path.name for path in Path("out").glob("*.*")} - {".lock"}
-
-    command(line)
-    assert "references.csv" in files()
-    Path("out/regret.png").write_bytes(b"\x89PNG")
-    Path("out/online.json").write_text("a file of the user's")
-    command(f"{line} --steps 20")
-    reports = ("report.md", "report.tex", "ranking.tex", "tasks.tex", "paired.csv")
-    assert files() == {"results.csv", "summary.csv", "overall.csv", "online.json", *reports}
-    assert command(f"{line},crashes=[0]").status == 1
-    assert files() == {"results.csv", "summary.csv", "references.csv", "online.json"}
-    assert rows() == []
-
-
 @pytest.mark.parametrize("label", LABELS)
 def test_a_label_is_text_in_markdown_and_in_latex(label):
     markdown = MarkdownIt().enable("strikethrough")
@@ -96,13 +77,27 @@ def test_pdflatex_compiles_a_report_with_any_label(sweep):
     assert done.returncode == 0, done.stdout[-600:]
 
 
-@pytest.mark.parametrize("label", ["thompson", "model-based†", "clairvoyant"])
-def test_a_label_cannot_pass_for_one_of_ours(sweep, label):
-    write("mine.py", "")
-    assert "is taken" in sweep(f"--policy mine.py:train,label={label}", status=2).err
+def test_labels_stay_text_in_every_table(sweep):
+    labels = [*LABELS, "a|b", "=1+1", "007", "1e3", "nan", "task", "policy", "optimal", "stay †"]
+    write("mine.py", "def train(env, **_): return lambda _: 1")
+    tables = [
+        f'{{agent = "mine.py:train", label = {json.dumps(label)}, options = {{k = {k}}}}}'
+        for k, label in enumerate(labels)
+    ]
+    sweep("", f"policies = [{', '.join(tables)}]\nduration = 32\n{ALWAYS_GOOD}")
+    by_task = Path("out/report.md").read_text("utf-8").split("## ")[1].split("\n\n")[1]
+    tokens = MarkdownIt().enable(["table", "strikethrough"]).parse(by_task)
+    header = [tokens[k + 1].children for k, token in enumerate(tokens) if token.type == "th_open"]
+    assert [[(part.type, part.content) for part in entry] for entry in header] == [
+        [("text", label)] for label in ["task", *labels]
+    ]
+    quoted = {"=1+1": "'=1+1", "- x": "'- x"}
+    assert [row["policy"] for row in rows()] == [quoted.get(label, label) for label in labels]
+    latex = " & ".join(map(escaping.as_latex, ["task", *labels]))
+    assert latex in Path("out/tasks.tex").read_text("utf-8")
 
 
-def test_a_label_that_a_release_allowed_takes_the_place_of_the_newer_reference(command, sweep):
+def test_an_agent_takes_the_place_of_the_reference_with_its_label(command, sweep):
     write("mine.py", LIVES)
     done = command(
         "sweep online --task jammer --seeds 0 --out out --policy mine.py:train,label=ucb"
@@ -142,14 +137,23 @@ def test_another_package_named_agents_is_pointed_out(command, monkeypatch):
     assert "openai-agents" in (ROOT / "README.md").read_text("utf-8")
 
 
-def test_a_life_whose_reward_disagrees_with_its_curve_is_damaged(sweep):
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"reward": 7.0}, "its reward disagrees with its curve"),
+        ({"reward": "high"}, "Expected `float`, got `str` - at `$.result.reward`"),
+        ({"curve": {"steps": [20]}}, "Object missing required field `total_reward`"),
+        ({"curve": {"steps": [], "total_reward": []}}, "its curve does not cover the life"),
+    ],
+)
+def test_a_damaged_life_is_named(sweep, change, message):
     sweep("--policy random", ONLINE + ALWAYS_GOOD)
     (path,) = Path("out/cells").iterdir()
     record = json.loads(path.read_text())
-    record["result"]["reward"] = 7.0
+    record["result"] |= change
     path.write_text(json.dumps(record))
     said = sweep("--policy random", ONLINE + ALWAYS_GOOD, status=2).err
-    assert f"{path} is damaged: its reward disagrees with its curve" in said
+    assert f"{path} is damaged: {message}" in said and "delete it" in said
 
 
 def test_a_label_in_another_script_stays_text_in_latex(sweep):

@@ -46,11 +46,8 @@ def test_compare_reads_arms_and_options_win(command, content):
 def test_compare_says_what_0_is_and_draws(command):
     done = command("compare --arms arms.toml --duration 1e3 --out out")
     assert "0 is random (0.5333), 1 is the optimum (0.8000)" in done.out
-    assert {path.name for path in Path("out").iterdir()} == {
-        "compare.csv",
-        "compare.png",
-        "timeline.png",
-    }
+    written = {path.name for path in Path("out").glob("[!.]*")}
+    assert written == {"compare.csv", "compare.png", "timeline.png"}
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from studies import report, rows
 from support import ROOT, Z
 
 from channel_env.restless.families import FAMILIES
-from channel_lab.sweeps.cell import key_of
+from channel_lab.cells.cell import key_of
 from channel_lab.sweeps.references import References
 from channel_lab.sweeps.selection import Overrides
 from channel_lab.sweeps.spec import read_spec

@@ -76,3 +76,11 @@ def test_a_version_2_sweep_of_arms(command):
     done = command("sweep arms-sweep-2/spec.toml --out arms-sweep-2 --json")
     assert "1 finished, 0 to run" in done.err
     assert (done.json[0]["reward"], done.json[0]["high"]) == pytest.approx((-3, -3))
+
+
+def test_a_version_2_sweep_of_a_users_project(command, figures):
+    line = "sweep project-sweep-2/spec.toml --out project-sweep-2 --json"
+    done = command(f"{line} --resume")
+    assert "2 finished, 0 to run" in done.err
+    assert done.json[0]["reward"] == pytest.approx(1 - 0.04 / 20)
+    assert "Set aside 2 finished cells" in command(line).err

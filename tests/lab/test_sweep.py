@@ -4,9 +4,6 @@ import csv
 import json
 import os
 import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import gymnasium as gym
@@ -15,6 +12,7 @@ import psutil
 import pytest
 from distributed import LocalCluster
 from scipy import stats
+from studies import running, wait_for
 from support import PARTIAL, sampled
 
 import baselines
@@ -126,20 +124,11 @@ def test_a_full_disk_loses_nothing(sweep, in_this_process, monkeypatch):
 def running_sweep():
     """A sweep in a process of its own, paused once it has finished a cell."""
     Path("spec.toml").write_text(SLOW)
-    code = "import signal; signal.signal(2, signal.default_int_handler)\n"
-    code += "from channel_lab import cli; cli.main()"
-    line = [sys.executable, "-c", code, "sweep", "spec.toml", "--out", "out", "--workers", "2"]
-    with subprocess.Popen(
-        line, stderr=subprocess.PIPE, text=True, start_new_session=True
-    ) as process:
-        try:
-            while not stored() and process.poll() is None:
-                time.sleep(0.02)
-            process.send_signal(signal.SIGSTOP)
-            children = psutil.Process(process.pid).children()
-            yield process, [child for child in children if "spawn_main" in str(child.cmdline())]
-        finally:
-            process.kill()
+    with running("sweep spec.toml --out out --workers 2") as process:
+        wait_for(stored, process)
+        process.send_signal(signal.SIGSTOP)
+        children = psutil.Process(process.pid).children()
+        yield process, [child for child in children if "spawn_main" in str(child.cmdline())]
 
 
 @pytest.mark.parametrize("how", sampled(["ctrl-c", "kill -9"], in_ci=[0]))
@@ -170,18 +159,15 @@ def test_a_dead_worker_costs_no_cell(command):
 
 
 def test_only_the_cell_that_kills_its_worker_fails():
-    class Number(int):
-        starts_own_process = False
-
     class Pool(pools.LocalPool):
         def _start(self):
             executor = super()._start()
             submit = executor.submit
-            executor.submit = lambda _, cell: submit(os._exit if cell == 2 else abs, int(cell))
+            executor.submit = lambda _, cell: submit(os._exit if cell == 2 else abs, cell)
             return executor
 
     with Pool(2) as pool:
-        outcomes = dict(runner.run_all(abs, map(Number, [1, 2, 3, 4]), pool))
+        outcomes = dict(runner.run_all(abs, [1, 2, 3, 4], pool))
     assert isinstance(outcomes.pop(2), concurrent.futures.BrokenExecutor)
     assert outcomes == {1: 1, 3: 3, 4: 4}
 

@@ -14,6 +14,7 @@ from agents import learner, saving, training
 from agents.job import ALGORITHMS, Job
 from agents.learner import Learner
 from channel_env import Chain, parallel_env
+from channel_env.output_folder import OutputFolder
 from channel_env.wrappers.ordering import Ordering
 
 
@@ -38,7 +39,7 @@ def test_a_short_run_clearly_beats_staying_and_loads_without_torch(run):
     """
     assert run_python(code).split() == [str(result.reward), "False"]
     record = json.loads((run[1] / "run.json").read_text())
-    assert (record["version"], record["seed"], record["env"]["gamma"]) == (3, 0, 0.4)
+    assert (record["version"], record["seed"], record["env"]["gamma"]) == (4, 0, 0.4)
     assert record["wrappers"] == ["order_by_belief", "centre_reward"]
     assert record["libraries"]["numpy"] == np.__version__
 
@@ -79,14 +80,31 @@ def test_a_run_is_replaced_only_when_asked(folder):
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
     agents.train(gym.make(FULL), steps=1, out=folder, overwrite=True)
     assert agents.load(folder).world.observation == "full"
-    assert len(list(folder.iterdir())) == 2
+    assert len(list(folder.glob("*.npz"))) == 1
+
+
+def test_a_users_own_files_are_neither_replaced_nor_removed(folder):
+    theirs = {folder / name: b"mine" for name in ("policy.png", f"model-{'0' * 16}.npz")}
+    for path, content in theirs.items():
+        path.write_bytes(content)
+    agents.train(gym.make(FULL), steps=1, out=folder, overwrite=True)
+    assert {path: path.read_bytes() for path in theirs} == theirs
+
+    (folder / "run.json").write_text("not a run")
+    with pytest.raises(ValueError, match=r"run\.json.*overwrite=True"):
+        agents.train(gym.make(FULL), steps=10**12, out=folder)
+    assert (folder / "run.json").read_text() == "not a run"
 
 
 def test_a_save_that_fails_leaves_the_earlier_run_whole(folder, run, monkeypatch):
-    def full_disk(*_):
-        raise OSError(28, "No space left on device")
+    write = saving.storage.write_atomically
 
-    monkeypatch.setattr(saving.storage, "write_record", full_disk)
+    def full_disk(path, content):
+        if path.name == "run.json":
+            raise OSError(28, "No space left on device")
+        write(path, content)
+
+    monkeypatch.setattr(saving.storage, "write_atomically", full_disk)
     with pytest.raises(OSError, match="No space"):
         agents.train(gym.make(FULL), steps=1, out=folder, overwrite=True)
     assert np.array_equal(agents.load(folder).layers[0][0], run[0].layers[0][0])
@@ -98,7 +116,8 @@ def test_ctrl_c_keeps_the_work_so_far(tmp_path):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        training.run_job(training.Job(gym.make(FULL).unwrapped.world), tmp_path, progress=interrupt)
+        job = training.Job(gym.make(FULL).unwrapped.world)
+        training.run_job(job, OutputFolder(tmp_path), interrupt)
     saved = agents.load(tmp_path).run
     assert not saved["finished"]
     assert 20_000 <= saved["steps"] < 21_000
@@ -172,7 +191,7 @@ def test_an_agent_with_memory_acts_as_its_torch_model_and_loads_without_it(algo,
     env = gym.make("ChannelSelect-Raw-v0", chain={"n_channels": 3, "advance": 0.8}, horizon=7.0)
     learner = Learner(Job(env.unwrapped.world, algo, 12_000, stack=stack))
     learner.learn()
-    saving.save(learner.agent(), tmp_path)
+    saving.save(learner.agent(), OutputFolder(tmp_path))
     agent, envs = agents.load(tmp_path), learner.model.get_env()
     seen, ours, theirs, starts, agreed = envs.reset(), None, None, np.ones(envs.num_envs, bool), []
     for _ in range(20):

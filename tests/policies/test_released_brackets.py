@@ -11,7 +11,8 @@ from support import ROOT, assert_attains_low
 
 import baselines
 from channel_lab.cases import Case
-from channel_lab.sweeps.cell import Cell
+from channel_lab.cells.cell import Cell
+from channel_lab.entrants.baseline import Baseline
 
 RECORDS = {
     release: json.loads((ROOT / f"tests/stored/brackets-{release}.json").read_text("utf-8"))
@@ -49,4 +50,5 @@ def test_a_bracket_is_as_tight_as_the_released_ones(name):
 @pytest.mark.parametrize("name", SINCE_0_2)
 def test_a_cell_keeps_the_key_that_it_was_stored_under(name):
     world = make(name).unwrapped.world
-    assert Cell(Case(world, world), "stay", 0, None, None).key == RECORDS["0.2"][name]["cell"]
+    cell = Cell(Case(world, world), 0, None, None, Baseline("stay"))
+    assert cell.key == RECORDS["0.2"][name]["cell"]

@@ -2,18 +2,19 @@
 
 import collections
 import math
+from collections.abc import Mapping
+from typing import NamedTuple
 
-import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from channel_lab.cells.cell import Given
 from channel_lab.plots.style import new_figure
 from channel_lab.sweeps.figures import layout
 from channel_lab.sweeps.figures.layout import NORMAL, SMALL, WIDTH, Drawing
 from channel_lab.sweeps.figures.styles import style_of
-from channel_lab.sweeps.figures.tasks import LABELS, Quantity, half_width_of
-from channel_lab.sweeps.rows import SummaryRow
-from channel_lab.sweeps.suite import Suite
+from channel_lab.sweeps.figures.tasks import HALF_WIDTHS, LABELS, Quantity
+from channel_lab.sweeps.suite import Suite, of_policy
 
 _MAX_ROWS = 8
 _MOST_TICKS = 8
@@ -24,23 +25,31 @@ _QUANTITIES: tuple[Quantity, ...] = ("optimality", "reward")
 Numbers = dict[str, float]  # by task
 
 
-def draw_lines(suite: Suite) -> Drawing | None:
-    """None unless just one number varies. Each combination of the other values has its own row."""
-    key = _varied_key(suite)
-    if key is None:
-        return None
-    groups: dict[str, Numbers] = collections.defaultdict(dict)
-    for task, given in sorted(suite.given.items(), key=lambda item: item[1].numbers[key]):
-        groups[given.rest][task] = given.numbers[key]
-    rows = [numbers for numbers in groups.values() if len(numbers) > 1]
-    if not rows:
-        return None
+class Varied(NamedTuple):
+    key: str
+    rows: list[Numbers]  # one for each combination of the other values
+    others_vary: bool
 
+
+def varied_number(given: Mapping[str, Given]) -> Varied:
+    """It has no rows unless just one number varies between these tasks."""
+    key = _varied_key(given)
+    if key is None:
+        return Varied("", [], False)
+    groups: dict[str, Numbers] = collections.defaultdict(dict)
+    for task, env in sorted(given.items(), key=lambda item: item[1].numbers[key]):
+        groups[env.rest][task] = env.numbers[key]
+    rows = [numbers for numbers in groups.values() if len(numbers) > 1]
+    return Varied(key, rows, len(groups) > 1)
+
+
+def draw_lines(suite: Suite) -> Drawing:
+    key, rows, others_vary = varied_number(suite.given)
     shown = rows[:_MAX_ROWS]
     figure = new_figure(WIDTH, 0.3 + 2.1 * len(shown) + layout.legend_height(suite))
     grid = figure.subplots(len(shown), len(_QUANTITIES), squeeze=False)
     for panels, numbers in zip(grid, shown, strict=True):
-        if len(groups) > 1:
+        if others_vary:
             layout.set_title(panels[0], layout.wrapped(_common_words(list(numbers))))
         for axes, quantity in zip(panels, _QUANTITIES, strict=True):
             _draw_panel(axes, suite, quantity, _place_numbers(axes, numbers))
@@ -52,8 +61,8 @@ def draw_lines(suite: Suite) -> Drawing | None:
     return Drawing(figure, caption)
 
 
-def _varied_key(suite: Suite) -> str | None:
-    envs = [given.numbers for given in suite.given.values()]
+def _varied_key(given: Mapping[str, Given]) -> str | None:
+    envs = [env.numbers for env in given.values()]
     keys = {key for env in envs for key in env}
     varied = [key for key in keys if len({env.get(key) for env in envs}) > 1]
     if len(varied) == 1 and all(varied[0] in env for env in envs):
@@ -86,10 +95,11 @@ def _place_numbers(axes: Axes, numbers: Numbers) -> Numbers:
 
 
 def _draw_panel(axes: Axes, suite: Suite, quantity: Quantity, places: Numbers) -> None:
-    rows = {(row["task"], row["policy"]): row for row in suite.summary}
     for policy in suite.policies:
-        points = [_point(rows.get((task, policy)), quantity) for task in places]
-        values, errors = np.array(points, float).T  # None becomes NaN, and so a gap in the line
+        # A task without a result gives NaN, and so a gap in the line.
+        means = of_policy(suite.summary, policy).set_index("task").reindex(list(places))
+        values = means[quantity].to_numpy()
+        errors = means[HALF_WIDTHS[quantity]].to_numpy()
         style = style_of(policy, suite)
         axes.plot(list(places.values()), values, **style)
         layout.draw_band(axes, style, list(places.values()), values, errors)
@@ -97,10 +107,6 @@ def _draw_panel(axes: Axes, suite: Suite, quantity: Quantity, places: Numbers) -
     axes.tick_params(labelsize=SMALL)
     if quantity == "optimality":
         _mark_optimality(axes, is_bound=not suite.open_tasks.isdisjoint(places))
-
-
-def _point(row: SummaryRow | None, quantity: Quantity) -> tuple[float | None, float | None]:
-    return (None, None) if row is None else (row[quantity], half_width_of(row, quantity))
 
 
 def _mark_optimality(axes: Axes, is_bound: bool) -> None:

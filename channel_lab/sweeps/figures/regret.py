@@ -1,19 +1,19 @@
 """Regret against time: a panel for each task of an online sweep."""
 
-import collections
 import math
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from channel_lab.plots.style import new_figure
-from channel_lab.sweeps.aggregates import mean_over_seeds
+from channel_lab.sweeps.aggregates import over_seeds
 from channel_lab.sweeps.figures import layout
 from channel_lab.sweeps.figures.layout import NORMAL, SMALL, WIDTH, Drawing
 from channel_lab.sweeps.figures.styles import Style, style_of
-from channel_lab.sweeps.rows import CellRow
 from channel_lab.sweeps.suite import Suite
 
 _MAX_TASKS = 24
@@ -32,10 +32,7 @@ class _Curve(NamedTuple):
 
 def draw_regret(suite: Suite) -> Drawing:
     tasks = suite.tasks[:_MAX_TASKS]
-    lives = collections.defaultdict(list)
-    for row in suite.rows:
-        if row["regret"] is not None:
-            lives[row["task"], row["policy"]].append(row)
+    curves_by_pair = _mean_curves(suite.cells[suite.cells["task"].isin(tasks)])
     columns = min(_COLUMNS, len(tasks))
     rows = math.ceil(len(tasks) / columns)
     figure = new_figure(WIDTH, 0.3 + max(1.7 * rows, 2.4) + layout.legend_height(suite))
@@ -47,8 +44,8 @@ def draw_regret(suite: Suite) -> Drawing:
             axes.set_xlabel("slots", fontsize=NORMAL)
         if place % columns == 0:
             axes.set_ylabel("regret", fontsize=NORMAL)
-        policies = [policy for policy in suite.policies if lives[task, policy]]
-        curves = [_mean_curve(lives[task, policy]) for policy in policies]
+        policies = [policy for policy in suite.policies if (task, policy) in curves_by_pair]
+        curves = [curves_by_pair[task, policy] for policy in policies]
         for policy, curve in zip(policies, curves, strict=True):
             _draw(axes, style_of(policy, suite), curve)
         _scale_axes(axes, curves)
@@ -66,14 +63,21 @@ def _caption(suite: Suite) -> str:
     return f"{text} Where regrets differ over tenfold, the axis is logarithmic, except near 0."
 
 
-def _mean_curve(lives: list[CellRow]) -> _Curve:
-    regrets = np.array([[0, *life["regrets"]] for life in lives])
-    estimates = [mean_over_seeds(at_one_time) for at_one_time in regrets.T]
-    return _Curve(
-        slots=[0, *lives[0]["curve"]["steps"]],
-        means=np.array([estimate.value for estimate in estimates]),
-        half_widths=np.array([estimate.half_width or 0 for estimate in estimates]),
-    )
+def _mean_curves(cells: pd.DataFrame) -> dict[Hashable, _Curve]:
+    """By task and policy."""
+    pair = ["task", "policy"]
+    lives = cells.dropna(subset="regret")
+    points = lives[[*pair, "regrets"]].assign(slots=[curve["steps"] for curve in lives["curve"]])
+    points = points.explode(["slots", "regrets"]).astype({"regrets": float})
+    means = over_seeds(points, [*pair, "slots"], "regrets").fillna(0).reset_index()
+    return {
+        key: _Curve(
+            slots=[0, *curve["slots"]],
+            means=np.array([0, *curve["regrets"]]),
+            half_widths=np.array([0, *curve["regrets_half_width"]]),
+        )
+        for key, curve in means.groupby(pair)
+    }
 
 
 def _scale_axes(axes: Axes, curves: list[_Curve]) -> None:

@@ -1,36 +1,26 @@
 """Figures with a line for each task, and on it a mark for each policy."""
 
-from typing import Literal, NamedTuple
+from typing import Literal
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
+from channel_lab.cells.life import EARLY
 from channel_lab.plots.style import new_figure
 from channel_lab.sweeps import captions
 from channel_lab.sweeps.figures import layout
 from channel_lab.sweeps.figures.layout import LINE, NORMAL, SMALL, WIDTH, Drawing, wrapped
 from channel_lab.sweeps.figures.scale import mark_the_scale
 from channel_lab.sweeps.figures.styles import Style, style_of
-from channel_lab.sweeps.life import EARLY
-from channel_lab.sweeps.overall import Overall
-from channel_lab.sweeps.rows import SummaryRow
-from channel_lab.sweeps.suite import Suite
+from channel_lab.sweeps.suite import Suite, of_policy
 
 _MAX_TASKS = 60
 _TASK_CHARACTERS = 28  # in a line of its name
 
 Quantity = Literal["reward", "optimality"]
 LABELS = {"reward": "reward per unit of time", "optimality": "optimality"}
-
-
-class _Mark(NamedTuple):
-    value: float
-    place: float  # on the vertical axis
-    half_width: float | None = None
-
-
-def half_width_of(row: SummaryRow, quantity: Quantity) -> float | None:
-    return row["half_width"] if quantity == "reward" else row["optimality_half_width"]
+HALF_WIDTHS = {"reward": "half_width", "optimality": "optimality_half_width"}  # their columns
 
 
 def draw_tasks(suite: Suite, quantity: Quantity) -> Drawing:
@@ -41,7 +31,7 @@ def draw_tasks(suite: Suite, quantity: Quantity) -> Drawing:
 
 def draw_report(suite: Suite) -> Drawing:
     """The ranking, and the tasks below it."""
-    names = [_name_with_remarks(suite, policy) for policy in suite.ranking]
+    names = [_name_with_remarks(suite, policy) for policy in suite.ranking.index]
     lines = max(name.count("\n") + 1.2 for name in names)
     heights = (0.6 + LINE * lines * len(names), _height(suite))
     figure = new_figure(WIDTH, sum(heights))
@@ -67,35 +57,34 @@ def _height(suite: Suite) -> float:
     return 0.7 + max(for_marks, for_name) * len(tasks) + layout.legend_height(suite)
 
 
-def _name_with_remarks(suite: Suite, policy: Overall) -> str:
-    rows = suite.rows_of(policy.policy)
+def _name_with_remarks(suite: Suite, policy: str) -> str:
+    tasks = len(suite.scored_tasks)
     remarks = []
-    if policy.tasks < suite.scored_tasks:
-        remarks.append(f"{policy.tasks} of {suite.scored_tasks} tasks")
-    if suite.missing_seeds(policy.policy):
+    if (counted := suite.overall["tasks"][policy]) < tasks:
+        remarks.append(f"{counted} of {tasks} tasks")
+    if suite.missing_seeds(policy):
         remarks.append("seeds missing")
-    if any(row["over_budget"] for row in rows):
+    if suite.overall["over_budget"][policy]:
         remarks.append("over budget")
-    if any(row["above_bound"] for row in rows):
+    if suite.overall["above_bound"][policy]:
         remarks.append("above the bound")
-    name = wrapped(policy.policy)
+    name = wrapped(policy)
     if remarks:
         name += "\n" + wrapped(f"({', '.join(remarks)})")
     return name
 
 
 def _draw_ranking(figure: FigureBase, suite: Suite, names: list[str]) -> None:
-    policies = suite.ranking
-    has_early = any(policy.early for policy in policies)
-    panels = figure.subplots(1, 2 if has_early else 1, sharey=True, squeeze=False)[0]
-    for place, policy in enumerate(policies):
-        style = style_of(policy.policy, suite)
-        if policy.headline is not None:
-            mean = _Mark(policy.headline.value, place, policy.headline.half_width)
-            seeds = [_Mark(value, place) for value in policy.by_seed.values()]
-            _draw(panels[0], style, [mean], seeds)
-        if policy.early is not None:
-            _draw(panels[1], style, [_Mark(policy.early.value, place, policy.early.half_width)], [])
+    ranked = suite.ranking.assign(place=range(len(names)))
+    quantities = ["clipped_mean", "early"] if ranked["early"].notna().any() else ["clipped_mean"]
+    panels = figure.subplots(1, len(quantities), sharey=True, squeeze=False)[0]
+    for place, policy in enumerate(ranked.index):
+        style = style_of(policy, suite)
+        for axes, quantity in zip(panels, quantities, strict=True):
+            mean = of_policy(ranked, policy).dropna(subset=quantity)
+            _draw_means(axes, style, mean[quantity], mean[f"{quantity}_half_width"], mean["place"])
+        seeds = suite.by_seed[policy].dropna()
+        _draw_seeds(panels[0], style, seeds, pd.Series(place, seeds.index))
     labels = ("mean optimality", f"the same over the first {EARLY:,} slots")
     for axes, label in zip(panels, labels, strict=False):
         axes.set_xlabel(label, fontsize=NORMAL)
@@ -111,13 +100,17 @@ def _draw_tasks(figure: FigureBase, suite: Suite, quantity: Quantity) -> None:
     for number, policy in enumerate(suite.policies):
         offset = 0.8 * ((number + 0.5) / len(suite.policies) - 0.5)
         places = {task: line + offset for task, line in lines.items()}
-        _draw(axes, style_of(policy, suite), *_marks(suite, policy, quantity, places))
+        style = style_of(policy, suite)
+        means = _placed(of_policy(suite.summary, policy), quantity, places)
+        _draw_means(axes, style, means[quantity], means[HALF_WIDTHS[quantity]], means["place"])
+        seeds = _placed(of_policy(suite.cells, policy), quantity, places)
+        _draw_seeds(axes, style, seeds[quantity], seeds["place"])
     axes.set_xlabel(LABELS[quantity], fontsize=NORMAL)
     axes.tick_params(axis="x", labelsize=SMALL)
     if quantity == "optimality":
         mark_the_scale(axes)
 
-    shown = {row["task"] for row in suite.summary if row[quantity] is not None}
+    shown = set(suite.summary.dropna(subset=quantity)["task"])
     names = []
     for task, line in lines.items():
         axes.axhspan(line - 0.5, line + 0.5, color="black", alpha=0.05 if line % 2 else 0, lw=0)
@@ -141,29 +134,19 @@ def _write_across(axes: Axes, line: int, text: str) -> None:
     )
 
 
-def _marks(
-    suite: Suite, policy: str, quantity: Quantity, places: dict[str, float]
-) -> tuple[list[_Mark], list[_Mark]]:
-    """A policy's means and its single seeds, on the tasks that have a place."""
-    means = []
-    for mean in suite.summary:
-        value = mean[quantity]
-        if mean["policy"] == policy and mean["task"] in places and value is not None:
-            means.append(_Mark(value, places[mean["task"]], half_width_of(mean, quantity)))
-    seeds = []
-    for row in suite.rows_of(policy):
-        value = row[quantity]
-        if row["task"] in places and value is not None:
-            seeds.append(_Mark(value, places[row["task"]]))
-    return means, seeds
+def _placed(rows: pd.DataFrame, quantity: Quantity, places: dict[str, float]) -> pd.DataFrame:
+    """Those that have a value, on the tasks that have a place on the vertical axis."""
+    return rows.assign(place=rows["task"].map(places)).dropna(subset=[quantity, "place"])
 
 
-def _draw(axes: Axes, style: Style, means: list[_Mark], seeds: list[_Mark]) -> None:
-    if means:
-        values, places, half_widths = zip(*means, strict=True)
-        errors = None if None in half_widths else half_widths
+def _draw_means(
+    axes: Axes, style: Style, values: pd.Series, half_widths: pd.Series, places: pd.Series
+) -> None:
+    if not values.empty:
+        errors = None if half_widths.isna().any() else half_widths.tolist()
         unjoined: Style = {**style, "linestyle": "none"}
-        axes.errorbar(values, places, xerr=errors, **unjoined)
-    if seeds:
-        values, places, _ = zip(*seeds, strict=True)
-        axes.plot(values, places, "|", color=style["color"], markersize=4, markeredgewidth=0.6)
+        axes.errorbar(values.tolist(), places.tolist(), xerr=errors, **unjoined)
+
+
+def _draw_seeds(axes: Axes, style: Style, values: pd.Series, places: pd.Series) -> None:
+    axes.plot(values, places, "|", color=style["color"], markersize=4, markeredgewidth=0.6)

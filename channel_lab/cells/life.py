@@ -7,11 +7,7 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 import baselines
-from agents import training
-from agents.job import ONE_AT_A_TIME
-from baselines.interface import ForStep
 from baselines.meter import Curve
-from baselines.policies import stay
 from channel_env.any_world import AnyWorld
 from channel_env.channels.model import Arguments
 from channel_env.checks import InputError
@@ -22,10 +18,12 @@ from channel_env.recordings.trace import Trace
 from channel_env.restless.world import RestlessWorld
 from channel_env.world import World
 from channel_lab.cases import Case, Scale, make_case, make_env
-from channel_lab.entrants.entrant import Loaded
-from channel_lab.sweeps.aggregates import student_factor
-from channel_lab.sweeps.cell import Cell
-from channel_lab.sweeps.rows import NO_READING, CellResult, Reading
+from channel_lab.cells.cell import Cell
+from channel_lab.cells.results import CellResult, Reading
+from channel_lab.entrants.baseline import mean_stay
+from channel_lab.entrants.entrant import Train
+from channel_lab.entrants.recipe import Recipe
+from channel_lab.intervals import student_factor
 
 EARLY = 1000  # slots
 _BATCHES = 20  # of slots, whose means give the half-width
@@ -73,20 +71,14 @@ class Life(Cell):
         return self.steps
 
     def obstacle(self) -> str | None:
-        if self.learns and self.case.world.n_users:
+        if isinstance(self.entrant, Recipe) and self.case.world.n_users:
             return f"under the online protocol, {self.policy} is for one user"
         return super().obstacle()
 
     def run(self) -> CellResult:
-        if self.entrant is None:
-            with ONE_AT_A_TIME:
-                return self._live(self._learn if self.learns else self._play)
-        return self.entrant.play(self._live_as, self.case.world, self.seed)
+        return self.entrant.live(self, self._live)
 
-    def _live_as(self, agent: Loaded) -> CellResult:
-        return self._live(agent.train)
-
-    def _live(self, train: Callable[..., object]) -> CellResult:
+    def _live(self, train: Train) -> CellResult:
         world = self.case.world
         env = make_env(world)
         meter = baselines.Meter(env)
@@ -113,30 +105,19 @@ class Life(Cell):
             result["warnings"].append(f"it also took {own_envs.steps:,} steps in envs of its own")
         return result
 
-    def _learn(self, env: SealedEnv, *, seed: int, steps: int) -> None:
-        job = self.job()
-        training.require_extra(job.package)
-        from agents import online
-
-        online.train(env, job, seed=seed, steps=steps)
-
-    def _play(self, env: SealedEnv, *, seed: int, steps: int) -> None:
-        """A baseline is given the model. On channels `stay` is the scale's 0, and must guess."""
-        world = self.case.world
-        if self.policy == "stay" and isinstance(world, World):
-            policy = _blind_stay(world, seed)
-        else:
-            policy = baselines.make(self.policy, self.case.practice, seed=seed)
-        observation, _ = env.reset()
-        for _ in range(steps):
-            observation, *_ = env.step(policy(observation))
-
     def damage(self, result: CellResult) -> str | None:
+        if "curve" not in result:
+            return "it has no curve"
+        curve = result["curve"]
+        if curve["steps"][-1:] != [self.steps] or len(curve["total_reward"]) != len(curve["steps"]):
+            return "its curve does not cover the life"
+        if not np.isfinite(curve["total_reward"]).all():
+            return "its curve is not finite"
         world = self.case.world
         earned = result["reward"] * self.steps * world.dt
         # A recording may end within the last slot.
         slack = world.dt * (abs(result["reward"]) if world.model.replayed else _ROUNDING)
-        if math.isclose(earned, result["curve"]["total_reward"][-1], abs_tol=slack + 1e-9):
+        if math.isclose(earned, curve["total_reward"][-1], abs_tol=slack + 1e-9):
             return None
         return "its reward disagrees with its curve"
 
@@ -144,7 +125,7 @@ class Life(Cell):
         """One life may be lucky, so no result is marked as above the bound."""
         best = scale.optimum
         world = self.case.world
-        blind = max(_mean_stay(world), 0.0) if isinstance(world, World) else best.stay
+        blind = max(mean_stay(world), 0.0) if isinstance(world, World) else best.stay
         if abs(blind - best.stay) > 1e-9:  # else rounding could make up a gain
             best = dataclasses.replace(best, stay=blind)
         gain = best.high - best.stay
@@ -157,16 +138,16 @@ class Life(Cell):
         if EARLY in steps:
             early = steps.index(EARLY)
             early_optimality = best.optimality(float(totals[early] / times[early]))
-        return NO_READING | {
+        return {
             "stay": best.stay,
             "low": best.low,
             "high": best.high,
             "closed": best.closed,
             "optimality": best.optimality(result["reward"]),
-            "optimality_error": result["half_width"] / gain if gain > 0 else None,
+            "optimality_half_width": result["half_width"] / gain if gain > 0 else None,
             "early_optimality": early_optimality,
             "regret": regrets[-1],
-            "regret_error": result["half_width"] * times[-1],
+            "regret_half_width": result["half_width"] * times[-1],
             "regrets": regrets,
         }
 
@@ -182,23 +163,6 @@ def _sealed_class(world: AnyWorld) -> Callable[..., object]:
     from channel_env.envs.sealed_parallel import SealedParallelEnv  # PettingZoo is an extra
 
     return SealedParallelEnv
-
-
-def _mean_stay(world: World) -> float:
-    """What users earn who each always send on another channel, picked at random."""
-    return min(world.users, world.n) * float(stay.rewards(world).mean())
-
-
-def _blind_stay(world: World, seed: int) -> Callable[..., ForStep]:
-    """Users listen if no channel is left for them, or if sending loses on average."""
-    channels = []
-    if _mean_stay(world) >= 0:
-        channels = np.random.default_rng(seed).permutation(world.n).tolist()
-    listening = [world.n] * world.users
-    actions = channels + listening
-    if world.n_users:
-        return lambda observations: dict(zip(observations, actions, strict=False))
-    return lambda observation: actions[0]
 
 
 def _result(curve: Curve) -> CellResult:

@@ -1,1 +1,0 @@
-"""Run a function in a fresh process, which a fork server starts quickly."""
