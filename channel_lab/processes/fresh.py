@@ -67,13 +67,14 @@ def _answer(connection: Connection) -> None:
         return
     _start_as_a_script(environment)
 
-    before = set(sys.modules)
+    before = dict(sys.modules)
     try:
         connection.send(function())
     except Exception as error:
         connection.send(error)
     usage = Usage.of_this_process()
-    end_as_a_script([name for name in sys.modules.keys() - before if not is_installed(name)])
+    loaded = [name for name, module in sys.modules.copy().items() if module is not before.get(name)]
+    end_as_a_script([name for name in loaded if not is_installed(name)])
     connection.send(usage)
 
 

@@ -88,10 +88,14 @@ class _Server:
 
     def _stop_if_outdated(self) -> None:
         """multiprocessing starts another server when it finds that one has died."""
-        if self._outdated is not None:
-            os.kill(self._outdated, signal.SIGKILL)
-            os.waitid(os.P_PID, self._outdated, os.WEXITED | os.WNOWAIT)
-            self._outdated = None
+        server, self._outdated = self._outdated, None
+        if server is None:
+            return
+        unreaped = os.WEXITED | os.WNOWAIT
+        with contextlib.suppress(ChildProcessError):  # it has died, and the id is another's
+            os.waitid(os.P_PID, server, unreaped | os.WNOHANG)
+            os.kill(server, signal.SIGKILL)
+            os.waitid(os.P_PID, server, unreaped)
 
     def _start(
         self, target: Callable[..., None], arguments: tuple[object, ...], environment: Environment

@@ -15,7 +15,7 @@ from distributed import LocalCluster
 from studies import ALWAYS_GOOD, ONLINE, SURE, is_running, rewards, rows, running, wait_for, write
 from support import run_python, sampled
 
-from channel_lab.processes import server
+from channel_lab.processes import guards, server
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
 USES_ALGO = "import algo\ndef train(env, **_): return lambda _: algo.CHANNEL"
@@ -122,7 +122,24 @@ def test_it_ends_as_a_script_does(sweep):
     assert Path("log").read_text() == "logged\n"
 
 
-def test_its_stray_children_end_with_it(sweep):
+def test_a_program_that_it_writes_through_may_finish(sweep):
+    write(
+        "mine.py",
+        """
+        import subprocess
+        AT_THE_END = "read text; read nothing; sleep 0.2; echo $text >log"
+        LOG = subprocess.Popen(AT_THE_END, stdin=subprocess.PIPE, shell=True)
+        def train(env, **_):
+            LOG.stdin.write(b"whole\\n")
+            return lambda _: 1
+        """,
+    )
+    sweep("--policy mine.py:train")
+    assert Path("log").read_text() == "whole\n"
+
+
+def test_its_stray_children_end_with_it(sweep, monkeypatch):
+    monkeypatch.setattr(guards, "_SECONDS_TO_FINISH", 0.1)
     write(
         "mine.py",
         """
