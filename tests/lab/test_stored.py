@@ -84,3 +84,11 @@ def test_a_version_2_sweep_of_a_users_project(command, figures):
     assert "2 finished, 0 to run" in done.err
     assert done.json[0]["reward"] == pytest.approx(1 - 0.04 / 20)
     assert "Set aside 2 finished cells" in command(line).err
+
+
+def test_the_version_1_records_of_written_files_and_of_an_interrupted_run(command, figures):
+    line = "sweep interrupted-sweep-1/spec.toml --out interrupted-sweep-1 --json"
+    assert "was interrupted, with 1 finished cell" in command(line).err
+    done = command(f"{line} --resume")  # which replaces the recorded ranking.tex
+    assert "1 finished, 1 to run" in done.err and done.json[0]["reward"] == 1
+    assert not Path("interrupted-sweep-1/set-aside").exists()
