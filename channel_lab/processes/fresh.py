@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from channel_lab.failures import ProcessDied
 from channel_lab.processes import guards
@@ -31,15 +31,16 @@ def call(function: Callable[[], Value]) -> Value:
         _receive(ours, process)  # it now leads a group
         with guards.killed_afterwards(process.pid):
             ours.send((function, environment))
-            outcome: Value | Exception = _receive(ours, process)
-            SERVER.learn(_receive(ours, process))
+            outcome = _receive(ours, process)
+            usage = cast(Usage, _receive(ours, process))
+            SERVER.learn(usage)
             process.join()
     if isinstance(outcome, Exception):
         raise outcome
-    return outcome
+    return cast(Value, outcome)
 
 
-def _receive(connection: Connection, process: BaseProcess) -> Value:  # type: ignore[type-var]
+def _receive(connection: Connection, process: BaseProcess) -> object:
     """A child of a crashed process may hold the pipe open, so we wait for the process too."""
     wait([connection, process.sentinel])
     try:

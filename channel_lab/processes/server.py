@@ -16,7 +16,7 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import NamedTuple
 
-from channel_lab.processes.starting import WORKER_ENVIRONMENT, children_inherit, own_environment
+from channel_lab.processes import starting
 
 _OURS = (
     "channel_lab.cli",
@@ -68,7 +68,8 @@ class _Server:
             self._changed.wait_for(lambda: self._outdated is None or not self._running)
             self._stop_if_outdated()
             # With a fixed hash seed, a set of strings has the same order in every process.
-            environment = {"PYTHONHASHSEED": "0", **own_environment(), **WORKER_ENVIRONMENT}
+            environment = {"PYTHONHASHSEED": "0"} | starting.own_environment()
+            environment |= starting.WORKER_ENVIRONMENT
             process = self._start(target, arguments, environment)
             self._running += 1
         try:
@@ -104,14 +105,15 @@ class _Server:
         process: BaseProcess
         if not _forks():
             process = multiprocessing.get_context("spawn").Process(target=target, args=arguments)
-            with children_inherit(environment):
+            with starting.children_inherit(environment):
                 process.start()
             return process
 
+        starting.make_socket_folder()
         multiprocessing.set_forkserver_preload([*_OURS, *sorted(self._libraries)])
         # A server would import from the working folder first, where the user may have an agents.py.
         our_path = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
-        with children_inherit(environment | our_path):
+        with starting.children_inherit(environment | our_path):
             multiprocessing.forkserver.ensure_running()
         process = multiprocessing.get_context("forkserver").Process(target=target, args=arguments)
         process.start()

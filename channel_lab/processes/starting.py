@@ -1,8 +1,11 @@
 """What a new process must inherit, as it imports NumPy before it runs any code of ours."""
 
 import contextlib
+import multiprocessing.util
 import os
 import signal
+import sys
+import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 
@@ -15,7 +18,19 @@ _ONE_THREAD = dict.fromkeys(
 # The command shows the progress, so its workers give no notices of their own.
 WORKER_ENVIRONMENT = _ONE_THREAD | {notices.QUIET: "1"}
 
+_LONGEST_SOCKET_FOLDER = 70  # bytes, as a socket's whole path may have only 107
 _ENVIRONMENT_LOCK = threading.Lock()
+
+
+def make_socket_folder() -> None:
+    """multiprocessing's own, for a fork server. Our children share it, and we remove it at exit."""
+    usual = tempfile.gettempdir()
+    if sys.platform == "linux" and len(os.fsencode(usual)) > _LONGEST_SOCKET_FOLDER:
+        tempfile.tempdir = "/tmp"
+    try:
+        multiprocessing.util.get_temp_dir()
+    finally:
+        tempfile.tempdir = usual
 
 
 def own_environment() -> dict[str, str]:

@@ -2,7 +2,6 @@
 
 import concurrent.futures
 import multiprocessing
-import multiprocessing.util
 import os
 import signal
 import sys
@@ -10,7 +9,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from channel_lab.processes import guards
-from channel_lab.processes.starting import WORKER_ENVIRONMENT, children_inherit
+from channel_lab.processes.starting import WORKER_ENVIRONMENT, children_inherit, make_socket_folder
 
 _MOST_WORKERS_ON_WINDOWS = 61
 
@@ -62,7 +61,7 @@ class LocalPool(Pool):
             self.capacity = min(self.capacity, _MOST_WORKERS_ON_WINDOWS)
 
     def _start(self) -> concurrent.futures.Executor:
-        multiprocessing.util.get_temp_dir()  # workers then share ours, and leave none of their own
+        make_socket_folder()  # as a worker that we kill could not remove its own
         self._other_children = set(multiprocessing.active_children())
         context = multiprocessing.get_context("spawn")
         return concurrent.futures.ProcessPoolExecutor(self.capacity, context, _prepare_worker)

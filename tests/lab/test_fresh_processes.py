@@ -250,6 +250,15 @@ def test_torch_is_imported_once_and_seeded_alike_wherever_the_import_stands(comm
 
 
 @pytest.mark.slow
+def test_the_temporary_folder_may_have_a_long_path(command, monkeypatch):
+    write("mine.py", "def train(env, **_): return lambda _: 1")
+    Path("t" * 100).mkdir()
+    monkeypatch.setenv("TMPDIR", str(Path("t" * 100).resolve()))
+    with running("compare --observation full --duration 32 --policy mine.py:train") as process:
+        assert process.wait(100) == 0, process.stderr.read()
+
+
+@pytest.mark.slow
 def test_on_macos_each_cell_is_spawned(sweep, monkeypatch):
     monkeypatch.setattr(server, "sys", types.SimpleNamespace(platform="darwin", path=sys.path))
     agent = "import multiprocessing as mp\nassert 'Spawn' in mp.current_process().name\n"
