@@ -58,8 +58,9 @@ def save(agent: Agent, folder: OutputFolder) -> None:
             files[prefix + name] = _write_arrays(folder, name, arrays)
     fields = {"env": agent.world.stored_arguments(), **agent.run, "files": files}
     folder.write(RUN_FILE, storage.as_record("run", VERSION, fields))
-    arrays_of_other_runs = set(filter(_ARRAY_FILE.fullmatch, folder.recorded())) - {*files.values()}
-    folder.remove([*arrays_of_other_runs, *PICTURES])
+    recorded_arrays = {name for name in folder.recorded() if _ARRAY_FILE.fullmatch(name)}
+    folder.remove(recorded_arrays - set(files.values()))
+    folder.remove(PICTURES)  # they show the run that was replaced
 
 
 def load(folder: str | os.PathLike[str]) -> Agent:

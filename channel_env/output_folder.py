@@ -56,10 +56,11 @@ class OutputFolder:
         storage.check_writable(self.path)
 
     def start_record(self) -> None:
+        """Give the folder a record now, even if no file is written for hours."""
         self._write_record(self.recorded())
 
     def write(self, name: str, content: bytes) -> None:
-        """Whatever stops this, the file is whole and on record."""
+        """The record holds both hashes until the new file is there, so a crash loses neither."""
         path = self.path / name
         old = _hash_of(path)
         new = hashlib.sha256(content).hexdigest()

@@ -92,7 +92,7 @@ def _estimate(value: float | None, interval: tuple[float, float | None] | None) 
 
 
 class _Files:
-    """`out` is their folder, or the model's own file. Making this refuses any in the way."""
+    """The three files of `fit`. `out` is their folder, or the path of the model's own file."""
 
     def __init__(self, out: Path, overwrite: bool, recording: Path) -> None:
         if out.suffix == ".json":

@@ -119,7 +119,7 @@ def remarks(suite: Suite) -> list[str]:
 
 
 def _warnings(cells: pd.DataFrame) -> list[str]:
-    """Each policy has one of a kind."""
+    """Of those that differ only in their figures, each policy gets the first."""
     found: dict[tuple[str, str], str] = {}  # by policy and kind
     warned = cells[["policy", "task", "warnings"]].explode("warnings").dropna()
     for policy, task, warning in warned.itertuples(index=False):

@@ -13,7 +13,7 @@ _SUITES_FILES = [f"{suite}.json" for suite in SUITES]
 
 
 class ReportFolder:
-    """Making this changes nothing. It refuses if a file is in the way of any of these `names`."""
+    """It refuses if a file is in the way of these `names`. Nothing changes before `start`."""
 
     def __init__(self, store: Store, names: list[str], overwrite: bool) -> None:
         self._store = store

@@ -20,6 +20,7 @@ _KIND = "unfinished runs"
 _VERSION = 1
 _NAMING_AN_AGENT = ("policy", "source", "options")
 
+# A setting aside that was cut short is completed even under --resume, or two runs would mix.
 Stage = Literal["setting aside", "running"]
 
 
@@ -28,7 +29,7 @@ class _Record(TypedDict):
 
 
 class Reruns:
-    """Making this changes nothing. It refuses to drop an interrupted run unless told to."""
+    """It refuses to drop an interrupted run unless told to. Nothing changes before `start`."""
 
     def __init__(
         self,
